@@ -1,0 +1,3 @@
+//! The `blindgrep` binary.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Benchmarks, baselines and the security audit.
+
+fn main() {}

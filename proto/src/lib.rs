@@ -1,0 +1,38 @@
+//! The gRPC protocol of blindgrep. The comments in the `.proto` files are its reference.
+
+mod request;
+
+pub use request::Request;
+
+/// Code generated from the package `blindgrep.v1`.
+#[allow(missing_docs)] // The generator leaves some items undocumented.
+pub mod v1 {
+    tonic::include_proto!("blindgrep.v1");
+}
+
+/// The encoded descriptors of every service, for gRPC reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The version of the stored format that this release writes.
+pub const FORMAT: u32 = 1;
+
+/// The largest message that either side accepts: one full part, with room to spare.
+pub const MAX_MESSAGE_BYTES: usize = 9 << 20;
+
+/// The largest page that a table may have.
+pub const MAX_PAGE_BYTES: u32 = 2048;
+
+/// The most queries that one `Lookup` call may hold.
+pub const MAX_QUERIES_PER_CALL: usize = 1024;
+
+/// The most pages that one `Lookup` call may ask for.
+pub const MAX_PAGES_PER_CALL: usize = 8192;
+
+/// Whether `name` may name a collection. Such a name is also a safe file name.
+pub fn is_collection_name(name: &str) -> bool {
+    name.len() <= 64
+        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.'))
+}
