@@ -1,1 +1,50 @@
-//! The text index.
+//! The text index of blindgrep: an FM-index cut into equal-sized pages.
+//!
+//! A segment's *text* is its documents, each followed by [`SEPARATOR`]. Three tables are built
+//! from it:
+//!
+//! | Table | Built by | Answers | Read with |
+//! |---|---|---|---|
+//! | steps | [`step_table`] | which rows start with a pattern | [`backward_search`] |
+//! | suffixes | [`suffix_table`] | where in the text a row starts | [`SuffixLayout`] |
+//! | text | [`text_table`] | which line holds an offset | [`TextPage`] |
+//!
+//! The crate does no I/O and holds no keys: pages here are plaintext. `docs/index.md` gives the
+//! formats.
+
+mod bits;
+mod columns;
+mod error;
+mod fold;
+mod pages;
+mod search;
+mod steps;
+mod suffix_array;
+mod suffixes;
+mod text;
+
+pub use error::IndexError;
+pub use fold::{fold_case, fold_char};
+pub use pages::Pages;
+pub use search::{Found, PageSource, backward_search, length_class};
+pub use steps::{StepDirectory, step_table};
+pub use suffix_array::SuffixArray;
+pub use suffixes::{SuffixLayout, suffix_table};
+pub use text::{Line, TextDirectory, TextPage, text_table};
+
+/// The byte that follows every document. UTF-8 never contains it, so no match spans two documents.
+pub const SEPARATOR: u8 = 0xFF;
+
+/// The longest text of one segment, which is what a 32-bit suffix sort can take.
+const MAX_TEXT_LEN: u32 = i32::MAX as u32;
+
+/// Returns the length of `text` if it can be a segment's text.
+fn checked_text_len(text: &[u8]) -> Result<u32, IndexError> {
+    if text.len() > MAX_TEXT_LEN as usize {
+        return Err(IndexError::TextTooLong(text.len()));
+    }
+    if text.last().is_some_and(|&last| last != SEPARATOR) {
+        return Err(IndexError::Unterminated);
+    }
+    Ok(text.len() as u32)
+}

@@ -1,0 +1,106 @@
+use std::fmt;
+use std::ops::Range;
+
+use super::{Header, TextDirectory, first_line_end, last_line_start, line_after};
+use crate::IndexError::{self, MalformedPage};
+
+/// One page of the text table.
+#[derive(Clone)]
+pub struct TextPage<'a> {
+    header: Header,
+    range: Range<u32>,
+    /// The page's own bytes with those before and after them.
+    carried: &'a [u8],
+}
+
+/// A line of a document, or an excerpt of a line that is longer than a page.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Line<'a> {
+    /// The line's number within its document, from 1.
+    pub number: u32,
+    /// The text offset of `bytes[0]`.
+    pub start: u32,
+    /// Whole characters, without the line feed or separator that ends the line.
+    pub bytes: &'a [u8],
+    /// The line starts before `bytes`.
+    pub cut_before: bool,
+    /// The line goes on after `bytes`.
+    pub cut_after: bool,
+}
+
+impl<'a> TextPage<'a> {
+    /// Checks a page against its directory.
+    pub fn parse(
+        directory: &TextDirectory,
+        page_number: u32,
+        page: &'a [u8],
+    ) -> Result<Self, IndexError> {
+        if page_number >= directory.page_count() {
+            return Err(MalformedPage("the text has no such page"));
+        }
+        let range = directory.range(page_number);
+        let (header, body) = page
+            .split_first_chunk()
+            .ok_or(MalformedPage("it is too short for a header"))?;
+        let header = Header::decode(*header).ok_or(MalformedPage("its header is invalid"))?;
+        if u32::from(header.before) > range.start
+            || u32::from(header.after) > directory.text_len() - range.end
+        {
+            return Err(MalformedPage("it reaches beyond the text"));
+        }
+        let carried = body
+            .get(..usize::from(header.before) + range.len() + usize::from(header.after))
+            .ok_or(MalformedPage("it is too short for its text"))?;
+        Ok(Self {
+            header,
+            range,
+            carried,
+        })
+    }
+
+    /// The text offsets that the page owns.
+    pub fn range(&self) -> Range<u32> {
+        self.range.clone()
+    }
+
+    /// The bytes at [`range`](Self::range).
+    pub fn own(&self) -> &'a [u8] {
+        &self.carried[self.header.before.into()..][..self.range.len()]
+    }
+
+    /// The number, within its document and from 1, of the line that holds the first own byte.
+    pub fn first_line(&self) -> u32 {
+        self.header.first_line
+    }
+
+    /// The line that holds a text offset. A line feed or separator belongs to the line it ends.
+    ///
+    /// An offset outside [`range`](Self::range) counts as the nearest one inside.
+    pub fn line_at(&self, offset: u32) -> Line<'a> {
+        let before = usize::from(self.header.before);
+        let in_own = (offset.saturating_sub(self.range.start) as usize)
+            .min(self.range.len().saturating_sub(1));
+        let at = before + in_own;
+        let start = last_line_start(&self.carried[..at]);
+        let end = first_line_end(&self.carried[at..]).map(|distance| at + distance);
+        Line {
+            number: line_after(&self.own()[..in_own], self.header.first_line),
+            start: self.range.start - before as u32 + start as u32,
+            bytes: &self.carried[start..end.unwrap_or(self.carried.len())],
+            cut_before: start == 0 && self.header.cut_before,
+            cut_after: end.is_none() && self.header.cut_after,
+        }
+    }
+}
+
+impl fmt::Debug for TextPage<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TextPage").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Line<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Line").finish_non_exhaustive()
+    }
+}
