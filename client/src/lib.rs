@@ -1,1 +1,4 @@
 //! The client.
+
+#[doc(hidden)]
+pub mod files;

@@ -1,0 +1,141 @@
+//! Finds the user's files, turns their bytes into searchable text and writes them back out.
+//!
+//! `docs/files.md` describes the formats, the encodings and the limits.
+
+mod encoding;
+mod export;
+mod guard;
+mod names;
+mod normalize;
+mod notice;
+mod sequences;
+#[cfg(test)]
+mod tests;
+mod unpack;
+mod walk;
+
+use std::borrow::Cow;
+
+pub use encoding::{Encoding, UnknownEncoding};
+pub use export::Exporter;
+pub use names::document_name;
+pub use normalize::normalize_pattern;
+pub use notice::FileNotice;
+pub use sequences::reverse_complement;
+pub use walk::{FoundFile, LeftOut, Walk, WalkError, WalkOptions, walk};
+
+use names::FileType;
+use unpack::Budget;
+
+/// The most bytes that a file, its unpacked contents or its text may have.
+pub const MAX_FILE_BYTES: u64 = 1 << 30;
+
+/// What a file holds for searching, and what its owner should know about how it was read.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Extraction {
+    /// The searchable text.
+    pub body: Body,
+    /// Always present when the body is [`Body::Unsearchable`].
+    pub notice: Option<FileNotice>,
+}
+
+/// The searchable text of a file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Body {
+    /// The bytes are already the text: UTF-8 in NFC, without a byte-order mark.
+    Verbatim,
+    /// One or more documents whose text differs from the bytes.
+    Documents(Vec<Extracted>),
+    /// The file can be stored but has no text.
+    Unsearchable,
+}
+
+/// One document of a file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Extracted {
+    /// The id of a FASTA or FASTQ record, unique in its file. The document is named `FILE#ID`.
+    pub record: Option<String>,
+    /// The text, in NFC.
+    pub text: String,
+    /// How a place in the text is named.
+    pub form: Form,
+}
+
+/// How a place in a document's text is named.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// By line.
+    Lines,
+    /// By base: the text is one sequence, in ASCII, without line breaks.
+    Bases,
+    /// By page: holds the offset at which each page starts. An empty page shares the next one's.
+    Pages(Vec<u32>),
+}
+
+/// Reads the searchable text of a file. `encoding` replaces the detection of its encoding.
+///
+/// Never panics: a file that cannot be read is [`Body::Unsearchable`], and the notice says why.
+pub fn extract(name: &[u8], bytes: &[u8], encoding: Option<Encoding>) -> Extraction {
+    guard::catch_panic(|| read(name, bytes, encoding))
+        .unwrap_or(Err(FileNotice::ReaderFailed))
+        .unwrap_or_else(|why| Extraction {
+            body: Body::Unsearchable,
+            notice: Some(why),
+        })
+}
+
+fn read(name: &[u8], bytes: &[u8], encoding: Option<Encoding>) -> Result<Extraction, FileNotice> {
+    check_size(bytes.len())?;
+    let contents = unpack::gunzip(bytes, Budget::for_file(bytes.len()))?;
+    let mut extraction = read_text(FileType::of(name), &contents, encoding)?;
+    if let (Body::Verbatim, Cow::Owned(unpacked)) = (&extraction.body, contents) {
+        let text = String::from_utf8(unpacked).expect("verbatim bytes are UTF-8");
+        extraction.body = Body::lines(text);
+    }
+    if let Body::Documents(documents) = &extraction.body {
+        check_size(documents.iter().map(|document| document.text.len()).sum())?;
+    }
+    Ok(extraction)
+}
+
+/// Reads plain text and the formats that are written in it.
+fn read_text(
+    named: FileType,
+    bytes: &[u8],
+    encoding: Option<Encoding>,
+) -> Result<Extraction, FileNotice> {
+    let (text, notice) = encoding::decode(bytes, encoding)?;
+    let text = normalize::clean(text);
+    if let Some(records) = sequences::records(&text, named == FileType::Sequences) {
+        let body = Body::Documents(records);
+        return Ok(Extraction { body, notice });
+    }
+    let notice = if named == FileType::Sequences && text.starts_with(['>', '@']) {
+        Some(FileNotice::MalformedSequences)
+    } else {
+        notice
+    };
+    let body = if text.len() == bytes.len() && text.as_bytes() == bytes {
+        Body::Verbatim
+    } else {
+        Body::lines(text.into_owned())
+    };
+    Ok(Extraction { body, notice })
+}
+
+fn check_size(len: usize) -> Result<(), FileNotice> {
+    if len as u64 > MAX_FILE_BYTES {
+        return Err(FileNotice::TooLarge);
+    }
+    Ok(())
+}
+
+impl Body {
+    fn lines(text: String) -> Self {
+        Self::Documents(vec![Extracted {
+            record: None,
+            text,
+            form: Form::Lines,
+        }])
+    }
+}
