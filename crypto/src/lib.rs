@@ -5,6 +5,8 @@
 //!
 //! This crate is an internal part of blindgrep. Programs use `blindgrep-client`.
 
+pub mod identity;
 pub mod pir;
+pub mod seal;
 pub mod secret;
 pub mod signature;
