@@ -3,14 +3,9 @@
 /// The widest field: it and up to seven pending bits must fit one 64-bit word.
 const MAX_WIDTH: u32 = 56;
 
-/// The number of bits in `value` without its leading zeros.
-pub(crate) fn bit_len(value: u32) -> u32 {
-    u32::BITS - value.leading_zeros()
-}
-
 /// The number of bits in a field that holds any value below `limit`; at least one.
 pub(crate) fn width_below(limit: u32) -> u32 {
-    bit_len(limit.saturating_sub(1)).max(1)
+    limit.saturating_sub(1).max(1).ilog2() + 1
 }
 
 /// Fills one page at a time.
@@ -60,28 +55,27 @@ impl BitWriter {
     }
 }
 
-/// Reads zeros beyond the end of its bytes; [`overran`](Self::overran) tells whether it has.
+/// Reads without a branch on the position, and gives zeros beyond the end.
 pub(crate) struct BitReader<'a> {
+    /// At least eight bytes.
     bytes: &'a [u8],
     position: usize,
 }
 
 impl<'a> BitReader<'a> {
-    pub(crate) fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, position: 0 }
+    /// Refuses fewer than eight bytes, which is less than any page.
+    pub(crate) fn new(bytes: &'a [u8]) -> Option<Self> {
+        (bytes.len() >= 8).then_some(Self { bytes, position: 0 })
     }
 
     /// The next `width` bits, which stay unread.
     #[inline]
     pub(crate) fn peek(&self, width: u32) -> u64 {
         debug_assert!(width <= MAX_WIDTH);
-        let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
-        let word = rest.first_chunk().copied().unwrap_or_else(|| {
-            let mut padded = [0; 8];
-            padded[..rest.len()].copy_from_slice(rest);
-            padded
-        });
-        (u64::from_le_bytes(word) >> (self.position % 8)) & ((1 << width) - 1)
+        let at = (self.position / 8).min(self.bytes.len() - 8);
+        let word = self.bytes[at..].first_chunk().copied().unwrap_or_default();
+        let skipped = (self.position - 8 * at) as u32;
+        u64::from_le_bytes(word).unbounded_shr(skipped) & ((1 << width) - 1)
     }
 
     #[inline]
@@ -91,6 +85,7 @@ impl<'a> BitReader<'a> {
         value
     }
 
+    /// Whether more bits have been read than there are.
     pub(crate) fn overran(&self) -> bool {
         self.position > self.bytes.len() * 8
     }

@@ -23,9 +23,9 @@ pub enum IndexError {
     /// The suffix array is not as long as the text.
     #[error("the suffix array was built from a different text")]
     ForeignSuffixArray,
-    /// The suffix sort failed, which it does when memory runs out.
-    #[error("could not sort the text's suffixes; there may be too little memory")]
-    SuffixSort,
+    /// The system refused the memory that building needs.
+    #[error("there is not enough memory to build the index")]
+    OutOfMemory,
     /// A directory has a format version that this build does not know.
     #[error("the index has format version {0}, which this version of blindgrep cannot read")]
     UnsupportedVersion(u8),

@@ -13,6 +13,7 @@
 //! formats.
 
 mod bits;
+mod buffer;
 mod columns;
 mod error;
 mod fold;

@@ -2,25 +2,26 @@ use std::fmt;
 
 use libsais::SuffixArrayConstruction;
 
+use crate::buffer::Buffer;
 use crate::{IndexError, checked_text_len};
 
 /// The offsets of a text's suffixes in sorted order. A position in this order is a *row*.
-pub struct SuffixArray(Vec<u32>);
+pub struct SuffixArray(Buffer<u32>);
 
 impl SuffixArray {
     /// Sorts the suffixes of a segment's case-folded text.
     pub fn build(folded: &[u8]) -> Result<Self, IndexError> {
-        if checked_text_len(folded)? == 0 {
-            return Ok(Self(Vec::new()));
+        checked_text_len(folded)?;
+        let mut offsets = Buffer::zeroed(folded.len())?;
+        if !folded.is_empty() {
+            // The arguments are valid, so only an allocation can fail.
+            SuffixArrayConstruction::for_text(&Buffer::copy_of(folded)?)
+                .in_borrowed_buffer::<i32>(bytemuck::cast_slice_mut(&mut offsets))
+                .single_threaded()
+                .run()
+                .map_err(|_| IndexError::OutOfMemory)?;
         }
-        let offsets = SuffixArrayConstruction::for_text(folded)
-            .in_owned_buffer32()
-            .single_threaded()
-            .run()
-            .map_err(|_| IndexError::SuffixSort)?
-            .into_vec();
-        // Collecting values of the same size reuses the allocation.
-        Ok(Self(offsets.into_iter().map(i32::cast_unsigned).collect()))
+        Ok(Self(offsets))
     }
 
     /// The text offset of each row.

@@ -6,20 +6,18 @@ use rayon::prelude::*;
 
 use crate::IndexError::{self, MalformedPage};
 use crate::bits::{BitReader, BitWriter, width_below};
+use crate::pages::check_payload;
 use crate::{Pages, SuffixArray};
 
 /// Packs a suffix array into pages.
 ///
 /// # Panics
 ///
-/// If `payload` is too small for one offset, which takes up to four bytes.
+/// If `payload` is one that the other tables refuse: below 16 bytes or above 16 MiB.
 pub fn suffix_table(suffixes: &SuffixArray, payload: usize) -> (Pages, SuffixLayout) {
     let offsets = suffixes.as_slice();
     let layout = SuffixLayout::new(offsets.len() as u32, payload);
-    assert!(
-        layout.width as usize <= payload * 8,
-        "a page of {payload} bytes cannot hold a text offset"
-    );
+    assert_eq!(check_payload(payload), Ok(()));
     let rows_per_page = layout.rows_per_page as usize;
     let mut bytes = vec![0; offsets.len().div_ceil(rows_per_page).max(1) * payload];
     bytes
@@ -81,11 +79,10 @@ impl SuffixLayout {
     ) -> Result<(), IndexError> {
         let first = page_number.saturating_mul(self.rows_per_page);
         let held = first..first.saturating_add(self.rows_per_page).min(self.text_len);
-        if held.len() as u64 * u64::from(self.width) > page.len() as u64 * 8 {
-            return Err(MalformedPage("it is too short for its rows"));
-        }
+        let mut reader = BitReader::new(page)
+            .filter(|_| held.len() as u64 * u64::from(self.width) <= page.len() as u64 * 8)
+            .ok_or(MalformedPage("it is too short for its rows"))?;
         let original_len = out.len();
-        let mut reader = BitReader::new(page);
         for row in held {
             let offset = reader.read(self.width) as u32;
             if offset >= self.text_len {

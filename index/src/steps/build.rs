@@ -33,9 +33,10 @@ pub fn step_table(
     }
     let successors = Successors::new(folded, suffixes.as_slice())?;
     let rows = successors.len();
-    let format = Format {
+    let mut format = Format {
         stride,
         text_len,
+        max_tokens: 0,
         codes: fit_codes(&successors, stride),
     };
     let parts: Vec<Part> = (0..rows.div_ceil(TASK_ROWS).max(1))
@@ -50,6 +51,7 @@ pub fn step_table(
     let mut bytes = Vec::with_capacity(parts.iter().map(|part| part.bytes.len()).sum());
     let (mut first_keys, mut bounds) = (Vec::new(), Vec::new());
     for part in parts {
+        format.max_tokens = format.max_tokens.max(part.max_tokens);
         bytes.extend(part.bytes);
         first_keys.extend(part.first_keys);
         bounds.extend(part.first_rows);
@@ -87,21 +89,15 @@ fn tokenize(
     let mut row = rows.start + 1;
     // The length of the run that ends with `last` and has not been emitted yet.
     let mut run = 0;
-    let run_start = |last: Key, run: u32| Key {
-        next: last.next + 1 - run,
-        ..last
-    };
-    successors.keys(row..rows.end, stride, |keys| {
-        for &key in keys {
-            if key.word == last.word && key.next == last.next + 1 {
+    successors.keys(row..rows.end, stride, |word, nexts| {
+        for &next in nexts {
+            let key = Key { word, next };
+            if word == last.word && next == last.next + 1 {
                 run += 1;
             } else {
-                if run > 0 {
-                    emit(Token::Run(run), row - run, run_start(last, run));
-                    run = 0;
-                }
-                let token = match (key.word ^ last.word).checked_ilog2() {
-                    None => Token::Gap(key.next - last.next - 1),
+                emit_run(&mut emit, std::mem::take(&mut run), row, last);
+                let token = match (word ^ last.word).checked_ilog2() {
+                    None => Token::Gap(next - last.next - 1),
                     Some(highest_bit) => Token::Word {
                         changed: highest_bit / 8 + 1,
                         key,
@@ -113,8 +109,15 @@ fn tokenize(
             row += 1;
         }
     });
-    if run > 0 {
-        emit(Token::Run(run), row - run, run_start(last, run));
+    emit_run(&mut emit, run, row, last);
+}
+
+/// Emits the run of `keys` keys, if there are any, that ends with `last`, just before `end_row`.
+#[inline(always)]
+fn emit_run(emit: &mut impl FnMut(Token, u32, Key), keys: u32, end_row: u32, last: Key) {
+    if keys > 0 {
+        let next = last.next + 1 - keys;
+        emit(Token::Run(keys), end_row - keys, Key { next, ..last });
     }
 }
 
@@ -123,6 +126,7 @@ struct Part {
     bytes: Vec<u8>,
     first_keys: Vec<Key>,
     first_rows: Vec<u32>,
+    max_tokens: u16,
 }
 
 impl Part {
@@ -131,32 +135,42 @@ impl Part {
             bytes: Vec::new(),
             first_keys: vec![successors.key(rows.start, format.stride)],
             first_rows: vec![rows.start],
+            max_tokens: 0,
         };
         let mut writer = BitWriter::new(payload);
         let mut context = FIRST_CONTEXT;
-        tokenize(successors, rows, format.stride, |mut token, row, key| {
-            if !format.write(token, context, &mut writer) {
-                part.finish_page(&mut writer, payload);
-                part.first_keys.push(key);
-                part.first_rows.push(row);
-                context = FIRST_CONTEXT;
-                // The directory now has the token's first key, which leaves only the rest of a run.
-                let Token::Run(keys @ 2..) = token else {
-                    return;
-                };
-                token = Token::Run(keys - 1);
-                let written = format.write(token, context, &mut writer);
-                debug_assert!(written, "the smallest page holds any run");
-            }
-            context = context_after(token.symbol());
-        });
-        part.finish_page(&mut writer, payload);
+        let mut tokens = 0;
+        tokenize(
+            successors,
+            rows,
+            format.stride,
+            #[inline(always)]
+            |mut token, row, key| {
+                if tokens == u16::MAX || !format.write(token, context, &mut writer) {
+                    part.finish_page(&mut writer, payload, std::mem::take(&mut tokens));
+                    part.first_keys.push(key);
+                    part.first_rows.push(row);
+                    context = FIRST_CONTEXT;
+                    // The directory now has the token's first key, which leaves only the rest of a run.
+                    let Token::Run(keys @ 2..) = token else {
+                        return;
+                    };
+                    token = Token::Run(keys - 1);
+                    let written = format.write(token, context, &mut writer);
+                    debug_assert!(written, "the smallest page holds any run");
+                }
+                context = context_after(token.symbol());
+                tokens += 1;
+            },
+        );
+        part.finish_page(&mut writer, payload, tokens);
         part.bytes.shrink_to_fit();
         part
     }
 
     #[cold]
-    fn finish_page(&mut self, writer: &mut BitWriter, payload: usize) {
+    fn finish_page(&mut self, writer: &mut BitWriter, payload: usize, tokens: u16) {
+        self.max_tokens = self.max_tokens.max(tokens);
         let start = self.bytes.len();
         self.bytes.resize(start + payload, 0);
         writer.finish_into(&mut self.bytes[start..]);

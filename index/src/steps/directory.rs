@@ -40,7 +40,10 @@ impl StepDirectory {
         let first_row = self.bounds[number];
         let keys = self.bounds[number + 1] - first_row;
         let first = self.first_keys[number];
-        let below = page.and_then(|page| self.format.count_below(page, first, keys, target));
+        // Decoding zeros in place of a missing page hides from a clock in which round it failed.
+        let bytes = page.unwrap_or(&[0; 8]);
+        let below = self.format.count_below(bytes, first, keys, target);
+        let below = below.filter(|_| page.is_some());
         (first_row + below.unwrap_or(0), below.is_some())
     }
 
@@ -49,6 +52,7 @@ impl StepDirectory {
         let mut encoder = Encoder::new();
         encoder.bytes(&[self.format.stride as u8]);
         encoder.number(self.format.text_len);
+        encoder.bytes(&self.format.max_tokens.to_le_bytes());
         for code in &self.format.codes {
             encoder.bytes(code.lengths());
         }
@@ -68,6 +72,7 @@ impl StepDirectory {
         let mut decoder = Decoder::new(bytes)?;
         let stride = usize::from(decoder.byte()?);
         let text_len = decoder.number()?;
+        let max_tokens = u16::from_le_bytes([decoder.byte()?, decoder.byte()?]);
         if !(1..=MAX_STRIDE).contains(&stride) || text_len > MAX_TEXT_LEN {
             return Err(MalformedDirectory("its stride or length is out of range"));
         }
@@ -99,6 +104,7 @@ impl StepDirectory {
             format: Format {
                 stride,
                 text_len,
+                max_tokens,
                 codes,
             },
             first_keys,

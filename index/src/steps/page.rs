@@ -4,8 +4,10 @@
 //! further key. A token is a symbol in a prefix code, followed by plain bits. The symbol before it
 //! chooses the code, because dense and sparse stretches of keys are both long.
 
+use std::hint::select_unpredictable as select;
+
 use super::Key;
-use super::code::Code;
+use super::code::{Code, SYMBOLS};
 use crate::bits::{BitReader, BitWriter, width_below};
 
 /// The first symbols of runs and of words. Those of gaps start at zero.
@@ -20,13 +22,23 @@ pub(super) const FIRST_CONTEXT: usize = CONTEXTS - 1;
 /// The context of the token that follows `symbol`.
 #[inline]
 pub(super) fn context_after(symbol: usize) -> usize {
-    match symbol {
-        ..RUN => symbol / 2,
-        RUN => 16,
-        _ if symbol < RUN + 3 => 17,
-        _ if symbol < WORD => 18,
-        _ => FIRST_CONTEXT,
-    }
+    // A table, so that decoding does not branch on the symbol.
+    const TABLE: [u8; SYMBOLS] = {
+        let mut table = [0; SYMBOLS];
+        let mut symbol = 0;
+        while symbol < SYMBOLS {
+            table[symbol] = match symbol {
+                ..RUN => symbol / 2,
+                RUN => 16,
+                _ if symbol < RUN + 3 => 17,
+                _ if symbol < WORD => 18,
+                _ => FIRST_CONTEXT,
+            } as u8;
+            symbol += 1;
+        }
+        table
+    };
+    TABLE[symbol].into()
 }
 
 /// One or more keys, told by how they differ from the key before.
@@ -56,13 +68,15 @@ impl Token {
 pub(super) struct Format {
     pub(super) stride: usize,
     pub(super) text_len: u32,
+    /// The most tokens in any page.
+    pub(super) max_tokens: u16,
     /// One for each context.
     pub(super) codes: Vec<Code>,
 }
 
 impl Format {
     /// Writes `token` if the page has room for it, and returns whether it had.
-    #[inline]
+    #[inline(always)]
     pub(super) fn write(&self, token: Token, context: usize, writer: &mut BitWriter) -> bool {
         let (code, code_len) = self.codes[context].word(token.symbol());
         match token {
@@ -91,7 +105,8 @@ impl Format {
 
     /// Counts the keys below `target` in a page of `keys` keys, or finds the page malformed.
     ///
-    /// Every token is decoded wherever the target lies.
+    /// The server can time a round, so the work is the same for every page and target: the loop
+    /// runs as often as the segment's fullest page needs, and has no branch on what it decodes.
     pub(super) fn count_below(
         &self,
         page: &[u8],
@@ -99,37 +114,43 @@ impl Format {
         keys: u32,
         target: Key,
     ) -> Option<u32> {
-        let mut reader = BitReader::new(page);
+        let mut reader = BitReader::new(page)?;
+        let row_width = width_below(self.text_len);
+        let keys = u64::from(keys);
         let mut context = FIRST_CONTEXT;
         let (mut word, mut next) = (first.word, u64::from(first.next));
-        let mut seen = u64::from(keys.min(1));
+        let mut seen = keys.min(1);
         let mut below = u64::from(first < target).min(seen);
         let mut valid = true;
-        while seen < keys.into() && !reader.overran() {
+        for _ in 0..self.max_tokens {
             let symbol = self.codes[context].read(&mut reader);
             context = context_after(symbol);
+            let is_word = symbol >= WORD;
+            let is_run = (symbol >= RUN) & !is_word;
+
+            let word_bits = 8 * (symbol as u32 + 1).saturating_sub(WORD as u32);
+            let changed =
+                reader.read(word_bits / 2) | reader.read(word_bits / 2) << (word_bits / 2);
+            let last_word = word;
+            word = word & u64::MAX.unbounded_shl(word_bits) | changed;
+
+            let width = select(is_word, row_width, (symbol % RUN) as u32);
+            let low_bits = reader.read(width);
+            let number = 1 << width | low_bits;
+            next = select(is_word, low_bits, next + number + u64::from(!is_run));
+
+            let is_padding = seen >= keys;
+            let word_ascends = (word > last_word) & (word_bits as usize <= 8 * self.stride);
+            let in_bounds = (next < self.text_len.into()) & !reader.overran();
+            valid &= is_padding | (in_bounds & (word_ascends | !is_word));
+
             // The token's keys have the `added` values of `next` that end with its new value.
-            let mut added = 1;
-            if symbol < WORD {
-                let width = (symbol % RUN) as u32;
-                let number = 1 << width | reader.read(width);
-                let is_run = symbol >= RUN;
-                added = if is_run { number } else { 1 };
-                next = next.saturating_add(number + u64::from(!is_run));
-            } else {
-                let changed = symbol - WORD + 1;
-                let mut bytes = word.to_le_bytes();
-                bytes[..changed].fill_with(|| reader.read(8) as u8);
-                valid &= changed <= self.stride && u64::from_le_bytes(bytes) > word;
-                word = u64::from_le_bytes(bytes);
-                next = reader.read(width_below(self.text_len));
-            }
-            valid &= next < self.text_len.into();
-            let in_word = u64::from(target.next).saturating_sub(next - (added - 1));
-            below += u64::from(word < target.word) * added
-                + u64::from(word == target.word) * in_word.min(added);
+            let added = select(is_padding, 0, select(is_run, number, 1));
+            let within_word = (u64::from(target.next) + added).saturating_sub(next + 1);
+            let unless_equal = select(word < target.word, added, 0);
+            below += select(word == target.word, within_word.min(added), unless_equal);
             seen += added;
         }
-        (valid && seen == keys.into() && !reader.overran()).then_some(below as u32)
+        (valid & (seen == keys)).then_some(below as u32)
     }
 }

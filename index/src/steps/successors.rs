@@ -9,16 +9,17 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Key;
+use crate::buffer::Buffer;
 use crate::{IndexError, SEPARATOR};
 
 /// Rows in one parallel task.
 const TASK_ROWS: usize = 1 << 20;
 /// Rows whose keys are computed together, so that their cache misses overlap.
-const BATCH_ROWS: usize = 1024;
+const BATCH_ROWS: usize = 4096;
 
 pub(super) struct Successors {
     /// One for each row that does not start with a separator; the other rows come last.
-    rows: Vec<u32>,
+    rows: Buffer<u32>,
     /// The rows that start with byte `b` are `buckets[b]..buckets[b + 1]`.
     buckets: [u32; 257],
 }
@@ -29,11 +30,13 @@ impl Successors {
             return Err(IndexError::ForeignSuffixArray);
         }
         // The Burrows-Wheeler transform: the byte before each row's suffix.
-        let mut preceding = vec![0; text.len()];
+        let mut preceding = Buffer::zeroed(text.len())?;
+        let text = Buffer::copy_of(text)?;
         let counts: Vec<[u32; 256]> = preceding
             .par_chunks_mut(TASK_ROWS)
             .zip(offsets.par_chunks(TASK_ROWS))
             .map(|(preceding, offsets)| {
+                let text: &[u8] = &text;
                 for (byte, &offset) in preceding.iter_mut().zip(offsets) {
                     let before = (offset as usize).wrapping_sub(1);
                     *byte = text.get(before).copied().unwrap_or(SEPARATOR);
@@ -41,6 +44,7 @@ impl Successors {
                 histogram(preceding)
             })
             .collect();
+        drop(text);
 
         let mut buckets = [0; 257];
         for byte in 0..256 {
@@ -48,8 +52,8 @@ impl Successors {
         }
 
         // A stable counting sort of the rows by preceding byte. Each task owns a part of each bucket.
-        let mut rows = vec![0; buckets[usize::from(SEPARATOR)] as usize];
-        let mut unclaimed = rows.as_mut_slice();
+        let mut rows = Buffer::zeroed(buckets[usize::from(SEPARATOR)] as usize)?;
+        let mut unclaimed = &mut rows[..];
         let mut parts: Vec<Vec<_>> = counts.iter().map(|_| Vec::new()).collect();
         for byte in 0..usize::from(SEPARATOR) {
             for (parts, counts) in parts.iter_mut().zip(&counts) {
@@ -80,37 +84,49 @@ impl Successors {
     /// The key of `row`, or the zero key if the row has none.
     pub(super) fn key(&self, row: u32, stride: usize) -> Key {
         let mut key = Key::default();
-        self.keys(row..self.len().min(row + 1), stride, |keys| key = keys[0]);
+        self.keys(row..self.len().min(row + 1), stride, |word, nexts| {
+            key = Key {
+                word,
+                next: nexts[0],
+            };
+        });
         key
     }
 
-    /// Passes the keys of `rows` to `visit`, in order and a batch at a time.
-    pub(super) fn keys(&self, rows: Range<u32>, stride: usize, mut visit: impl FnMut(&[Key])) {
-        let mut batch = Vec::with_capacity(BATCH_ROWS);
+    /// Passes the keys of `rows` to `visit` in order, as a word and one or more values of `next`.
+    pub(super) fn keys(&self, rows: Range<u32>, stride: usize, mut visit: impl FnMut(u64, &[u32])) {
+        let successors: &[u32] = &self.rows;
+        let mut nexts = Vec::with_capacity(BATCH_ROWS);
+        // The stretches of `nexts` whose words agree so far. Each ascends.
+        let (mut groups, mut finer) = (Vec::new(), Vec::new());
         for first in rows.clone().step_by(BATCH_ROWS) {
-            let end = rows.end.min(first + BATCH_ROWS as u32);
-            batch.clear();
-            batch.extend((first..end).map(|next| Key { word: 0, next }));
+            nexts.clear();
+            nexts.extend(first..rows.end.min(first + BATCH_ROWS as u32));
+            groups.push((0, 0..nexts.len()));
             for _ in 0..stride {
-                self.extend_words(&mut batch);
-                for key in &mut batch {
-                    key.next = *self.rows.get(key.next as usize).unwrap_or(&key.next);
+                for (word, mut group) in groups.drain(..) {
+                    while !group.is_empty() {
+                        let (byte, len) = self.leading_bucket(&nexts[group.clone()]);
+                        finer.push((word << 8 | byte, group.start..group.start + len));
+                        group.start += len;
+                    }
+                }
+                std::mem::swap(&mut groups, &mut finer);
+                for next in &mut nexts {
+                    *next = *successors.get(*next as usize).unwrap_or(next);
                 }
             }
-            visit(&batch);
+            for (word, group) in groups.drain(..) {
+                visit(word, &nexts[group]);
+            }
         }
     }
 
-    /// Appends to each word the byte with which its `next` row starts.
-    fn extend_words(&self, keys: &mut [Key]) {
-        let (mut byte, mut bucket) = (0, 0..0);
-        for key in keys {
-            if !bucket.contains(&key.next) {
-                byte = self.buckets[1..].partition_point(|&end| end <= key.next);
-                bucket = self.buckets[byte]..self.buckets[byte + 1];
-            }
-            key.word = key.word << 8 | byte as u64;
-        }
+    /// The byte with which the first of some ascending rows starts, and how many start with it.
+    fn leading_bucket(&self, rows: &[u32]) -> (u64, usize) {
+        let byte = self.buckets[1..].partition_point(|&end| end <= rows[0]);
+        let end = self.buckets[byte + 1];
+        (byte as u64, rows.partition_point(|&row| row < end))
     }
 }
 
