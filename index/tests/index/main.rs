@@ -1,5 +1,8 @@
 //! Tests of the index through its public interface, against plain scans of the text.
 
+mod fold;
+mod formats;
+mod malformed;
 mod search;
 mod support;
 mod text;
