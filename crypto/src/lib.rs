@@ -6,6 +6,7 @@
 //! This crate is an internal part of blindgrep. Programs use `blindgrep-client`.
 
 pub mod identity;
+pub mod paillier;
 pub mod pir;
 pub mod seal;
 pub mod secret;
