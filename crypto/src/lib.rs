@@ -8,6 +8,7 @@
 pub mod identity;
 pub mod paillier;
 pub mod pir;
+pub mod rlwe;
 pub mod seal;
 pub mod secret;
 pub mod signature;

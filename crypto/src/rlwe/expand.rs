@@ -1,0 +1,141 @@
+//! Expands a query into one ciphertext for each coefficient that it carries.
+//!
+//! The automorphism of a level keeps half of the remaining coefficients and negates the others, so
+//! a sum and a difference split them. After all levels a leaf encrypts `N` times one coefficient of
+//! the query's phase. The rest cancel exactly, which is why the client need not send them.
+
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use super::fold::EncryptedBit;
+use super::key::EvaluationKey;
+use super::memory::{Ciphertext, Poly};
+use super::params::{
+    COLUMNS, LEAVES_PER_BIT, LEVELS, N, Shape, WIDE, WIDE_BITS, automorphism_power,
+    leaf_coefficient,
+};
+use super::sample::Sampler;
+use super::selection::{Selection, Selectors};
+use super::{narrow, wide, wire};
+use crate::pir::{Layout, PirError};
+
+pub(super) fn expand(
+    key: &EvaluationKey,
+    layout: &Layout,
+    query: &[u8],
+) -> Result<Selection, PirError> {
+    let shape = Shape::checked(layout)?;
+    let root = decode_query(layout, query).ok_or(PirError::Malformed("query"))?;
+    let tree = Tree {
+        key,
+        shape,
+        selectors: Mutex::new(Selectors::zeroed(shape.columns)),
+        bit_leaves: vec![OnceLock::new(); shape.fold_bits() * LEAVES_PER_BIT],
+    };
+    tree.descend(root, 0, 0);
+    let mut bit_leaves = tree.bit_leaves.into_iter().filter_map(OnceLock::into_inner);
+    let bits = (0..shape.fold_bits()).map(|_| {
+        let (times_secret, plain) = bit_leaves.by_ref().take(LEAVES_PER_BIT).unzip();
+        EncryptedBit::new(times_secret, plain)
+    });
+    Ok(Selection {
+        shape,
+        bits: bits.collect(),
+        selectors: tree
+            .selectors
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner),
+    })
+}
+
+fn decode_query(layout: &Layout, query: &[u8]) -> Option<Ciphertext<u64>> {
+    if query.len() != wire::query_len(layout) {
+        return None;
+    }
+    let (seed, packed) = query.split_first_chunk()?;
+    let mut values = wire::unpack(packed, WIDE_BITS);
+    let mut body = Poly::default();
+    for leaf in Shape::of(layout).leaves() {
+        body[leaf_coefficient(leaf)] = values.next().filter(|&value| value < WIDE)?;
+    }
+    values
+        .all(|padding| padding == 0)
+        .then(|| [Sampler::public(seed).mask(), body])
+}
+
+struct Tree<'a> {
+    key: &'a EvaluationKey,
+    shape: Shape,
+    selectors: Mutex<Selectors>,
+    /// Each leaf of a bit times minus the secret, and the leaf itself.
+    bit_leaves: Vec<OnceLock<(Ciphertext<i32>, Ciphertext<i32>)>>,
+}
+
+impl Tree<'_> {
+    /// Expands the node at `level` whose leaves start at `first`.
+    fn descend(&self, mut node: Ciphertext<u64>, level: usize, first: usize) {
+        if level == LEVELS {
+            return self.keep(&node, first);
+        }
+        let middle = first + (N >> (level + 1));
+        let end = first + (N >> level);
+        let image = self.automorphism(&node, level, end <= COLUMNS);
+        // Leaves are used from the start of the columns and of the bits, so no first half is idle.
+        let second = self
+            .is_used(middle)
+            .then(|| [0, 1].map(|i| wide::shifted_difference(&node[i], &image[i], 1 << level)));
+        for (sum, term) in node.iter_mut().zip(image) {
+            wide::add_assign(sum, &term);
+        }
+        match second {
+            None => self.descend(node, level + 1, first),
+            Some(second) => {
+                rayon::join(
+                    || self.descend(node, level + 1, first),
+                    || self.descend(second, level + 1, middle),
+                );
+            }
+        }
+    }
+
+    fn is_used(&self, leaf: usize) -> bool {
+        leaf < self.shape.columns || (COLUMNS..COLUMNS + self.bit_leaves.len()).contains(&leaf)
+    }
+
+    fn automorphism(
+        &self,
+        node: &Ciphertext<u64>,
+        level: usize,
+        columns_only: bool,
+    ) -> Ciphertext<u64> {
+        let substitute = |poly| wide::automorphism(poly, automorphism_power(level));
+        let mut image = self
+            .key
+            .automorphism(level, columns_only)
+            .multiply(&substitute(&node[0]));
+        wide::add_assign(&mut image[1], &substitute(&node[1]));
+        image
+    }
+
+    fn keep(&self, ciphertext: &Ciphertext<u64>, leaf: usize) {
+        let operand = to_operand(ciphertext);
+        if let Some(index) = leaf.checked_sub(COLUMNS) {
+            // The phase of (b, 0) is -b * s. Adding a * s * s makes that -s * (b - a * s).
+            let [mask, body] = ciphertext;
+            let mut times_secret = self.key.square().multiply(mask);
+            wide::add_assign(&mut times_secret[0], body);
+            self.bit_leaves[index].get_or_init(|| (to_operand(&times_secret), operand));
+        } else {
+            let mut selectors = self
+                .selectors
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner);
+            selectors.set(leaf, &operand);
+        }
+    }
+}
+
+fn to_operand(ciphertext: &Ciphertext<u64>) -> Ciphertext<i32> {
+    ciphertext
+        .each_ref()
+        .map(|poly| narrow::operand_from_wide(poly))
+}

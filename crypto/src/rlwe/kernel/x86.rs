@@ -1,0 +1,228 @@
+//! The inner loops for AVX-512 and AVX2, through the safe intrinsics of `pulp`.
+//!
+//! The multiplier reads the even 32-bit lanes and gives 64-bit products, so every sum has an even
+//! and an odd half.
+
+use std::arch::x86_64::{__m256i, __m512i, _MM_HINT_T1};
+
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut, pod_read_unaligned};
+use pulp::x86::{V3, V4};
+
+use super::{BAND_ROWS, BandSums, HIGH_WORD_WEIGHT, LANES, PageLanes, RUN, SelectorLanes};
+use crate::rlwe::memory::{Ciphertext, Poly};
+use crate::rlwe::narrow::MODULUS_INVERSE;
+use crate::rlwe::params::{N, NARROW};
+
+/// The operations that the loops need, on one width of register.
+pub(super) trait Simd: Copy {
+    type Vector: Pod;
+    /// 32-bit lanes in a vector.
+    const WIDTH: usize = size_of::<Self::Vector>() / 4;
+
+    fn enable(self, work: impl FnOnce());
+    fn prefetch(self, line: &[i32; LANES]);
+    fn splat(self, value: i32) -> Self::Vector;
+    /// Copies each odd lane over the even one below it.
+    fn odd_lanes(self, x: Self::Vector) -> Self::Vector;
+    /// The even lanes of `even` and the odd lanes of `odd`.
+    fn blend(self, even: Self::Vector, odd: Self::Vector) -> Self::Vector;
+    /// The signed 64-bit products of the even lanes.
+    fn mul_even(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    fn add64(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    fn add32(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    fn min_u32(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+}
+
+macro_rules! binary {
+    ($unit:ident: $($name:ident = $intrinsic:ident),+) => {$(
+        #[inline(always)]
+        fn $name(self, x: Self::Vector, y: Self::Vector) -> Self::Vector {
+            self.$unit.$intrinsic(x, y)
+        }
+    )+};
+}
+
+macro_rules! shared {
+    () => {
+        #[inline(always)]
+        fn enable(self, work: impl FnOnce()) {
+            self.vectorize(work);
+        }
+
+        #[inline(always)]
+        fn prefetch(self, line: &[i32; LANES]) {
+            self.sse._mm_prefetch::<_MM_HINT_T1>(line.as_ptr().cast());
+        }
+    };
+}
+
+impl Simd for V4 {
+    type Vector = __m512i;
+
+    shared!();
+    binary!(avx512f: mul_even = _mm512_mul_epi32, add64 = _mm512_add_epi64);
+    binary!(avx512f: add32 = _mm512_add_epi32, min_u32 = _mm512_min_epu32);
+
+    #[inline(always)]
+    fn splat(self, value: i32) -> __m512i {
+        self.avx512f._mm512_set1_epi32(value)
+    }
+
+    #[inline(always)]
+    fn odd_lanes(self, x: __m512i) -> __m512i {
+        self.avx512f._mm512_shuffle_epi32::<0b1111_0101>(x)
+    }
+
+    #[inline(always)]
+    fn blend(self, even: __m512i, odd: __m512i) -> __m512i {
+        self.avx512f._mm512_mask_blend_epi32(0xaaaa, even, odd)
+    }
+}
+
+impl Simd for V3 {
+    type Vector = __m256i;
+
+    shared!();
+    binary!(avx2: mul_even = _mm256_mul_epi32, add64 = _mm256_add_epi64);
+    binary!(avx2: add32 = _mm256_add_epi32, min_u32 = _mm256_min_epu32);
+
+    #[inline(always)]
+    fn splat(self, value: i32) -> __m256i {
+        self.avx._mm256_set1_epi32(value)
+    }
+
+    #[inline(always)]
+    fn odd_lanes(self, x: __m256i) -> __m256i {
+        self.avx2._mm256_shuffle_epi32::<0b1111_0101>(x)
+    }
+
+    #[inline(always)]
+    fn blend(self, even: __m256i, odd: __m256i) -> __m256i {
+        self.avx2._mm256_blend_epi32::<0xaa>(even, odd)
+    }
+}
+
+/// The even and the odd lanes of a vector, or their 64-bit sums.
+type Halves<S> = [<S as Simd>::Vector; 2];
+
+#[inline(always)]
+fn load<S: Simd>(lanes: &[impl Pod], start: usize) -> S::Vector {
+    pod_read_unaligned(cast_slice(&lanes[start..][..S::WIDTH]))
+}
+
+#[inline(always)]
+fn load_halves<S: Simd>(simd: S, lanes: &[impl Pod], start: usize) -> Halves<S> {
+    let vector = load::<S>(lanes, start);
+    [vector, simd.odd_lanes(vector)]
+}
+
+#[inline(always)]
+fn multiply_add<S: Simd>(simd: S, totals: &mut Halves<S>, x: Halves<S>, y: Halves<S>) {
+    for half in 0..2 {
+        totals[half] = simd.add64(totals[half], simd.mul_even(x[half], y[half]));
+    }
+}
+
+/// Leaves congruent values below 2^49 in magnitude.
+#[inline(always)]
+fn shrink<S: Simd>(simd: S, totals: &mut Halves<S>) {
+    for total in totals {
+        let high = simd.mul_even(simd.odd_lanes(*total), simd.splat(HIGH_WORD_WEIGHT as i32));
+        *total = simd.add64(high, simd.blend(*total, simd.splat(0)));
+    }
+}
+
+/// Adds the Montgomery reductions of shrunk totals to the residues from `start` on.
+#[inline(always)]
+fn add_reduced<S: Simd>(simd: S, mut totals: Halves<S>, sums: &mut [u32], start: usize) {
+    let (modulus, minus_modulus) = (simd.splat(NARROW as i32), simd.splat(-(NARROW as i32)));
+    for total in &mut totals {
+        let quotient = simd.mul_even(*total, simd.splat(MODULUS_INVERSE));
+        *total = simd.add64(*total, simd.mul_even(quotient, minus_modulus));
+    }
+    let signed = simd.blend(simd.odd_lanes(totals[0]), totals[1]);
+    let residue = simd.min_u32(signed, simd.add32(signed, modulus));
+    let sum = simd.add32(residue, load::<S>(sums, start));
+    let sum = simd.min_u32(sum, simd.add32(sum, minus_modulus));
+    cast_slice_mut(&mut sums[start..][..S::WIDTH]).copy_from_slice(bytemuck::bytes_of(&sum));
+}
+
+/// Takes `ROWS` rows at a time: as many as leave their totals in registers.
+pub(super) fn add_strip<S: Simd, const ROWS: usize>(
+    simd: S,
+    strip: &[PageLanes],
+    selectors: &[SelectorLanes],
+    upcoming: &[PageLanes],
+    sums: &mut BandSums,
+) {
+    // The lines to fetch are spread evenly over all steps of all sweeps.
+    let sweeps = BAND_ROWS / ROWS * LANES / S::WIDTH;
+    let mut upcoming = upcoming.as_flattened().iter();
+    let lines_per_step = upcoming.len().div_ceil((strip.len() * sweeps).max(1));
+    simd.enable(
+        #[inline(always)]
+        move || {
+            for sweep in 0..sweeps {
+                let first_row = sweep / (LANES / S::WIDTH) * ROWS;
+                let start = sweep % (LANES / S::WIDTH) * S::WIDTH;
+                let mut totals = [[[S::Vector::zeroed(); 2]; 2]; ROWS];
+                for (strip, selectors) in strip.chunks(RUN).zip(selectors.chunks(RUN)) {
+                    for (pages, [mask, body]) in strip.iter().zip(selectors) {
+                        for line in upcoming.by_ref().take(lines_per_step) {
+                            simd.prefetch(line);
+                        }
+                        let mask = load_halves(simd, mask, start);
+                        let body = load_halves(simd, body, start);
+                        for row in 0..ROWS {
+                            let page = load_halves(simd, &pages[first_row + row], start);
+                            multiply_add(simd, &mut totals[row][0], page, mask);
+                            multiply_add(simd, &mut totals[row][1], page, body);
+                        }
+                    }
+                    for totals in totals.as_flattened_mut() {
+                        shrink(simd, totals);
+                    }
+                }
+                let sums = sums[first_row..][..ROWS].as_flattened_mut();
+                for (sums, &totals) in sums.iter_mut().zip(totals.as_flattened()) {
+                    add_reduced(simd, totals, sums, start);
+                }
+            }
+        },
+    );
+}
+
+pub(super) fn add_products<S: Simd, const TERMS: usize>(
+    simd: S,
+    transforms: &[Poly<u32>; TERMS],
+    operands: &[Ciphertext<i32>; TERMS],
+    sum: &mut Ciphertext<u32>,
+) {
+    simd.enable(
+        #[inline(always)]
+        move || {
+            for start in (0..N / S::WIDTH).map(|step| step * S::WIDTH) {
+                let mut totals = [[S::Vector::zeroed(); 2]; 2];
+                for (transform, [mask, body]) in transforms.iter().zip(operands) {
+                    let transform = load_halves(simd, transform, start);
+                    multiply_add(
+                        simd,
+                        &mut totals[0],
+                        transform,
+                        load_halves(simd, mask, start),
+                    );
+                    multiply_add(
+                        simd,
+                        &mut totals[1],
+                        transform,
+                        load_halves(simd, body, start),
+                    );
+                }
+                for (sum, mut totals) in sum.iter_mut().zip(totals) {
+                    shrink(simd, &mut totals);
+                    add_reduced(simd, totals, sum, start);
+                }
+            }
+        },
+    );
+}

@@ -1,0 +1,101 @@
+//! Polynomials modulo the 30-bit prime, which only the server uses.
+//!
+//! Three forms occur. *Coefficients* lie in `0..NARROW`. A *sum* is a transform divided by `N`,
+//! also in `0..NARROW`, so that the bare inverse transform gives its coefficients. An *operand* is
+//! a sum times 2^32, centred, so that its [`reduce`]d product with a plain transform is a sum.
+
+use std::sync::LazyLock;
+
+use tfhe_ntt::prime32::Plan;
+
+use super::kernel::vectorized;
+use super::memory::Poly;
+use super::params::{Gadget, N, NARROW, WIDE};
+
+pub(super) static NTT: LazyLock<Plan> =
+    LazyLock::new(|| Plan::try_new(N, NARROW).expect("the modulus is a prime that is 1 modulo 2N"));
+
+/// The inverse of the modulus, modulo 2^32.
+pub(super) const MODULUS_INVERSE: i32 = {
+    // Each step of Newton's iteration doubles the number of correct bits.
+    let mut inverse = 1u32;
+    while inverse.wrapping_mul(NARROW) != 1 {
+        inverse = inverse.wrapping_mul(2u32.wrapping_sub(inverse.wrapping_mul(NARROW)));
+    }
+    inverse as i32
+};
+
+/// 2^64 / N: a [`reduce`]d product with it turns a transform into an operand.
+const OPERAND_FACTOR: i64 = (((1u128 << 64) / N as u128) % NARROW as u128) as i64;
+
+/// The residue of a value in `-NARROW..NARROW`.
+#[inline(always)]
+pub(super) fn from_signed(value: i32) -> u32 {
+    (value as u32).min((value as u32).wrapping_add(NARROW))
+}
+
+/// The representative nearest to zero.
+#[inline(always)]
+pub(super) fn centred(residue: u32) -> i32 {
+    residue.wrapping_sub(if residue > NARROW / 2 { NARROW } else { 0 }) as i32
+}
+
+#[inline(always)]
+pub(super) fn sub(x: u32, y: u32) -> u32 {
+    from_signed(x.wrapping_sub(y) as i32)
+}
+
+#[inline(always)]
+pub(super) fn add(x: u32, y: u32) -> u32 {
+    sub(x.wrapping_add(y), NARROW)
+}
+
+/// Montgomery's reduction: the residue of `value / 2^32`, for `|value| < 2^31 * NARROW`.
+#[inline(always)]
+pub(super) fn reduce(value: i64) -> u32 {
+    let multiple = i64::from((value as i32).wrapping_mul(MODULUS_INVERSE)) * i64::from(NARROW);
+    from_signed((value.wrapping_sub(multiple) >> 32) as i32)
+}
+
+/// Rescales coefficients from the wide modulus, and makes an operand of them.
+pub(super) fn operand_from_wide(wide: &[u64]) -> Poly<i32> {
+    // From 2^52 to 2^53, a double's low bits are its integer part. That converts and rounds with
+    // operations that every vector unit has. The product is off by less than 2^-22.
+    const INTEGERS: f64 = (1u64 << 52) as f64;
+    const RATIO: f64 = NARROW as f64 / WIDE as f64;
+    let mut operand = Poly::<i32>::default();
+    let values: &mut [u32] = bytemuck::cast_slice_mut(&mut operand);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (out, &x) in values.iter_mut().zip(wide) {
+                let exact = f64::from_bits(x | INTEGERS.to_bits()) - INTEGERS;
+                *out = sub((exact * RATIO + INTEGERS).to_bits() as u32, NARROW);
+            }
+        },
+    );
+    NTT.fwd(values);
+    vectorized(
+        #[inline(always)]
+        || {
+            for x in operand.iter_mut() {
+                *x = centred(reduce(i64::from(*x) * OPERAND_FACTOR));
+            }
+        },
+    );
+    operand
+}
+
+/// Writes one signed digit of every coefficient.
+pub(super) fn digit(poly: &[u32], gadget: Gadget, digit: usize, out: &mut [u32]) {
+    let (offset, shift, half) = (gadget.offset() as u32, gadget.shift(digit), gadget.half());
+    let mask = 2 * half - 1;
+    vectorized(
+        #[inline(always)]
+        move || {
+            for (out, &x) in out.iter_mut().zip(poly) {
+                *out = sub(add(x, offset).wrapping_shr(shift) & mask, half);
+            }
+        },
+    );
+}

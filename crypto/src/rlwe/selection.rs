@@ -1,0 +1,162 @@
+//! An expanded query, and what it draws from each part.
+
+use std::fmt;
+
+use super::fold::{EncryptedBit, fold};
+use super::kernel::{CHUNKS, SelectorLanes};
+use super::memory::{Ciphertext, HugeArray, Poly};
+use super::narrow::NTT;
+use super::params::{ANSWER_BITS, N, NARROW, NARROW_BITS, Shape};
+use super::wire;
+use crate::pir::{Layout, PirError};
+
+/// The operands that select a column, ordered by chunk of coefficients and then by column.
+pub(super) struct Selectors {
+    lanes: HugeArray<SelectorLanes>,
+    columns: usize,
+}
+
+impl Selectors {
+    pub fn zeroed(columns: usize) -> Self {
+        Self {
+            lanes: HugeArray::zeroed(CHUNKS * columns),
+            columns,
+        }
+    }
+
+    pub fn set(&mut self, column: usize, [mask, body]: &Ciphertext<i32>) {
+        let lanes = mask.as_chunks().0.iter().zip(body.as_chunks().0);
+        for (chunk, (mask, body)) in self.lanes.chunks_mut(self.columns).zip(lanes) {
+            chunk[column] = [*mask, *body];
+        }
+    }
+
+    /// One chunk of every column's selector.
+    pub fn chunk(&self, chunk: usize) -> &[SelectorLanes] {
+        &self.lanes[chunk * self.columns..][..self.columns]
+    }
+}
+
+/// An expanded query: all that [`scan`](super::scan) and [`finish`](Self::finish) need.
+pub struct Selection {
+    pub(super) shape: Shape,
+    pub(super) selectors: Selectors,
+    /// The bits that choose among rows, then those that choose among parts.
+    pub(super) bits: Vec<EncryptedBit>,
+}
+
+impl Selection {
+    /// The memory that a selection for `layout` holds.
+    pub fn memory_bytes(layout: &Layout) -> usize {
+        let shape = Shape::of(layout);
+        CHUNKS * shape.columns * size_of::<SelectorLanes>()
+            + shape.fold_bits() * EncryptedBit::MEMORY_BYTES
+    }
+
+    /// Folds the rows that the scan of one part gave.
+    pub(super) fn fold_rows(&self, rows: Vec<Ciphertext<u32>>) -> Partial {
+        Partial(fold(
+            rows,
+            self.shape.block_pages(),
+            &self.bits[..self.shape.row_bits()],
+        ))
+    }
+
+    /// Combines one partial for each part of the layout, in order, into the answer.
+    pub fn finish(&self, partials: Vec<Partial>) -> Result<Vec<u8>, PirError> {
+        let block_pages = self.shape.block_pages();
+        if partials.len() != self.shape.parts
+            || partials
+                .iter()
+                .any(|partial| partial.0.len() != block_pages)
+        {
+            return Err(PirError::Malformed("list of partial answers"));
+        }
+        let sums = partials.into_iter().flat_map(|partial| partial.0).collect();
+        let mut answer = Vec::new();
+        for ciphertext in fold(sums, block_pages, &self.bits[self.shape.row_bits()..]) {
+            for (mut poly, bits) in ciphertext.into_iter().zip(ANSWER_BITS) {
+                NTT.inv(&mut poly);
+                wire::pack(
+                    poly.iter().map(|&value| rescale(value, bits)),
+                    bits,
+                    &mut answer,
+                );
+            }
+        }
+        Ok(answer)
+    }
+}
+
+/// Rounds a residue from the narrow modulus to `2^bits`.
+fn rescale(value: u32, bits: u32) -> u64 {
+    let modulus = u64::from(NARROW);
+    ((u64::from(value) << bits) + modulus / 2) / modulus % (1 << bits)
+}
+
+impl fmt::Debug for Selection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Selection")
+            .field("shape", &self.shape)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The encrypted block that a [`Selection`] draws from one part.
+#[derive(Clone)]
+pub struct Partial(pub(super) Vec<Ciphertext<u32>>);
+
+impl Partial {
+    const POLY_BYTES: usize = wire::packed_len(N, NARROW_BITS);
+
+    /// The memory that a partial for `layout` holds.
+    pub fn memory_bytes(layout: &Layout) -> usize {
+        layout.block_pages() * 2 * N * size_of::<u32>()
+    }
+
+    /// The exact length of an encoded partial.
+    pub fn encoded_len(layout: &Layout) -> usize {
+        layout.block_pages() * 2 * Self::POLY_BYTES
+    }
+
+    /// Encodes the partial for another node. Nothing is rounded, so the trip adds no noise.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for mut poly in self.0.iter().flatten().cloned() {
+            NTT.inv(&mut poly);
+            wire::pack(poly.iter().copied().map(u64::from), NARROW_BITS, &mut bytes);
+        }
+        bytes
+    }
+
+    /// Decodes a partial, refusing a wrong length and any value out of range.
+    pub fn from_bytes(layout: &Layout, bytes: &[u8]) -> Result<Self, PirError> {
+        const MALFORMED: PirError = PirError::Malformed("partial answer");
+        if bytes.len() != Self::encoded_len(layout) {
+            return Err(MALFORMED);
+        }
+        let decode = |bytes| {
+            let residues = wire::unpack_residues(bytes, NARROW_BITS, NARROW.into())?;
+            let mut poly: Poly<u32> = residues.iter().map(|&value| value as u32).collect();
+            NTT.fwd(&mut poly);
+            NTT.normalize(&mut poly);
+            Some(poly)
+        };
+        let ciphertexts = bytes.chunks(2 * Self::POLY_BYTES).map(|bytes| {
+            let (mask, body) = bytes.split_at(Self::POLY_BYTES);
+            Some([decode(mask)?, decode(body)?])
+        });
+        ciphertexts
+            .collect::<Option<_>>()
+            .map(Self)
+            .ok_or(MALFORMED)
+    }
+}
+
+impl fmt::Debug for Partial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Partial")
+            .field("pages", &self.0.len())
+            .finish_non_exhaustive()
+    }
+}
