@@ -49,10 +49,14 @@ fn generator_power(n: &BigNumber, m: &BigNumber, degree: usize) -> BigNumber {
 
 #[test]
 fn plaintexts_of_every_degree_and_key_size_decrypt() {
-    for key in KEYS {
+    // Together these use every width of exponentiation.
+    for (key, degrees) in KEYS
+        .into_iter()
+        .zip([&[1, 2, 3, 4, 5][..], &[1, 2, 4], &[1, 5]])
+    {
         let key = SecretKey::decode(&key_bytes(key)).unwrap();
         let n = modulus(&key);
-        for degree in 1..=MAX_LEVELS {
+        for &degree in degrees {
             let bound = power(&n, degree);
             let random = BigNumber::from_slice(random_bytes(degree * 512)) % &bound;
             let one = BigNumber::from_slice(key.encrypt_bit(degree, Choice::TRUE));
