@@ -152,3 +152,41 @@ impl fmt::Debug for RlweClient {
         f.write_str("RlweClient(..)")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn key(byte: u8) -> SecretKey {
+        SecretKey::from_slice(&[byte; 32]).unwrap()
+    }
+
+    /// The values come from a separate model of `docs/rlwe.md` in arbitrary-precision arithmetic.
+    #[test]
+    fn keys_and_queries_keep_their_encoding() {
+        let client = RlweClient::new(&key(1));
+        assert_eq!(
+            blake3::hash(&client.evaluation_key()).to_hex().as_str(),
+            "07c595c5a896dd2ed330116fab1123609538c692d75671f29d3cc866b22344b9"
+        );
+        // Two columns, then three leaves for a row bit and three for a part bit.
+        let shape = Shape::of(&Layout::new(8, &[40, 40], 4).unwrap());
+        let query = client.encrypt(shape, PART_PAGES + 17, &[3; 32], &key(4));
+        assert_eq!(query[..32], [3; 32]);
+        assert_eq!(
+            hex::encode(&query[32..]),
+            "4018068bd3f20528121056345b993053f20a16d109ef132c82\
+             5d60c8b7d369e1d9e35126f51a8cc641c9c7c15398ce90f4af"
+        );
+    }
+
+    #[test]
+    fn queries_never_share_a_seed_and_clients_never_share_a_key() {
+        let (client, layout) = (RlweClient::new(&key(1)), Layout::new(8, &[1], 0).unwrap());
+        let [first, second] = [(); 2].map(|()| client.query(&layout, 0).unwrap());
+        assert_ne!(first[..32], second[..32]);
+        let other = RlweClient::new(&key(2));
+        assert_ne!(client.secret[..], other.secret[..]);
+        assert_ne!(client.evaluation_key()[..33], other.evaluation_key()[..33]);
+    }
+}

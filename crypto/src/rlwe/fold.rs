@@ -11,7 +11,7 @@ use super::params::{FOLD_GADGETS, N};
 const DIGITS: usize = FOLD_GADGETS[0].digits + FOLD_GADGETS[1].digits;
 
 /// An RGSW ciphertext of a bit: one row of operands for each digit of a mask, then of a body.
-pub(super) struct EncryptedBit([Ciphertext<i32>; DIGITS]);
+pub(super) struct EncryptedBit(pub [Ciphertext<i32>; DIGITS]);
 
 impl EncryptedBit {
     pub const MEMORY_BYTES: usize = DIGITS * 2 * N * size_of::<i32>();

@@ -28,6 +28,7 @@ mod kernel;
 mod key;
 mod memory;
 mod narrow;
+mod noise;
 mod page;
 mod params;
 mod part;
@@ -40,6 +41,7 @@ mod wire;
 
 pub use client::RlweClient;
 pub use kernel::Kernel;
+pub use noise::failure_log2;
 pub use params::PAGE_BYTES;
 pub use part::{Part, PreparedPart};
 pub use scan::scan;

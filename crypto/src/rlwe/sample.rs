@@ -10,8 +10,11 @@ use crate::secret::SecretKey;
 /// The public value from which masks are expanded.
 pub(super) type Seed = [u8; 32];
 
+/// The standard deviation of the noise in queries and keys.
+pub(super) const NOISE_DEVIATION: f64 = 3.2;
+
 /// Entry `k` is 2^63 times the chance that the noise exceeds `k` in magnitude, for the discrete
-/// Gaussian with a deviation of 3.2. Later entries round to zero.
+/// Gaussian with that deviation. Later entries round to zero.
 const GAUSSIAN_TAIL: [u64; 29] = [
     0x700a_d4bf_9b5e_0da8,
     0x51a5_da2b_fd90_0092,
@@ -104,5 +107,108 @@ impl Sampler {
             .map(|&tail| uniform.wrapping_sub(tail) >> 63);
         let magnitude = below.fold(0, u64::wrapping_add) as i64;
         wide::from_signed((magnitude ^ sign).wrapping_sub(sign))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    fn secret_sampler() -> Sampler {
+        Sampler::secret(&SecretKey::from_slice(&[1; 32]).unwrap())
+    }
+
+    fn gaussian(value: i64) -> f64 {
+        let variance = NOISE_DEVIATION * NOISE_DEVIATION;
+        (-(value * value) as f64 / (2.0 * variance)).exp()
+            / (std::f64::consts::TAU * variance).sqrt()
+    }
+
+    /// Pearson's test. Every sample must be an outcome that is listed with its chance.
+    #[track_caller]
+    fn assert_distribution(
+        samples: impl Iterator<Item = i64>,
+        chances: impl Iterator<Item = (i64, f64)>,
+    ) {
+        let mut cells: BTreeMap<_, _> = chances
+            .map(|(value, chance)| (value, (chance, 0.0)))
+            .collect();
+        let total = samples
+            .map(|value| cells.get_mut(&value).unwrap().1 += 1.0)
+            .count() as f64;
+        let terms = cells
+            .values()
+            .map(|(chance, seen)| (seen - chance * total).powi(2) / (chance * total));
+        let (statistic, freedom) = (terms.sum::<f64>(), cells.len() as f64 - 1.0);
+        assert!(
+            statistic < freedom + 4.0 * (2.0 * freedom).sqrt(),
+            "chi-squared is {statistic}"
+        );
+    }
+
+    /// The values come from a separate model of `docs/rlwe.md` in arbitrary-precision arithmetic.
+    #[test]
+    fn reference_vectors() {
+        let mask = Sampler::public(&[1; 32]).mask();
+        assert_eq!(
+            [mask[0], mask[1], mask[N - 1]],
+            [
+                1_068_212_350_125_149,
+                180_984_550_058_697,
+                77_168_864_859_584
+            ]
+        );
+        let secret = secret_sampler().ternary();
+        let secret: [_; 12] = std::array::from_fn(|i| wide::centred(secret[i]));
+        assert_eq!(secret, [-1, 1, 0, 1, 1, -1, 1, -1, 0, 0, 0, -1]);
+        let mut sampler = secret_sampler();
+        let noise = [(); 12].map(|()| wide::centred(sampler.noise()));
+        assert_eq!(noise, [-5, 1, 2, 1, 0, -3, -1, -4, 2, -3, -2, -3]);
+    }
+
+    #[test]
+    fn the_table_is_the_gaussian_tail() {
+        for (magnitude, &entry) in (0..).zip(GAUSSIAN_TAIL.iter().chain(&[0])) {
+            let tail = (magnitude + 1..99).map(gaussian).sum::<f64>() * 2f64.powi(64);
+            assert!(
+                (entry as f64 - tail).abs() <= 0.5 + tail * 1e-13,
+                "entry {magnitude}"
+            );
+        }
+    }
+
+    #[test]
+    fn noise_is_gaussian() {
+        let mut sampler = secret_sampler();
+        let samples = (0..1 << 20).map(|_| wide::centred(sampler.noise()).clamp(-13, 13));
+        let chance = |value: i64| {
+            if value.abs() < 13 {
+                gaussian(value)
+            } else {
+                (13..99).map(gaussian).sum()
+            }
+        };
+        assert_distribution(samples, (-13..=13).map(|value| (value, chance(value))));
+    }
+
+    #[test]
+    fn secrets_are_uniformly_ternary() {
+        let mut sampler = secret_sampler();
+        let samples = (0..64)
+            .flat_map(|_| sampler.ternary().to_vec())
+            .map(wide::centred);
+        assert_distribution(samples, (-1..=1).map(|value| (value, 1.0 / 3.0)));
+    }
+
+    #[test]
+    fn masks_are_uniform_in_every_bit_field() {
+        let mut sampler = Sampler::public(&[2; 32]);
+        let values: Vec<_> = (0..64).flat_map(|_| sampler.mask().to_vec()).collect();
+        for shift in (0..WIDE_BITS).step_by(5) {
+            let samples = values.iter().map(|value| (value >> shift) as i64 % 32);
+            assert_distribution(samples, (0..32).map(|value| (value, 1.0 / 32.0)));
+        }
     }
 }

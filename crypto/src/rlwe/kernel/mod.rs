@@ -168,3 +168,91 @@ impl fmt::Debug for Kernel {
         f.write_str(self.name())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    const HALF: i32 = (NARROW / 2) as i32;
+
+    /// Whether `after` is `before` plus `total / 2^32`, in exact arithmetic.
+    fn is_reduced_sum(before: u32, total: i128, after: u32) -> bool {
+        let added = (i128::from(after) - i128::from(before)) << 32;
+        after < NARROW && (added - total) % i128::from(NARROW) == 0
+    }
+
+    /// Pairs of ranges for the two factors: any values, and those that come nearest to overflow.
+    fn factor_ranges(low: i32, high: i32) -> [[std::ops::RangeInclusive<i32>; 2]; 3] {
+        [
+            [low..=high, -HALF..=HALF],
+            [high..=high, HALF..=HALF],
+            [high..=high, -HALF..=-HALF],
+        ]
+    }
+
+    #[test]
+    fn every_kernel_scans_exactly() {
+        let mut rng = StdRng::seed_from_u64(1);
+        for columns in [1, 31, 32, 33, 128] {
+            for [page_range, selector_range] in factor_ranges(-HALF, HALF) {
+                let mut strip = vec![PageLanes::default(); columns];
+                let mut selectors = vec![SelectorLanes::default(); columns];
+                let mut before = BandSums::default();
+                bytemuck::cast_slice_mut::<_, i32>(&mut strip)
+                    .fill_with(|| rng.random_range(page_range.clone()));
+                bytemuck::cast_slice_mut::<_, i32>(&mut selectors)
+                    .fill_with(|| rng.random_range(selector_range.clone()));
+                bytemuck::cast_slice_mut::<_, u32>(&mut before)
+                    .fill_with(|| rng.random_range(0..NARROW));
+                for kernel in Kernel::available() {
+                    let mut after = before;
+                    kernel.add_strip(&strip, &selectors, &strip[columns / 2..], &mut after);
+                    for index in 0..BAND_ROWS * 2 * LANES {
+                        let (row, half, lane) =
+                            (index / (2 * LANES), index / LANES % 2, index % LANES);
+                        let terms = strip.iter().zip(&selectors);
+                        let total = terms
+                            .map(|(x, y)| i128::from(x[row][lane]) * i128::from(y[half][lane]));
+                        assert!(
+                            is_reduced_sum(
+                                before[row][half][lane],
+                                total.sum(),
+                                after[row][half][lane]
+                            ),
+                            "{kernel:?} on {columns} columns"
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn every_kernel_folds_exactly() {
+        let mut rng = StdRng::seed_from_u64(2);
+        let mut poly = |range: &std::ops::RangeInclusive<i32>| -> Poly<i32> {
+            (0..N).map(|_| rng.random_range(range.clone())).collect()
+        };
+        let unsigned = |poly: Poly<i32>| -> Poly<u32> { poly.iter().map(|&x| x as u32).collect() };
+        for [residues, operands] in factor_ranges(0, NARROW as i32 - 1) {
+            let transforms = [(); 5].map(|()| unsigned(poly(&residues)));
+            let operands = [(); 5].map(|()| [poly(&operands), poly(&operands)]);
+            let before = [(); 2].map(|()| unsigned(poly(&residues)));
+            for kernel in Kernel::available() {
+                let mut after = before.clone();
+                kernel.add_products(&transforms, &operands, &mut after);
+                for (half, i) in (0..2 * N).map(|index| (index / N, index % N)) {
+                    let terms = transforms.iter().zip(&operands);
+                    let total = terms.map(|(x, y)| i128::from(x[i]) * i128::from(y[half][i]));
+                    assert!(
+                        is_reduced_sum(before[half][i], total.sum(), after[half][i]),
+                        "{kernel:?}"
+                    );
+                }
+            }
+        }
+    }
+}
