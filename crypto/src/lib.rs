@@ -12,3 +12,5 @@ pub mod rlwe;
 pub mod seal;
 pub mod secret;
 pub mod signature;
+#[cfg(feature = "tfhe")]
+pub mod tfhe;

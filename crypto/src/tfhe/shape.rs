@@ -1,0 +1,196 @@
+//! The public geometry of an encrypted index, from which every size follows.
+
+use super::encoding::{HEADER_BYTES, Masks, is_paged, packed_len, paged_len};
+use super::params::{
+    ANSWER_BITS, DEGREE, DIGIT_BITS, ENTRY_DIGITS, MAX_CELLS, MAX_STEPS, POSITIONS, QUERY_BITS,
+    SELECTOR, TABLE_BITS,
+};
+use crate::pir::PirError;
+
+/// Rows come in multiples of this, so they always fill their blocks.
+const MIN_ROWS: u64 = 1024;
+/// Enough for four bases, `N`, one more symbol and the two special columns.
+const MIN_COLUMNS: u64 = 8;
+/// 255 symbols and the two special columns, padded.
+const MAX_COLUMNS: u64 = 512;
+/// The rows and the columns, as they follow an index's header.
+const SHAPE_BYTES: usize = 8;
+
+/// The column that leaves a row as it is. It pads a pattern to its length class.
+pub(super) const NO_OP_COLUMN: usize = 0;
+/// The column that empties a range. It stands for every byte that the text lacks.
+pub(super) const ABSENT_COLUMN: usize = 1;
+/// The symbols of the text take the columns from here on.
+pub(super) const FIRST_SYMBOL_COLUMN: usize = 2;
+
+/// The padded length and padded alphabet size of a text: all that the server learns of it.
+///
+/// A table is cut into blocks of consecutive rows, and each block is one ring ciphertext.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Shape {
+    rows: u64,
+    columns: u64,
+}
+
+impl Shape {
+    /// The shape of a text of `text_len` bytes with `symbols` different bytes to search for.
+    ///
+    /// It may be past the limit, so that a caller can say what it would cost.
+    pub fn new(text_len: u32, symbols: u8) -> Self {
+        // An upper bound can be one past the last suffix.
+        let rows = u64::from(text_len) + 1;
+        let unit = (rows.next_power_of_two() / 16).max(MIN_ROWS);
+        let columns = u64::from(symbols) + FIRST_SYMBOL_COLUMN as u64;
+        Self {
+            rows: rows.next_multiple_of(unit),
+            columns: columns.next_power_of_two().max(MIN_COLUMNS),
+        }
+    }
+
+    /// The entries of the step table. The server reads all of them in every step.
+    pub fn cells(self) -> u64 {
+        self.rows * self.columns
+    }
+
+    /// Whether the table is within [`MAX_CELLS`].
+    pub fn fits(self) -> bool {
+        self.cells() <= MAX_CELLS
+    }
+
+    /// The longest text that fits with this alphabet.
+    pub fn max_text_len(self) -> u64 {
+        MAX_CELLS / self.columns - 1
+    }
+
+    /// The length of the encrypted index.
+    pub fn index_len(self) -> usize {
+        paged_len(self.unpaged_index_len())
+    }
+
+    /// The length of a query of `steps` steps.
+    pub fn query_len(self, steps: usize) -> usize {
+        HEADER_BYTES + steps * self.symbol_len()
+    }
+
+    /// The length of the answer to a query of `steps` steps: each step's bounds, then positions.
+    pub fn answer_len(self, steps: usize) -> usize {
+        2 * steps * answer_part_len(1) + answer_part_len(POSITIONS)
+    }
+
+    pub(super) fn rows(self) -> usize {
+        self.rows as usize
+    }
+
+    pub(super) fn columns(self) -> usize {
+        self.columns as usize
+    }
+
+    pub(super) fn column_bits(self) -> usize {
+        self.columns.ilog2() as usize
+    }
+
+    /// The digits of an entry that a row can reach into.
+    pub(super) fn digits(self) -> usize {
+        (self.rows.next_power_of_two().ilog2() as usize).div_ceil(DIGIT_BITS)
+    }
+
+    /// The coefficients that carry one symbol of a query.
+    pub(super) fn symbol_coefficients(self) -> usize {
+        self.column_bits() * SELECTOR.levels
+    }
+
+    pub(super) fn symbol_len(self) -> usize {
+        packed_len(self.symbol_coefficients(), QUERY_BITS)
+    }
+
+    /// The blocks of one column of the step table.
+    pub(super) fn step_blocks(self) -> Blocks {
+        self.blocks(0)
+    }
+
+    /// The blocks of the suffix array. They overlap, so that one holds all of an answer's rows.
+    pub(super) fn suffix_blocks(self) -> Blocks {
+        self.blocks(POSITIONS - 1)
+    }
+
+    fn blocks(self, overlap: usize) -> Blocks {
+        let row_bits = (DEGREE / ENTRY_DIGITS - overlap).ilog2() as usize;
+        Blocks {
+            count: self.rows() >> row_bits,
+            row_bits,
+            coefficients: ((1 << row_bits) + overlap) * ENTRY_DIGITS,
+        }
+    }
+
+    /// The ciphertexts of the step table. Those of the suffix array are numbered after them.
+    pub(super) fn step_ciphertexts(self) -> usize {
+        self.step_blocks().count * self.columns()
+    }
+
+    fn unpaged_index_len(self) -> usize {
+        let suffixes = self.suffix_blocks();
+        HEADER_BYTES
+            + SHAPE_BYTES
+            + self.step_ciphertexts() * self.step_blocks().len()
+            + suffixes.count * suffixes.len()
+    }
+
+    pub(super) fn to_bytes(self) -> Vec<u8> {
+        [self.rows as u32, self.columns as u32]
+            .map(u32::to_le_bytes)
+            .concat()
+    }
+
+    /// Checks an encrypted index, and returns its shape, its masks and its blocks.
+    pub(super) fn read(index: &[u8]) -> Result<(Self, Masks, &[u8]), PirError> {
+        const WHAT: &str = "TFHE index";
+        let (masks, rest) = Masks::read(index, WHAT)?;
+        let (rows, rest) = rest.split_first_chunk().ok_or(PirError::Malformed(WHAT))?;
+        let (columns, blocks) = rest.split_first_chunk().ok_or(PirError::Malformed(WHAT))?;
+        let [rows, columns] = [rows, columns].map(|field| u32::from_le_bytes(*field).into());
+        let shape = Self { rows, columns };
+        let valid = rows > 0
+            && rows.is_multiple_of(MIN_ROWS)
+            && columns.is_power_of_two()
+            && (MIN_COLUMNS..=MAX_COLUMNS).contains(&columns)
+            && shape.fits()
+            && is_paged(index, shape.unpaged_index_len());
+        if !valid {
+            return Err(PirError::Malformed(WHAT));
+        }
+        Ok((shape, masks, blocks))
+    }
+
+    /// Checks a query, and returns its masks and its symbols.
+    pub(super) fn read_query(self, query: &[u8]) -> Result<(Masks, Vec<&[u8]>), PirError> {
+        const WHAT: &str = "TFHE query";
+        let (masks, symbols) = Masks::read(query, WHAT)?;
+        let steps = symbols.len() / self.symbol_len();
+        if !(1..=MAX_STEPS).contains(&steps) || query.len() != self.query_len(steps) {
+            return Err(PirError::Malformed(WHAT));
+        }
+        Ok((masks, symbols.chunks(self.symbol_len()).collect()))
+    }
+}
+
+/// The bytes of a ciphertext in an answer: its mask, and the body as far as `entries` entries go.
+pub(super) const fn answer_part_len(entries: usize) -> usize {
+    packed_len(DEGREE + entries * ENTRY_DIGITS, ANSWER_BITS)
+}
+
+/// How one array of entries is cut into ring ciphertexts.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Blocks {
+    pub count: usize,
+    /// Block `b` starts at row `b << row_bits`.
+    pub row_bits: usize,
+    /// The coefficients in use. The rest of a body is not stored.
+    pub coefficients: usize,
+}
+
+impl Blocks {
+    /// The stored bytes of one block.
+    pub fn len(self) -> usize {
+        packed_len(self.coefficients, TABLE_BITS)
+    }
+}
