@@ -1,1 +1,28 @@
-//! The server.
+//! The blindgrep server: keeps opaque tables, checks who may ask, and answers private lookups.
+//!
+//! [`Server`] listens on a socket. [`Embedded`] runs the same gRPC service inside a client's
+//! process. Neither ever holds a key to the data.
+
+mod auth;
+mod call;
+mod collections;
+mod config;
+mod embedded;
+mod error;
+mod keys;
+mod lookup;
+mod memory;
+mod metrics;
+mod node;
+mod server;
+mod service;
+mod storage;
+mod tasks;
+mod tls;
+pub mod transcript;
+mod transport;
+
+pub use config::{Config, Limits, Tls, Token};
+pub use embedded::Embedded;
+pub use error::ServerError;
+pub use server::Server;

@@ -1,0 +1,259 @@
+//! `blindgrep serve`.
+
+use std::{
+    env, fs,
+    io::{self, Write},
+    net::{SocketAddr, ToSocketAddrs},
+    num::NonZeroUsize,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context, bail, ensure};
+use blindgrep_server::{Config, Limits, Server, ServerError, Tls, Token};
+use tracing_subscriber::{
+    filter::{LevelFilter, Targets},
+    prelude::*,
+};
+use zeroize::Zeroizing;
+
+/// The options of `blindgrep serve`.
+#[derive(Debug, clap::Args)]
+pub struct ServeArgs {
+    /// Where to keep the collections
+    #[arg(long, value_name = "DIR")]
+    dir: PathBuf,
+    /// The address to listen on; port 0 picks a free one
+    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:7700", value_parser = address)]
+    listen: SocketAddr,
+    /// Memory for tables, keys and lookups, such as 256M [default: half of what there is]
+    #[arg(long, value_name = "SIZE", value_parser = size, visible_alias = "memory")]
+    memory_budget: Option<u64>,
+    /// Threads for lookups [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    #[command(flatten)]
+    security: SecurityArgs,
+    #[command(flatten)]
+    limits: LimitArgs,
+    #[command(flatten)]
+    monitoring: MonitoringArgs,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Security")]
+struct SecurityArgs {
+    /// Use TLS with a certificate that is generated once and kept in DIR/tls
+    #[arg(long, conflicts_with_all = ["tls_cert", "no_tls"])]
+    tls: bool,
+    /// Use TLS with this PEM certificate chain
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "tls_key",
+        conflicts_with = "no_tls"
+    )]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's PEM private key
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Listen beyond loopback without TLS, as behind a proxy that provides it
+    #[arg(long)]
+    no_tls: bool,
+    /// Holds the token that creating a collection takes [default: $BLINDGREP_OPERATOR_TOKEN]
+    #[arg(long, value_name = "FILE")]
+    operator_token_file: Option<PathBuf>,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitArgs {
+    /// The most that one collection may store
+    #[arg(long, value_name = "SIZE", value_parser = size, default_value_t = Limits::default().collection_bytes)]
+    quota: u64,
+    /// Evaluation keys kept for each member
+    #[arg(long, value_name = "N", default_value_t = Limits::default().keys_per_member)]
+    max_keys: usize,
+    /// Ring-LWE calls at work at once
+    #[arg(long, value_name = "N", default_value_t = Limits::default().lookups)]
+    max_lookups: usize,
+    /// Calls of the slow schemes at work at once; 0 refuses them all
+    #[arg(long, value_name = "N", default_value_t = Limits::default().slow_lookups)]
+    max_slow_lookups: usize,
+    /// Calls that may wait for their turn
+    #[arg(long, value_name = "N", default_value_t = Limits::default().queue)]
+    max_queue: usize,
+    /// How long an upload that no commit names is kept
+    #[arg(long, value_name = "SECONDS", default_value_t = Limits::default().upload_lifetime.as_secs())]
+    upload_lifetime: u64,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Monitoring")]
+struct MonitoringArgs {
+    /// Serve Prometheus metrics at http://HOST:PORT/metrics
+    #[arg(long, value_name = "HOST:PORT", value_parser = address)]
+    metrics: Option<SocketAddr>,
+    /// What to log on standard error: off, error, warn, info, or debug for every call
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log: LevelFilter,
+    /// Log JSON objects, one a line
+    #[arg(long)]
+    log_json: bool,
+    /// Append all that the server sees of each call to FILE, as JSON Lines
+    #[arg(long, value_name = "FILE")]
+    transcript: Option<PathBuf>,
+    /// Put the encrypted queries and answers in the transcript too
+    #[arg(long, requires = "transcript")]
+    transcript_ciphertexts: bool,
+}
+
+/// Serves until SIGINT or SIGTERM.
+pub fn run(args: ServeArgs) -> anyhow::Result<()> {
+    start_logging(&args.monitoring);
+    let address = args.listen;
+    let config = args.into_config()?;
+    let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
+    let served = runtime.block_on(serve(config, address));
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    served
+}
+
+async fn serve(config: Config, address: SocketAddr) -> anyhow::Result<()> {
+    // Before the announcement, so that a signal right after it is not fatal.
+    let stop = stop_signal().context("cannot watch for signals")?;
+    let server = match Server::bind(config, address).await {
+        Err(error @ ServerError::TlsRequired(_)) => {
+            bail!("{error}: pass --tls, or --tls-cert and --tls-key, or else --no-tls")
+        }
+        bound => bound?,
+    };
+    let mut ready = format!("listening on {}\n", server.address());
+    if let Some(fingerprint) = server.fingerprint() {
+        ready += &format!("certificate sha256 {fingerprint}\n");
+    }
+    if let Some(address) = server.metrics_address() {
+        ready += &format!("metrics on {address}\n");
+    }
+    // Whoever started the server need not be reading.
+    let _ = io::stdout().write_all(ready.as_bytes());
+    Ok(server.run(stop).await?)
+}
+
+impl ServeArgs {
+    fn into_config(self) -> anyhow::Result<Config> {
+        let (security, limits, monitoring) = (self.security, self.limits, self.monitoring);
+        let mut config = Config::new(self.dir);
+        config.memory_budget = self.memory_budget;
+        config.threads = self.threads;
+        config.tls = match security.tls_cert.zip(security.tls_key) {
+            Some((certificate, key)) => Tls::Files { certificate, key },
+            None if security.tls => Tls::Generated,
+            None if security.no_tls => Tls::Off,
+            None => Tls::LoopbackOnly,
+        };
+        let token_file = security.operator_token_file.as_deref();
+        config.operator_token = token(token_file, "BLINDGREP_OPERATOR_TOKEN")?;
+        config.limits.collection_bytes = limits.quota;
+        config.limits.keys_per_member = limits.max_keys;
+        config.limits.lookups = limits.max_lookups;
+        config.limits.slow_lookups = limits.max_slow_lookups;
+        config.limits.queue = limits.max_queue;
+        config.limits.upload_lifetime = Duration::from_secs(limits.upload_lifetime);
+        config.metrics_address = monitoring.metrics;
+        config.transcript = monitoring.transcript;
+        config.transcript_ciphertexts = monitoring.transcript_ciphertexts;
+        Ok(config)
+    }
+}
+
+/// Reads a secret from a file, or else from the environment. Arguments are visible to all.
+fn token(file: Option<&Path>, variable: &str) -> anyhow::Result<Option<Token>> {
+    let (secret, source) = match (file, env::var(variable)) {
+        (Some(file), _) => {
+            let source = file.display().to_string();
+            let secret = fs::read_to_string(file).with_context(|| format!("cannot read {source}"));
+            (secret?, source)
+        }
+        (None, Ok(secret)) => (secret, variable.to_owned()),
+        (None, Err(env::VarError::NotPresent)) => return Ok(None),
+        (None, Err(_)) => bail!("{variable} is not valid UTF-8"),
+    };
+    let secret = Zeroizing::new(secret);
+    ensure!(!secret.trim().is_empty(), "the token in {source} is empty");
+    Ok(Some(Token::new(&secret)))
+}
+
+fn start_logging(args: &MonitoringArgs) {
+    // Libraries log headers and frames at their finer levels.
+    let filter = Targets::new()
+        .with_default(args.log.min(LevelFilter::WARN))
+        .with_target("blindgrep_server", args.log);
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false);
+    let lines = if args.log_json {
+        lines.json().flatten_event(true).boxed()
+    } else {
+        lines.boxed()
+    };
+    tracing_subscriber::registry()
+        .with(lines.with_filter(filter))
+        .init();
+}
+
+#[cfg(unix)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(windows)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move { interrupt.recv().await.unwrap_or(()) })
+}
+
+fn address(text: &str) -> anyhow::Result<SocketAddr> {
+    let mut addresses = text.to_socket_addrs()?;
+    addresses.next().context("the name has no address")
+}
+
+/// Parses `512`, `256M`, `256MB` or `2GiB`. Every unit is a power of 1,024.
+fn size(text: &str) -> anyhow::Result<u64> {
+    let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let shift = match text[digits.len()..].to_ascii_uppercase().as_str() {
+        "" | "B" => 0,
+        "K" | "KB" | "KIB" => 10,
+        "M" | "MB" | "MIB" => 20,
+        "G" | "GB" | "GIB" => 30,
+        "T" | "TB" | "TIB" => 40,
+        _ => bail!("the unit must be K, M, G or T"),
+    };
+    let number: u64 = digits.trim().parse().context("expected a size like 256M")?;
+    number
+        .checked_mul(1 << shift)
+        .context("the size is too large")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_take_binary_units() {
+        assert_eq!(size("512").unwrap(), 512);
+        assert_eq!(size("256MB").unwrap(), 256 << 20);
+        assert_eq!(size("2 GiB").unwrap(), 2 << 30);
+        for bad in ["", "M", "-1", "1.5G", "3X", "99999999999T"] {
+            assert!(size(bad).is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Who is calling, and whether they may.
+
+use std::{
+    collections::{BTreeMap, HashSet},
+    sync::{Arc, Mutex},
+};
+
+use blindgrep_crypto::signature::{self, Purpose};
+use blindgrep_proto::{Request, is_collection_name, v1::Role};
+
+use crate::{
+    collections::{Collections, Snapshot},
+    error::{Outcome, Refusal, require},
+    tasks::{lock, unix_time},
+};
+
+/// How far a proof's time may be from the server's clock.
+const WINDOW_SECONDS: u64 = 5 * 60;
+
+/// The most nonces remembered: over 6,000 calls a second.
+const MAX_NONCES: usize = 1 << 21;
+
+/// A member's public signing key.
+pub type MemberKey = [u8; 32];
+
+/// A recent request with a valid signature, from someone who need not be a member.
+pub struct Proven {
+    pub collection: String,
+    pub member: MemberKey,
+    time: u64,
+    nonce: [u8; 16],
+}
+
+impl Proven {
+    pub fn check<R: Request>(request: &R) -> Outcome<Self> {
+        let proof = request.proof();
+        let proof = proof.ok_or(Refusal::Unproven("the request has no proof of identity"))?;
+        let (Ok(member), Ok(nonce)) = (proof.member[..].try_into(), proof.nonce[..].try_into())
+        else {
+            return Err(Refusal::Unproven("the proof of identity is malformed"));
+        };
+        if proof.time.abs_diff(unix_time().as_secs()) > WINDOW_SECONDS {
+            return Err(Refusal::Unproven(
+                "the request's time is over five minutes from the server's: check both clocks",
+            ));
+        }
+        let signed = request.signed_bytes();
+        signature::verify(&proof.member, Purpose::Request, &signed, &proof.signature)
+            .map_err(|_| Refusal::Unproven("the request's signature is not valid"))?;
+        require(
+            is_collection_name(&proof.collection),
+            "a collection's name is 1 to 64 ASCII letters, digits, '-', '_' or '.', \
+             and starts with a letter or a digit",
+        )?;
+        Ok(Self {
+            collection: proof.collection.clone(),
+            member,
+            time: proof.time,
+            nonce,
+        })
+    }
+}
+
+/// A member whose role allows the call, and the collection as it was then.
+#[derive(Clone)]
+pub struct Caller {
+    pub member: MemberKey,
+    pub collection: Arc<Snapshot>,
+}
+
+impl Caller {
+    /// Checks `member` against the stored roster. Blocks.
+    pub fn check(
+        collections: &Collections,
+        name: &str,
+        member: MemberKey,
+        needed: Role,
+    ) -> Outcome<Self> {
+        let collection = collections.current(name)?;
+        let role = collection.head.roles.get(&member[..]);
+        if *role.ok_or(Refusal::Stranger)? < needed {
+            return Err(Refusal::Forbidden("a reader cannot change the collection"));
+        }
+        Ok(Self { member, collection })
+    }
+}
+
+/// The nonces of the proofs that are still valid, by their second.
+#[derive(Default)]
+pub struct Nonces(Mutex<BTreeMap<u64, HashSet<[u8; 16]>>>);
+
+impl Nonces {
+    /// Accepts each proof once. Call it last, so that strangers cannot fill the memory.
+    pub fn spend(&self, proof: &Proven) -> Outcome<()> {
+        let oldest = unix_time().as_secs().saturating_sub(WINDOW_SECONDS);
+        let mut seconds = lock(&self.0);
+        while let Some(expired) = seconds.first_entry().filter(|it| *it.key() < oldest) {
+            expired.remove();
+        }
+        if seconds.values().map(HashSet::len).sum::<usize>() >= MAX_NONCES {
+            return Err(Refusal::Overloaded);
+        }
+        // A proof that expired since it was checked may have been forgotten just now.
+        if proof.time < oldest || !seconds.entry(proof.time).or_default().insert(proof.nonce) {
+            return Err(Refusal::Unproven("the proof of identity was used before"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,84 @@
+//! The one mutable object of a collection: its head, and the segments lately discarded.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use blindgrep_proto::v1;
+use prost::Message;
+
+use super::{
+    head::Head,
+    part::{SegmentId, segment_id},
+};
+use crate::{
+    error::{Outcome, Refusal},
+    storage::{Version, format},
+};
+
+/// Segments that no upload or commit may name, each with the second when it was discarded.
+pub type Tombstones = BTreeMap<SegmentId, u64>;
+
+/// A collection at one moment.
+#[derive(Debug)]
+pub struct Snapshot {
+    pub name: Arc<str>,
+    pub head: Head,
+    pub tombstones: Tombstones,
+    pub version: Version,
+}
+
+/// Follows the header and its own BLAKE3 hash.
+#[derive(Message)]
+struct Stored {
+    #[prost(message, optional, tag = "1")]
+    head: Option<v1::Head>,
+    #[prost(message, repeated, tag = "2")]
+    tombstones: Vec<Tombstone>,
+}
+
+#[derive(Message)]
+struct Tombstone {
+    #[prost(bytes = "vec", tag = "1")]
+    segment: Vec<u8>,
+    #[prost(uint64, tag = "2")]
+    time: u64,
+}
+
+/// The object's key in storage.
+pub fn key(collection: &str) -> String {
+    format!("collections/{collection}/head")
+}
+
+pub fn encode(head: &Head, tombstones: &Tombstones) -> Vec<u8> {
+    let tombstone = |(segment, &time): (&SegmentId, _)| Tombstone {
+        segment: segment.to_vec(),
+        time,
+    };
+    let stored = Stored {
+        head: Some(head.message.clone()),
+        tombstones: tombstones.iter().map(tombstone).collect(),
+    };
+    let body = stored.encode_to_vec();
+    let checksum = blake3::hash(&body);
+    [&format::HEAD.header()[..], checksum.as_bytes(), &body].concat()
+}
+
+impl Snapshot {
+    pub fn decode(name: &str, object: &[u8], version: Version) -> Outcome<Self> {
+        let key = key(name);
+        let body = format::HEAD.body(&key, object)?;
+        let decode = || {
+            let (checksum, body) = body.split_first_chunk::<32>()?;
+            (blake3::hash(body) == *checksum).then_some(())?;
+            let stored = Stored::decode(body).ok()?;
+            let tombstone = |it: &Tombstone| Some((segment_id(&it.segment).ok()?, it.time));
+            let tombstones = stored.tombstones.iter().map(tombstone);
+            Some(Self {
+                name: name.into(),
+                tombstones: tombstones.collect::<Option<_>>()?,
+                head: Head::parse(stored.head?).ok()?,
+                version,
+            })
+        };
+        decode().ok_or(Refusal::Damaged(key))
+    }
+}

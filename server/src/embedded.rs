@@ -1,0 +1,76 @@
+//! A server inside its client's process.
+
+use std::{convert::Infallible, fmt};
+
+use tokio::{
+    io::DuplexStream,
+    runtime::{Builder, Runtime},
+    sync::mpsc,
+};
+use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
+
+use crate::{
+    Config, ServerError,
+    node::{Node, Reach},
+    storage::Local,
+    transport,
+};
+
+const PIPE_BYTES: usize = 1 << 20;
+
+/// The gRPC service over a directory, on threads of its own and without a socket.
+///
+/// Several processes may serve one directory at once. Nothing is written to it before a
+/// collection is created. Dropping the server ends its calls, and is safe in async code too.
+pub struct Embedded {
+    connections: mpsc::UnboundedSender<DuplexStream>,
+    runtime: Option<Runtime>,
+}
+
+impl Embedded {
+    /// Starts the server. The settings that concern the network are ignored.
+    pub fn start(config: Config) -> Result<Self, ServerError> {
+        let storage = Box::new(Local::new(config.dir.clone()));
+        let node = Node::new(&config, storage, Reach::Process)?;
+        let runtime = Builder::new_multi_thread()
+            .worker_threads(1)
+            .thread_name("embedded")
+            .enable_time()
+            .build()
+            .map_err(|error| ServerError::Threads(error.into()))?;
+        let (connections, incoming) = mpsc::unbounded_channel();
+        let incoming = UnboundedReceiverStream::new(incoming).map(Ok::<_, Infallible>);
+        runtime.spawn(async move {
+            let store = transport::store(&node);
+            transport::builder()
+                .serve_with_incoming(store, incoming)
+                .await
+        });
+        Ok(Self {
+            connections,
+            runtime: Some(runtime),
+        })
+    }
+
+    /// Opens a connection, which speaks HTTP/2 without TLS.
+    pub fn connect(&self) -> DuplexStream {
+        let (client, server) = tokio::io::duplex(PIPE_BYTES);
+        // If the server has stopped, the client finds its end closed.
+        let _ = self.connections.send(server);
+        client
+    }
+}
+
+impl Drop for Embedded {
+    fn drop(&mut self) {
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
+    }
+}
+
+impl fmt::Debug for Embedded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Embedded").finish_non_exhaustive()
+    }
+}

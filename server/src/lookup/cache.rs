@@ -1,0 +1,247 @@
+//! Parts in NTT form, within a budget.
+//!
+//! Every lookup scans its whole table, so evicting the least recently used part would evict each
+//! one just before its next use. Instead a part displaces only parts that are scanned much less
+//! often. Of a table that does not fit, a fixed share stays.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex},
+};
+
+use blindgrep_crypto::rlwe::PreparedPart;
+use prometheus_client::metrics::gauge::Gauge;
+
+use crate::{collections::PartId, tasks::lock};
+
+/// Counts are halved after this many scans for each known part, so that the past fades.
+const SCANS_PER_HALVING: usize = 32;
+
+pub struct PartCache<T = PreparedPart> {
+    state: Mutex<State<T>>,
+    budget: usize,
+    scans_to_admit: u32,
+    held: Gauge,
+}
+
+struct State<T> {
+    entries: HashMap<PartId, Entry<T>>,
+    /// The sum of the entries' `bytes`.
+    bytes: usize,
+    scans_since_halving: usize,
+}
+
+struct Entry<T> {
+    scans: u32,
+    /// Its share of the budget. Not zero from the moment that room is made for it.
+    bytes: usize,
+    value: Option<Arc<T>>,
+}
+
+/// What to do for one scan of a part.
+pub enum Advice<T> {
+    Use(Arc<T>),
+    /// Prepare it, since there is room.
+    Prepare(Room<T>),
+    /// Scan it as stored.
+    Stream,
+}
+
+/// A part's share of the budget, given back unless it is filled.
+pub struct Room<T> {
+    cache: Arc<PartCache<T>>,
+    part: PartId,
+}
+
+impl<T> PartCache<T> {
+    pub fn new(budget: usize, scans_to_admit: u32, held: Gauge) -> Self {
+        Self {
+            state: Mutex::new(State {
+                entries: HashMap::new(),
+                bytes: 0,
+                scans_since_halving: 0,
+            }),
+            budget,
+            scans_to_admit,
+            held,
+        }
+    }
+
+    /// Counts a scan of `part`, which takes `bytes` when prepared.
+    pub fn advise(self: &Arc<Self>, part: &PartId, bytes: usize) -> Advice<T> {
+        let mut state = lock(&self.state);
+        state.fade();
+        let entry = state.entries.entry(part.clone()).or_insert(Entry {
+            scans: 0,
+            bytes: 0,
+            value: None,
+        });
+        entry.scans += 1;
+        if let Some(value) = &entry.value {
+            return Advice::Use(Arc::clone(value));
+        }
+        let scans = entry.scans;
+        if entry.bytes > 0 || scans < self.scans_to_admit {
+            return Advice::Stream;
+        }
+        let excess = (state.bytes + bytes).saturating_sub(self.budget);
+        if excess > 0 && !state.evict(excess, scans) {
+            return Advice::Stream;
+        }
+        self.resize(&mut state, part, bytes);
+        Advice::Prepare(Room {
+            cache: Arc::clone(self),
+            part: part.clone(),
+        })
+    }
+
+    /// Forgets every part that `keep` does not accept.
+    pub fn retain(&self, keep: impl Fn(&PartId) -> bool) {
+        let mut state = lock(&self.state);
+        state.entries.retain(|part, _| keep(part));
+        state.bytes = state.entries.values().map(|entry| entry.bytes).sum();
+        self.held.set(state.bytes as i64);
+    }
+
+    fn resize(&self, state: &mut State<T>, part: &PartId, bytes: usize) {
+        if let Some(entry) = state.entries.get_mut(part) {
+            state.bytes = state.bytes - entry.bytes + bytes;
+            entry.bytes = bytes;
+        }
+        self.held.set(state.bytes as i64);
+    }
+}
+
+impl<T> State<T> {
+    fn fade(&mut self) {
+        self.scans_since_halving += 1;
+        if self.scans_since_halving > SCANS_PER_HALVING * self.entries.len() {
+            self.scans_since_halving = 0;
+            self.entries.retain(|_, entry| {
+                entry.scans /= 2;
+                entry.scans > 0 || entry.bytes > 0
+            });
+        }
+    }
+
+    /// Frees `needed` bytes for a part with `scans` scans, or else frees nothing.
+    fn evict(&mut self, needed: usize, scans: u32) -> bool {
+        let is_colder = |it: &&mut Entry<T>| it.value.is_some() && it.scans * 3 / 2 + 2 < scans;
+        let mut victims: Vec<_> = self.entries.values_mut().filter(is_colder).collect();
+        if victims.iter().map(|entry| entry.bytes).sum::<usize>() < needed {
+            return false;
+        }
+        victims.sort_by_key(|entry| entry.scans);
+        let mut freed = 0;
+        for victim in victims {
+            if freed < needed {
+                freed += std::mem::take(&mut victim.bytes);
+                victim.value = None;
+            }
+        }
+        self.bytes -= freed;
+        true
+    }
+}
+
+impl<T> Room<T> {
+    pub fn fill(self, value: T) -> Arc<T> {
+        let value = Arc::new(value);
+        let mut state = lock(&self.cache.state);
+        // The part may have been forgotten meanwhile, and its share with it.
+        if let Some(entry) = state.entries.get_mut(&self.part).filter(|it| it.bytes > 0) {
+            entry.value = Some(Arc::clone(&value));
+        }
+        value
+    }
+}
+
+impl<T> Drop for Room<T> {
+    fn drop(&mut self) {
+        let mut state = lock(&self.cache.state);
+        let entry = state.entries.get(&self.part);
+        if entry.is_some_and(|entry| entry.value.is_none()) {
+            self.cache.resize(&mut state, &self.part, 0);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Range;
+
+    use super::*;
+
+    fn cache(parts: usize, scans_to_admit: u32) -> Arc<PartCache<()>> {
+        Arc::new(PartCache::new(parts * 10, scans_to_admit, Gauge::default()))
+    }
+
+    fn part(index: u32) -> PartId {
+        PartId {
+            collection: "c".into(),
+            segment: [0; 16],
+            table: 0,
+            index,
+            page_bytes: 1,
+            pages: 1,
+        }
+    }
+
+    /// Scans the parts once, and counts those found and those prepared.
+    fn scan(cache: &Arc<PartCache<()>>, parts: Range<u32>) -> (usize, usize) {
+        let (mut found, mut prepared) = (0, 0);
+        for index in parts {
+            match cache.advise(&part(index), 10) {
+                Advice::Use(_) => found += 1,
+                Advice::Prepare(room) => {
+                    room.fill(());
+                    prepared += 1;
+                }
+                Advice::Stream => {}
+            }
+            assert!(cache.held.get() as usize <= cache.budget);
+        }
+        (found, prepared)
+    }
+
+    #[test]
+    fn a_table_larger_than_the_budget_does_not_thrash() {
+        let cache = cache(6, 1);
+        assert_eq!(scan(&cache, 0..10), (0, 6));
+        for _ in 0..200 {
+            assert_eq!(scan(&cache, 0..10), (6, 0));
+        }
+    }
+
+    #[test]
+    fn parts_scanned_more_often_take_over() {
+        let cache = cache(4, 1);
+        for _ in 0..1000 {
+            scan(&cache, 0..4);
+        }
+        for _ in 0..20 {
+            scan(&cache, 0..4);
+            for _ in 0..4 {
+                scan(&cache, 10..14);
+            }
+        }
+        assert_eq!(scan(&cache, 10..14), (4, 0));
+    }
+
+    #[test]
+    fn a_first_scan_can_be_left_unprepared() {
+        let cache = cache(4, 2);
+        assert_eq!(scan(&cache, 0..2), (0, 0));
+        assert_eq!(scan(&cache, 0..2), (0, 2));
+        assert_eq!(scan(&cache, 0..2), (2, 0));
+    }
+
+    #[test]
+    fn unfilled_and_forgotten_parts_give_their_room_back() {
+        let cache = cache(2, 1);
+        assert!(matches!(cache.advise(&part(9), 10), Advice::Prepare(_)));
+        assert_eq!(scan(&cache, 0..2), (0, 2));
+        cache.retain(|part| part.index == 1);
+        assert_eq!(cache.held.get(), 10);
+    }
+}

@@ -1,0 +1,208 @@
+//! Passes over parts, shared by every call that needs the part when its pass begins.
+//!
+//! A call signs up for all of its parts at once, then starts passes a few at a time. Nothing waits
+//! for company: calls meet only because passes queue for the same threads.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, Weak},
+};
+
+use blindgrep_crypto::rlwe::{self, Part, Partial, PreparedPart, Selection};
+use rayon::ThreadPool;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+
+use super::cache::{Advice, PartCache};
+use crate::{
+    collections::{Collections, Pages, PartId},
+    error::{Outcome, Refusal},
+    metrics::Metrics,
+    tasks::{blocking, lock},
+};
+
+/// Expanded queries, and their share of the memory budget.
+pub struct Expanded {
+    pub selections: Vec<Selection>,
+    pub _memory: OwnedSemaphorePermit,
+}
+
+/// A call that waits for a pass.
+struct Rider {
+    queries: Weak<Expanded>,
+    result: oneshot::Sender<Outcome<Vec<Partial>>>,
+}
+
+/// The next pass over a part.
+#[derive(Default)]
+struct Pass {
+    riders: Vec<Rider>,
+    started: bool,
+}
+
+pub struct Passes {
+    pub pool: ThreadPool,
+    next: Mutex<HashMap<PartId, Pass>>,
+    /// Bounds the parts that are in memory as stored.
+    buffers: Arc<Semaphore>,
+    /// How many passes a call keeps started.
+    window: usize,
+    cache: Arc<PartCache>,
+    collections: Arc<Collections>,
+    metrics: Arc<Metrics>,
+}
+
+impl Passes {
+    pub fn new(
+        pool: ThreadPool,
+        buffers: usize,
+        cache: Arc<PartCache>,
+        collections: Arc<Collections>,
+        metrics: Arc<Metrics>,
+    ) -> Self {
+        Self {
+            window: buffers.max(2 * pool.current_num_threads()),
+            pool,
+            next: Mutex::default(),
+            buffers: Arc::new(Semaphore::new(buffers)),
+            cache,
+            collections,
+            metrics,
+        }
+    }
+
+    /// Scans `parts`, and gives `take` each one's partial answers, one for each query.
+    pub async fn scan(
+        self: &Arc<Self>,
+        parts: &[PartId],
+        queries: &Arc<Expanded>,
+        mut take: impl FnMut(usize, Vec<Partial>),
+    ) -> Outcome<()> {
+        let booking = Booking {
+            passes: self,
+            parts,
+            queries: Arc::downgrade(queries),
+        };
+        let results = booking.sign_up();
+        let mut unstarted = parts.iter();
+        for part in unstarted.by_ref().take(self.window) {
+            booking.start(part);
+        }
+        for (index, result) in results.into_iter().enumerate() {
+            take(index, result.await.map_err(|_| Refusal::Crashed)??);
+            if let Some(part) = unstarted.next() {
+                booking.start(part);
+            }
+        }
+        Ok(())
+    }
+
+    async fn run(self: Arc<Self>, part: PartId) {
+        let advice = self
+            .cache
+            .advise(&part, PreparedPart::memory_for(part.pages));
+        let stored = match advice {
+            Advice::Use(_) => Ok(None),
+            _ => self.read(part.clone()).await.map(Some),
+        };
+        let passes = Arc::clone(&self);
+        self.pool.spawn_fifo(move || {
+            // As late as possible, so that the most calls are aboard.
+            let pass = lock(&passes.next).remove(&part).unwrap_or_default();
+            let aboard = |rider: Rider| Some((rider.queries.upgrade()?, rider.result));
+            let (queries, results): (Vec<_>, Vec<_>) =
+                pass.riders.into_iter().filter_map(aboard).unzip();
+            if queries.is_empty() {
+                return;
+            }
+            let mut partials = stored
+                .and_then(|stored| passes.compute(&part, advice, stored, &queries))
+                .map(Vec::into_iter);
+            for (queries, result) in queries.into_iter().zip(results) {
+                let count = queries.selections.len();
+                let own = partials.as_mut().map(|all| all.take(count).collect());
+                let _ = result.send(own.map_err(|refusal| refusal.clone()));
+            }
+        });
+    }
+
+    async fn read(&self, part: PartId) -> Outcome<(Pages, OwnedSemaphorePermit)> {
+        let buffer = Arc::clone(&self.buffers).acquire_owned().await;
+        let buffer = buffer.map_err(|_| Refusal::Crashed)?;
+        self.metrics.read_bytes.inc_by(part.bytes() as u64);
+        let collections = Arc::clone(&self.collections);
+        blocking(move || Ok((collections.read(&part)?, buffer))).await
+    }
+
+    fn compute(
+        &self,
+        part: &PartId,
+        advice: Advice<PreparedPart>,
+        stored: Option<(Pages, OwnedSemaphorePermit)>,
+        riders: &[Arc<Expanded>],
+    ) -> Outcome<Vec<Partial>> {
+        self.metrics.passes.inc();
+        self.metrics.shared_passes.inc_by(riders.len() as u64 - 1);
+        self.metrics.scanned_bytes.inc_by(part.bytes() as u64);
+        let selections: Vec<_> = riders.iter().flat_map(|it| &it.selections).collect();
+        let page_bytes = part.page_bytes;
+        let pages = stored.as_ref().map_or(&[][..], |(pages, _)| pages.as_ref());
+        let prepared = match advice {
+            Advice::Use(prepared) => prepared,
+            Advice::Prepare(room) => room.fill(PreparedPart::new(page_bytes, pages)?),
+            Advice::Stream => {
+                return Ok(rlwe::scan(Part::Stored { page_bytes, pages }, &selections)?);
+            }
+        };
+        Ok(rlwe::scan(Part::Prepared(&prepared), &selections)?)
+    }
+}
+
+/// One call's places in the coming passes, given up on drop.
+struct Booking<'a> {
+    passes: &'a Arc<Passes>,
+    parts: &'a [PartId],
+    queries: Weak<Expanded>,
+}
+
+impl Booking<'_> {
+    fn sign_up(&self) -> Vec<oneshot::Receiver<Outcome<Vec<Partial>>>> {
+        let mut next = lock(&self.passes.next);
+        let sign_up = |part: &PartId| {
+            let (result, receiver) = oneshot::channel();
+            let queries = Weak::clone(&self.queries);
+            let pass = next.entry(part.clone()).or_default();
+            pass.riders.push(Rider { queries, result });
+            receiver
+        };
+        self.parts.iter().map(sign_up).collect()
+    }
+
+    /// Starts the pass over `part`, unless another call has.
+    fn start(&self, part: &PartId) {
+        if let Some(pass) = lock(&self.passes.next).get_mut(part)
+            && !pass.started
+            && pass
+                .riders
+                .iter()
+                .any(|it| it.queries.ptr_eq(&self.queries))
+        {
+            pass.started = true;
+            // Detached, since other calls may come to depend on it.
+            tokio::spawn(Arc::clone(self.passes).run(part.clone()));
+        }
+    }
+}
+
+impl Drop for Booking<'_> {
+    fn drop(&mut self) {
+        let mut next = lock(&self.passes.next);
+        for part in self.parts {
+            if let Some(pass) = next.get_mut(part) {
+                pass.riders.retain(|it| !it.queries.ptr_eq(&self.queries));
+                if pass.riders.is_empty() && !pass.started {
+                    next.remove(part);
+                }
+            }
+        }
+    }
+}

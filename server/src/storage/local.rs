@@ -1,0 +1,200 @@
+//! Objects as files. Several processes may share the directory, and any may be killed.
+
+use std::{
+    fs::{self, DirEntry, File},
+    io::{self, ErrorKind, Read, Write},
+    path::{Path, PathBuf},
+};
+
+use blindgrep_crypto::secret::random_bytes;
+use bytes::Bytes;
+
+use super::{Fetched, Listed, Storage, Version};
+use crate::error::Outcome;
+
+/// Locked around each rename in its folder. The system releases it if the process dies.
+const LOCK_FILE: &str = ".lock";
+
+/// A directory, which is not touched until something is written.
+pub struct Local {
+    root: PathBuf,
+}
+
+impl Local {
+    pub fn new(root: PathBuf) -> Self {
+        Self { root }
+    }
+
+    /// The file of `key` and its folder, which is made durably if it is missing.
+    fn place(&self, key: &str) -> io::Result<(PathBuf, PathBuf)> {
+        let path = self.root.join(key);
+        let folder = path.parent().unwrap_or(&self.root).to_owned();
+        make_folder(&folder)?;
+        Ok((path, folder))
+    }
+
+    fn entries(&self, folder: &str) -> io::Result<Vec<(String, DirEntry)>> {
+        let mut entries = Vec::new();
+        for entry in found(fs::read_dir(self.root.join(folder)))?
+            .into_iter()
+            .flatten()
+        {
+            let entry = entry?;
+            match entry.file_name().into_string() {
+                Ok(name) if name != LOCK_FILE => entries.push((name, entry)),
+                _ => {}
+            }
+        }
+        Ok(entries)
+    }
+}
+
+impl Storage for Local {
+    fn read(&self, key: &str, buffer: &mut Vec<u8>) -> Outcome<bool> {
+        let Some(mut file) = found(File::open(self.root.join(key)))? else {
+            return Ok(false);
+        };
+        file.read_to_end(buffer)?;
+        Ok(true)
+    }
+
+    fn create(&self, key: &str, pieces: &[Bytes]) -> Outcome<bool> {
+        let (path, folder) = self.place(key)?;
+        let suffix = format!("{}.tmp", hex::encode(random_bytes::<8>()));
+        let draft = Draft::write(path.with_added_extension(suffix), pieces)?;
+        // Hard links would need no lock, but some file systems have none.
+        let lock = lock(&folder)?;
+        if path.try_exists()? {
+            return Ok(false);
+        }
+        draft.rename(&path)?;
+        drop(lock);
+        sync_folder(&folder)?;
+        Ok(true)
+    }
+
+    fn delete(&self, folder: &str, names: &[String]) -> Outcome<()> {
+        let folder = self.root.join(folder);
+        for name in names {
+            found(fs::remove_file(folder.join(name)))?;
+        }
+        Ok(())
+    }
+
+    fn list(&self, folder: &str) -> Outcome<Vec<Listed>> {
+        let mut objects = Vec::new();
+        for (name, entry) in self.entries(folder)? {
+            if let Some(metadata) = found(entry.metadata())?.filter(|found| !found.is_dir()) {
+                objects.push(Listed {
+                    name,
+                    bytes: metadata.len(),
+                    modified: metadata.modified()?,
+                });
+            }
+        }
+        Ok(objects)
+    }
+
+    fn folders(&self, folder: &str) -> Outcome<Vec<String>> {
+        let entries = self.entries(folder)?.into_iter();
+        let folders = entries.filter(|(_, entry)| entry.path().is_dir());
+        Ok(folders.map(|(name, _)| name).collect())
+    }
+
+    fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched> {
+        // Times and inode numbers repeat, so only the content can tell that nothing changed.
+        let Some(content) = found(fs::read(self.root.join(key)))? else {
+            return Ok(Fetched::Missing);
+        };
+        let version = version_of(&content);
+        Ok(if known == Some(&version) {
+            Fetched::Unchanged
+        } else {
+            Fetched::Changed(content, version)
+        })
+    }
+
+    fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool> {
+        let (path, folder) = self.place(key)?;
+        let _lock = lock(&folder)?;
+        let current = found(fs::read(&path))?.map(|content| version_of(&content));
+        if current.as_ref() != expected {
+            return Ok(false);
+        }
+        Draft::write(path.with_added_extension("tmp"), &[content.into()])?.rename(&path)?;
+        sync_folder(&folder)?;
+        Ok(true)
+    }
+}
+
+/// A durable file under a temporary name, removed unless it is renamed.
+struct Draft(Option<PathBuf>);
+
+impl Draft {
+    fn write(path: PathBuf, pieces: &[Bytes]) -> io::Result<Self> {
+        let mut file = File::create(&path)?;
+        let draft = Self(Some(path));
+        pieces.iter().try_for_each(|piece| file.write_all(piece))?;
+        file.sync_all()?;
+        Ok(draft)
+    }
+
+    fn rename(mut self, to: &Path) -> io::Result<()> {
+        self.0.iter().try_for_each(|path| fs::rename(path, to))?;
+        self.0 = None;
+        Ok(())
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if let Some(path) = &self.0 {
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
+fn version_of(content: &[u8]) -> Version {
+    Version(blake3::hash(content).to_string())
+}
+
+/// Turns "no such file" into `None`.
+fn found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Ok(None)
+        }
+        other => other.map(Some),
+    }
+}
+
+fn lock(folder: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    let file = options
+        .create(true)
+        .append(true)
+        .read(true)
+        .open(folder.join(LOCK_FILE))?;
+    file.lock()?;
+    Ok(file)
+}
+
+fn make_folder(folder: &Path) -> io::Result<()> {
+    if folder.is_dir() {
+        return Ok(());
+    }
+    let parent = folder.parent().filter(|path| !path.as_os_str().is_empty());
+    parent.map_or(Ok(()), make_folder)?;
+    match fs::create_dir(folder) {
+        Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
+        _ => sync_folder(parent.unwrap_or(Path::new("."))),
+    }
+}
+
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    // Windows cannot open a directory as a file.
+    if cfg!(unix) {
+        File::open(folder)?.sync_all()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,55 @@
+//! Where objects are kept. Every method blocks.
+
+pub mod format;
+mod local;
+
+use std::time::SystemTime;
+
+pub use local::Local;
+
+use crate::error::Outcome;
+
+/// Tells one content of a replaceable object from the others.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Version(pub String);
+
+/// What a conditional read found.
+pub enum Fetched {
+    Missing,
+    Unchanged,
+    Changed(Vec<u8>, Version),
+}
+
+/// An object in a listing.
+#[derive(Debug)]
+pub struct Listed {
+    /// The last component of its key.
+    pub name: String,
+    pub bytes: u64,
+    pub modified: SystemTime,
+}
+
+/// A durable map from keys, which are paths with `/`, to bytes. Writes are atomic.
+pub trait Storage: Send + Sync {
+    /// Appends an object to `buffer`. Returns whether it exists.
+    fn read(&self, key: &str, buffer: &mut Vec<u8>) -> Outcome<bool>;
+
+    /// Stores `pieces`, end to end, unless the key is taken. Returns whether it did.
+    fn create(&self, key: &str, pieces: &[bytes::Bytes]) -> Outcome<bool>;
+
+    /// Removes objects of a folder, if they exist.
+    fn delete(&self, folder: &str, names: &[String]) -> Outcome<()>;
+
+    /// The objects directly in `folder`.
+    fn list(&self, folder: &str) -> Outcome<Vec<Listed>>;
+
+    /// The names of the folders directly in `folder`.
+    fn folders(&self, folder: &str) -> Outcome<Vec<String>>;
+
+    /// Reads a replaceable object, unless it is still at the `known` version.
+    fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched>;
+
+    /// Replaces an object if it is at the `expected` version, or absent for `None`.
+    /// Returns whether it did.
+    fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool>;
+}

@@ -1,0 +1,26 @@
+//! The gRPC services and HTTP/2 settings that both kinds of server share.
+
+use std::sync::Arc;
+
+use blindgrep_proto::{MAX_MESSAGE_BYTES, v1::store_server::StoreServer};
+use tonic::transport::Server;
+
+use crate::{node::Node, service::Service};
+
+/// Room for a whole part, so that an upload is not held up by round trips.
+const STREAM_WINDOW: u32 = 8 << 20;
+const CONNECTION_WINDOW: u32 = 16 << 20;
+const FRAME_BYTES: u32 = 1 << 20;
+const CALLS_PER_CONNECTION: u32 = 64;
+
+pub fn builder() -> Server {
+    Server::builder()
+        .initial_stream_window_size(STREAM_WINDOW)
+        .initial_connection_window_size(CONNECTION_WINDOW)
+        .max_frame_size(FRAME_BYTES)
+        .max_concurrent_streams(CALLS_PER_CONNECTION)
+}
+
+pub fn store(node: &Arc<Node>) -> StoreServer<Service> {
+    StoreServer::new(Service(Arc::clone(node))).max_decoding_message_size(MAX_MESSAGE_BYTES)
+}
