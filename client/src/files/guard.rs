@@ -3,6 +3,11 @@
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
+use std::thread;
+
+use super::FileNotice;
+
+const DEEP_STACK_BYTES: usize = 64 << 20;
 
 thread_local! {
     static CATCHING: Cell<bool> = const { Cell::new(false) };
@@ -23,4 +28,17 @@ pub(super) fn catch_panic<T>(parse: impl FnOnce() -> T) -> Option<T> {
     let result = panic::catch_unwind(AssertUnwindSafe(parse));
     CATCHING.set(outer);
     result.ok()
+}
+
+/// Runs a recursive parser on a stack of its own. Overflow cannot be caught, and the stacks of
+/// worker threads are small. Only the pages that the parser touches take memory.
+pub(super) fn with_deep_stack<T: Send>(
+    parse: impl FnOnce() -> Result<T, FileNotice> + Send,
+) -> Result<T, FileNotice> {
+    thread::scope(|scope| {
+        let builder = thread::Builder::new().stack_size(DEEP_STACK_BYTES);
+        let parser = builder.spawn_scoped(scope, || catch_panic(parse));
+        let result = parser.ok().and_then(|parser| parser.join().ok()?);
+        result.unwrap_or(Err(FileNotice::ReaderFailed))
+    })
 }

@@ -5,12 +5,17 @@
 mod encoding;
 mod export;
 mod guard;
+mod html;
+mod mail;
 mod names;
 mod normalize;
 mod notice;
+mod office;
+mod pdf;
 mod sequences;
 #[cfg(test)]
 mod tests;
+mod typeset;
 mod unpack;
 mod walk;
 
@@ -86,8 +91,15 @@ pub fn extract(name: &[u8], bytes: &[u8], encoding: Option<Encoding>) -> Extract
 
 fn read(name: &[u8], bytes: &[u8], encoding: Option<Encoding>) -> Result<Extraction, FileNotice> {
     check_size(bytes.len())?;
-    let contents = unpack::gunzip(bytes, Budget::for_file(bytes.len()))?;
-    let mut extraction = read_text(FileType::of(name), &contents, encoding)?;
+    let (named, budget) = (FileType::of(name), Budget::for_file(bytes.len()));
+    let contents = unpack::gunzip(bytes, budget)?;
+    let mut extraction = if pdf::is_pdf(named, &contents) {
+        pdf::read(&contents, budget)?
+    } else if let Some(text) = office::read(named, &contents, budget)? {
+        Extraction::converted(text, None)
+    } else {
+        read_text(named, &contents, encoding)?
+    };
     if let (Body::Verbatim, Cow::Owned(unpacked)) = (&extraction.body, contents) {
         let text = String::from_utf8(unpacked).expect("verbatim bytes are UTF-8");
         extraction.body = Body::lines(text);
@@ -104,8 +116,20 @@ fn read_text(
     bytes: &[u8],
     encoding: Option<Encoding>,
 ) -> Result<Extraction, FileNotice> {
-    let (text, notice) = encoding::decode(bytes, encoding)?;
+    // Each part of a message may have its own encoding, so the file as a whole has none.
+    let unmarked = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    if mail::is_mail(named, unmarked) && mail::declares_encoding(unmarked) {
+        return Ok(Extraction::converted(mail::read(unmarked)?, None));
+    }
+    let declared = || html::is_page(named, bytes).then(|| html::declared_encoding(bytes))?;
+    let (text, notice) = encoding::decode(bytes, encoding.or_else(declared))?;
     let text = normalize::clean(text);
+    if html::is_page(named, text.as_bytes()) {
+        return Ok(Extraction::converted(html::visible_text(&text), notice));
+    }
+    if mail::is_mail(named, text.as_bytes()) {
+        return Ok(Extraction::converted(mail::read(text.as_bytes())?, notice));
+    }
     if let Some(records) = sequences::records(&text, named == FileType::Sequences) {
         let body = Body::Documents(records);
         return Ok(Extraction { body, notice });
@@ -128,6 +152,18 @@ fn check_size(len: usize) -> Result<(), FileNotice> {
         return Err(FileNotice::TooLarge);
     }
     Ok(())
+}
+
+fn fixed_regex(pattern: &'static str) -> regex::bytes::Regex {
+    regex::bytes::Regex::new(pattern).expect("the tests compile every fixed pattern")
+}
+
+impl Extraction {
+    /// The text that a format's reader produced, whose escapes may have hidden loose accents.
+    fn converted(text: String, notice: Option<FileNotice>) -> Self {
+        let body = Body::lines(normalize::clean(text.into()).into_owned());
+        Self { body, notice }
+    }
 }
 
 impl Body {

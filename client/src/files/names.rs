@@ -23,10 +23,17 @@ pub fn document_name(path: &Path) -> Vec<u8> {
     name
 }
 
-/// What a file's extension claims, for the formats that have no signature.
+/// What a file's extension claims.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum FileType {
+    Docx,
+    Html,
+    Mail,
+    Odt,
+    Pdf,
     Sequences,
+    /// Templates and patches open like pages and mail, but their markup is what people search.
+    Source,
     Other,
 }
 
@@ -44,6 +51,15 @@ impl FileType {
                 "fa" | "fasta" | "fas" | "fna" | "ffn" | "faa" | "frn" | "fsa" | "mfa" | "fq"
                 | "fastq",
             ) => Self::Sequences,
+            Some("docx") => Self::Docx,
+            Some("html" | "htm" | "xhtml") => Self::Html,
+            Some("eml" | "mbox" | "mbx") => Self::Mail,
+            Some("odt") => Self::Odt,
+            Some("pdf") => Self::Pdf,
+            Some(
+                "patch" | "diff" | "md" | "php" | "jsp" | "erb" | "ejs" | "hbs" | "j2" | "jinja"
+                | "tmpl" | "tpl" | "twig" | "vue",
+            ) => Self::Source,
             _ => Self::Other,
         }
     }

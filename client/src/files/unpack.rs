@@ -22,8 +22,15 @@ pub(super) struct Budget {
 
 impl Budget {
     pub(super) fn for_file(len: usize) -> Self {
-        let limit = (len as u64 * MAX_EXPANSION).clamp(ALWAYS_ALLOWED, MAX_FILE_BYTES);
+        Self::new((len as u64 * MAX_EXPANSION).clamp(ALWAYS_ALLOWED, MAX_FILE_BYTES))
+    }
+
+    pub(super) fn new(limit: u64) -> Self {
         Self { limit, left: limit }
+    }
+
+    pub(super) fn left(self) -> u64 {
+        self.left
     }
 
     pub(super) fn spend(&mut self, len: u64) -> Result<(), FileNotice> {

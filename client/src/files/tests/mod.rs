@@ -1,5 +1,8 @@
 //! Every fixture is generated here, in code.
 
+mod damage;
+mod documents;
+mod fixtures;
 #[cfg(unix)]
 mod folders;
 mod genomes;
