@@ -11,7 +11,7 @@ use super::FileNotice;
 
 /// Stands for a stray byte. It is one byte long, so later offsets still equal the file's.
 const SUBSTITUTE: char = '\u{1a}';
-const UTF16_SAMPLE_BYTES: usize = 8 << 10;
+const SAMPLE_BYTES: usize = 8 << 10;
 const LEGACY_SAMPLE_BYTES: usize = 64 << 10;
 
 /// A text encoding, parsed from a label such as `utf-16le`, `windows-1251` or `shift_jis`.
@@ -79,9 +79,7 @@ pub(super) fn decode(bytes: &[u8], forced: Option<Encoding>) -> Result<Decoded<'
         return decode_guess(bytes, order);
     }
     match utf8 {
-        Some(text) if text.starts_with('\0') && text.chars().all(char::is_control) => {
-            Err(FileNotice::Binary)
-        }
+        Some(text) if is_ascii_binary(text) => Err(FileNotice::Binary),
         Some(text) => Ok((text.into(), None)),
         None if is_binary(bytes) => Err(FileNotice::Binary),
         None => match guess_legacy(bytes) {
@@ -158,16 +156,27 @@ fn is_odd_control(code: u16) -> bool {
 }
 
 /// A tenth of compressed data is control codes, and more of most other binary formats.
-fn is_binary(bytes: &[u8]) -> bool {
+pub(super) fn is_binary(bytes: &[u8]) -> bool {
     const SIGNATURES: [&[u8]; 4] = [b"\x89PNG", b"\xff\xd8\xff", b"\x7fELF", b"PK\x03\x04"];
     let tolerated = (bytes.len() / 50).max(1);
     let mut controls = bytes.iter().filter(|&&byte| is_odd_control(byte.into()));
     SIGNATURES.iter().any(|magic| bytes.starts_with(magic)) || controls.nth(tolerated).is_some()
 }
 
+/// Binary data may happen to be valid UTF-8. NULs alone do not show it: logs and lists have them.
+fn is_ascii_binary(text: &str) -> bool {
+    let sample = &text.as_bytes()[..text.len().min(SAMPLE_BYTES)];
+    let mut controls = sample
+        .iter()
+        .filter(|&&byte| byte != 0 && is_odd_control(byte.into()));
+    memchr::memchr(0, sample).is_some()
+        && (controls.nth((sample.len() / 50).max(1)).is_some()
+            || text.chars().all(char::is_control))
+}
+
 /// Recognises UTF-16 by the zero byte in each of its ASCII characters.
 fn unmarked_utf16(bytes: &[u8], valid_utf8: bool) -> Option<&'static encoding_rs::Encoding> {
-    let sample = &bytes[..bytes.len().min(UTF16_SAMPLE_BYTES)];
+    let sample = &bytes[..bytes.len().min(SAMPLE_BYTES)];
     memchr::memchr(0, sample)?;
     if sample.len() < 4 || (sample.len() < 64 && sample.len() % 2 == 1) {
         return None;

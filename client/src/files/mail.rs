@@ -1,11 +1,12 @@
 //! EML and mbox: headers and bodies, decoded.
 
+use std::borrow::Cow;
 use std::sync::LazyLock;
 
 use mail_parser::{HeaderValue, Message, MessageParser, MimeHeaders, PartType};
 use regex::bytes::Regex;
 
-use super::{FileNotice, FileType, fixed_regex, guard, html};
+use super::{Encoding, FileNotice, FileType, encoding, fixed_regex, html};
 
 /// The parser's tree is freed recursively, so its depth must be bounded before it is built.
 const MAX_ENCLOSED_MESSAGES: usize = 1000;
@@ -48,10 +49,30 @@ pub(super) fn is_mail(named: FileType, bytes: &[u8]) -> bool {
     }
 }
 
-/// Whether some part names its own encoding, which the parser then needs the raw bytes for.
-pub(super) fn declares_encoding(bytes: &[u8]) -> bool {
-    static CHARSET: LazyLock<Regex> = LazyLock::new(|| fixed_regex(r"(?i-u);\s*charset\s*="));
-    CHARSET.is_match(bytes)
+/// The first code page that a part names, which the parser then needs the raw bytes for. Programs
+/// name UTF-8 and ASCII whatever they send, so those are left to detection.
+pub(super) fn declared_code_page(bytes: &[u8]) -> Option<Encoding> {
+    static CHARSET: LazyLock<Regex> =
+        LazyLock::new(|| fixed_regex(r#"(?i-u);\s*charset\s*=\s*["']?([\w-]+)"#));
+    CHARSET.captures_iter(bytes).find_map(|found| {
+        let label = str::from_utf8(&found[1]).ok()?;
+        let declared: Encoding = label.parse().ok()?;
+        (declared.0 != encoding_rs::UTF_8 && !label.eq_ignore_ascii_case("us-ascii"))
+            .then_some(declared)
+    })
+}
+
+/// Old programs write headers in the body's code page, unmarked. The parser takes them for UTF-8.
+fn with_utf8_headers(raw: &[u8]) -> Cow<'_, [u8]> {
+    let lines = raw.split_inclusive(|&byte| byte == b'\n');
+    let headers = lines.take_while(|line| !line.trim_ascii().is_empty());
+    let (headers, body) = raw.split_at(headers.map(<[u8]>::len).sum());
+    if str::from_utf8(headers).is_err()
+        && let Ok((headers, _)) = encoding::decode(headers, declared_code_page(raw))
+    {
+        return [headers.as_bytes(), body].concat().into();
+    }
+    raw.into()
 }
 
 /// The text of one message or of a mailbox.
@@ -61,26 +82,24 @@ pub(super) fn read(bytes: &[u8]) -> Result<String, FileNotice> {
         LazyLock::new(|| fixed_regex(r"(?m-u)^From .*[\d@].*\n[!-9;-~]+:"));
     static QUOTED_FROM: LazyLock<Regex> = LazyLock::new(|| fixed_regex(r"(?m-u)^>(>*From )"));
     let bytes = bytes.trim_ascii_start();
-    guard::with_deep_stack(|| {
-        let mut text = String::new();
-        if !bytes.starts_with(b"From ") {
-            append_raw(bytes, &mut text)?;
-            return Ok(text);
-        }
-        let ends = ENVELOPE.find_iter(bytes).map(|found| found.start());
-        let mut start = 0;
-        for end in ends.filter(|&end| end > 0).chain([bytes.len()]) {
-            let entry = &bytes[start..end];
-            let (envelope, raw) = entry.split_at(memchr::memchr(b'\n', entry).unwrap_or(0));
-            append_lines(&String::from_utf8_lossy(envelope), &mut text);
-            append_raw(
-                &QUOTED_FROM.replace_all(raw.trim_ascii_start(), b"$1"),
-                &mut text,
-            )?;
-            start = end;
-        }
-        Ok(text)
-    })
+    let mut text = String::new();
+    if !bytes.starts_with(b"From ") {
+        append_raw(bytes, &mut text)?;
+        return Ok(text);
+    }
+    let ends = ENVELOPE.find_iter(bytes).map(|found| found.start());
+    let mut start = 0;
+    for end in ends.filter(|&end| end > 0).chain([bytes.len()]) {
+        let entry = &bytes[start..end];
+        let (envelope, raw) = entry.split_at(memchr::memchr(b'\n', entry).unwrap_or(0));
+        append_lines(&String::from_utf8_lossy(envelope), &mut text);
+        append_raw(
+            &QUOTED_FROM.replace_all(raw.trim_ascii_start(), b"$1"),
+            &mut text,
+        )?;
+        start = end;
+    }
+    Ok(text)
 }
 
 fn append_raw(raw: &[u8], text: &mut String) -> Result<(), FileNotice> {
@@ -96,7 +115,7 @@ fn append_raw(raw: &[u8], text: &mut String) -> Result<(), FileNotice> {
     if ENCLOSURE.find_iter(raw).nth(limit).is_some() {
         return Err(FileNotice::NestingLimit { limit });
     }
-    match PARSER.parse(raw) {
+    match PARSER.parse(&*with_utf8_headers(raw)) {
         Some(message) => append_message(&message, text),
         None => append_lines(&String::from_utf8_lossy(raw), text),
     }
@@ -110,6 +129,7 @@ fn append_message(message: &Message, text: &mut String) {
         }
     }
     text.push('\n');
+    let has_plain_text = has_plain_text(message);
     for (id, part) in (0..).zip(&message.parts) {
         if let Some(name) = part.attachment_name() {
             append_lines(&format!("Attachment: {name}"), text);
@@ -118,11 +138,18 @@ fn append_message(message: &Message, text: &mut String) {
         let is_twin = || {
             message.html_body.binary_search(&id).is_ok()
                 && message.text_body.binary_search(&id).is_err()
-                && has_plain_text(message)
+                && has_plain_text
         };
+        // Bytes that are UTF-8 as they stand are so, whatever their label says.
+        let as_sent = (message.raw_message)
+            .get(part.offset_body as usize..part.offset_end as usize)
+            .filter(|raw| part.encoding == mail_parser::Encoding::None && !raw.is_ascii())
+            .and_then(|raw| str::from_utf8(raw).ok());
         match &part.body {
-            PartType::Text(body) => append_lines(body, text),
-            PartType::Html(body) if !is_twin() => text.push_str(&html::visible_text(body)),
+            PartType::Text(body) => append_lines(as_sent.unwrap_or(body), text),
+            PartType::Html(body) if !is_twin() => {
+                text.push_str(&html::visible_text(as_sent.unwrap_or(body)))
+            }
             PartType::Message(enclosed) => append_message(enclosed, text),
             _ => {}
         }

@@ -6,12 +6,15 @@ mod encoding;
 mod export;
 mod guard;
 mod html;
+mod isolate;
 mod mail;
 mod names;
 mod normalize;
 mod notice;
 mod office;
+mod parser;
 mod pdf;
+mod reply;
 mod sequences;
 #[cfg(test)]
 mod tests;
@@ -23,6 +26,7 @@ use std::borrow::Cow;
 
 pub use encoding::{Encoding, UnknownEncoding};
 pub use export::Exporter;
+pub use isolate::isolate_parsers;
 pub use names::document_name;
 pub use normalize::normalize_pattern;
 pub use notice::FileNotice;
@@ -30,6 +34,7 @@ pub use sequences::reverse_complement;
 pub use walk::{FoundFile, LeftOut, Walk, WalkError, WalkOptions, walk};
 
 use names::FileType;
+use parser::{Parsed, Parser};
 use unpack::Budget;
 
 /// The most bytes that a file, its unpacked contents or its text may have.
@@ -80,6 +85,7 @@ pub enum Form {
 /// Reads the searchable text of a file. `encoding` replaces the detection of its encoding.
 ///
 /// Never panics: a file that cannot be read is [`Body::Unsearchable`], and the notice says why.
+/// See [`isolate_parsers`] for parsers that loop or run out of memory.
 pub fn extract(name: &[u8], bytes: &[u8], encoding: Option<Encoding>) -> Extraction {
     guard::catch_panic(|| read(name, bytes, encoding))
         .unwrap_or(Err(FileNotice::ReaderFailed))
@@ -94,11 +100,11 @@ fn read(name: &[u8], bytes: &[u8], encoding: Option<Encoding>) -> Result<Extract
     let (named, budget) = (FileType::of(name), Budget::for_file(bytes.len()));
     let contents = unpack::gunzip(bytes, budget)?;
     let mut extraction = if pdf::is_pdf(named, &contents) {
-        pdf::read(&contents, budget)?
-    } else if let Some(text) = office::read(named, &contents, budget)? {
-        Extraction::converted(text, None)
+        Extraction::parsed(Parser::Pdf.parse(&contents, budget)?, None)
+    } else if let Some(parser) = office::parser(named, &contents)? {
+        Extraction::parsed(parser.parse(&contents, budget)?, None)
     } else {
-        read_text(named, &contents, encoding)?
+        read_text(named, &contents, encoding, budget)?
     };
     if let (Body::Verbatim, Cow::Owned(unpacked)) = (&extraction.body, contents) {
         let text = String::from_utf8(unpacked).expect("verbatim bytes are UTF-8");
@@ -115,22 +121,28 @@ fn read_text(
     named: FileType,
     bytes: &[u8],
     encoding: Option<Encoding>,
+    budget: Budget,
 ) -> Result<Extraction, FileNotice> {
+    let parse = |parser: Parser, input: &[u8], notice| {
+        Ok(Extraction::parsed(parser.parse(input, budget)?, notice))
+    };
     // Each part of a message may have its own encoding, so the file as a whole has none.
     let unmarked = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    if mail::is_mail(named, unmarked) && mail::declares_encoding(unmarked) {
-        return Ok(Extraction::converted(mail::read(unmarked)?, None));
+    if mail::is_mail(named, unmarked)
+        && (mail::declared_code_page(unmarked).is_some() || encoding::is_binary(unmarked))
+    {
+        return parse(Parser::Mail, &normalize::convert_line_ends(unmarked), None);
     }
     let declared = || html::is_page(named, bytes).then(|| html::declared_encoding(bytes))?;
     let (text, notice) = encoding::decode(bytes, encoding.or_else(declared))?;
     let text = normalize::clean(text);
     if html::is_page(named, text.as_bytes()) {
-        return Ok(Extraction::converted(html::visible_text(&text), notice));
+        return parse(Parser::Html, text.as_bytes(), notice);
     }
     if mail::is_mail(named, text.as_bytes()) {
-        return Ok(Extraction::converted(mail::read(text.as_bytes())?, notice));
+        return parse(Parser::Mail, text.as_bytes(), notice);
     }
-    if let Some(records) = sequences::records(&text, named == FileType::Sequences) {
+    if let Some(records) = sequences::records(&text, named == FileType::Sequences)? {
         let body = Body::Documents(records);
         return Ok(Extraction { body, notice });
     }
@@ -159,9 +171,18 @@ fn fixed_regex(pattern: &'static str) -> regex::bytes::Regex {
 }
 
 impl Extraction {
-    /// The text that a format's reader produced, whose escapes may have hidden loose accents.
-    fn converted(text: String, notice: Option<FileNotice>) -> Self {
-        let body = Body::lines(normalize::clean(text.into()).into_owned());
+    fn parsed(parsed: Parsed, mut notice: Option<FileNotice>) -> Self {
+        let Parsed {
+            text,
+            form,
+            unread_pages: failed,
+        } = parsed;
+        if let (Form::Pages(starts), 1..) = (&form, failed) {
+            let total = starts.len();
+            notice = Some(FileNotice::PagesUnread { failed, total });
+        }
+        let record = None;
+        let body = Body::Documents(vec![Extracted { record, text, form }]);
         Self { body, notice }
     }
 }

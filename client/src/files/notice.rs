@@ -69,6 +69,24 @@ pub enum FileNotice {
         /// The most levels allowed.
         limit: usize,
     },
+    /// The file has more FASTA or FASTQ records than one file may.
+    #[error("not searchable: over the limit of {limit} records; split the file")]
+    RecordLimit {
+        /// The most records allowed.
+        limit: usize,
+    },
+    /// The parser was stopped for taking too long.
+    #[error("not searchable: parsing took over {seconds} s, the time limit for its size")]
+    TimeLimit {
+        /// The processor time allowed.
+        seconds: u64,
+    },
+    /// The parser ran out of heap or stack.
+    #[error("not searchable: parsing ran out of memory (the limit for its size is {} MiB)", .limit >> 20)]
+    MemoryLimit {
+        /// The bytes allowed.
+        limit: u64,
+    },
 }
 
 impl FileNotice {

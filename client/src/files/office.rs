@@ -7,7 +7,7 @@ use quick_xml::events::{BytesStart, Event};
 use zip::ZipArchive;
 
 use super::typeset::Typesetter;
-use super::{Budget, FileNotice, FileType, encoding};
+use super::{Budget, FileNotice, FileType, Parser, encoding};
 
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 /// Word wraps a locked document in its older container format.
@@ -40,26 +40,35 @@ impl Dialect {
     }
 }
 
-/// The document's text, or `None` if `bytes` are not in one of these formats.
+/// The parser for `bytes`, or `None` if they cannot be in one of these formats.
+pub(super) fn parser(named: FileType, bytes: &[u8]) -> Result<Option<Parser>, FileNotice> {
+    let holds = |part: &str| memmem::rfind(bytes, part.as_bytes()).is_some();
+    if named == FileType::Docx
+        && bytes.starts_with(COMPOUND_FILE_MAGIC)
+        && holds("E\0n\0c\0r\0y\0p\0t\0e\0d\0")
+    {
+        return Err(FileNotice::Locked { format: "DOCX" });
+    }
+    match named {
+        _ if !bytes.starts_with(ZIP_MAGIC) => Ok(None),
+        FileType::Docx => Ok(Some(Parser::Docx)),
+        FileType::Odt => Ok(Some(Parser::Odt)),
+        _ if holds(DOCX_PARTS[0]) || holds(ODT_PARTS[0]) => Ok(Some(Parser::Office)),
+        _ => Err(FileNotice::Binary),
+    }
+}
+
+/// The text of the document in a ZIP archive.
 pub(super) fn read(
     named: FileType,
     bytes: &[u8],
     mut budget: Budget,
-) -> Result<Option<String>, FileNotice> {
+) -> Result<String, FileNotice> {
     let claimed = match named {
         FileType::Docx => Some(Dialect::Docx),
         FileType::Odt => Some(Dialect::Odt),
         _ => None,
     };
-    if claimed == Some(Dialect::Docx)
-        && bytes.starts_with(COMPOUND_FILE_MAGIC)
-        && memmem::find(bytes, b"E\0n\0c\0r\0y\0p\0t\0e\0d\0").is_some()
-    {
-        return Err(FileNotice::Locked { format: "DOCX" });
-    }
-    if !bytes.starts_with(ZIP_MAGIC) {
-        return Ok(None);
-    }
     let failure = |cause: String| match claimed {
         Some(dialect) => FileNotice::damaged(dialect.name(), cause),
         None => FileNotice::Binary,
@@ -94,7 +103,7 @@ pub(super) fn read(
                 .map_err(|error| FileNotice::damaged(dialect.name(), error))?;
         }
     }
-    Ok(Some(text))
+    Ok(text)
 }
 
 fn unzip(
@@ -151,7 +160,7 @@ fn paragraphs(xml: &str, dialect: Dialect, text: &mut String) -> quick_xml::Resu
             (Event::Start(element), paragraph) => match (role_of(&element), paragraph) {
                 (Role::Paragraph, _) => open.push(Typesetter::default()),
                 (Role::Text, _) => in_text = true,
-                (Role::Skipped, _) => drop(reader.read_to_end(element.name())?),
+                (Role::Skipped, _) => _ = reader.read_to_end(element.name())?,
                 (Role::Symbol(symbol), Some(paragraph)) => paragraph.words(symbol),
                 (Role::LineBreak, Some(paragraph)) => paragraph.end_line(),
                 _ => {}

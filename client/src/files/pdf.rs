@@ -1,6 +1,7 @@
 //! PDF: runs each page's drawing commands and notes the glyphs where they fall.
 
 use std::io::{self, Read};
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use flate2::bufread::ZlibDecoder;
@@ -16,7 +17,7 @@ use memchr::memmem;
 use regex::bytes::Regex;
 
 use super::typeset::Typesetter;
-use super::{Body, Budget, Extracted, Extraction, FileNotice, FileType, Form};
+use super::{Budget, FileNotice, FileType, Form, Parsed};
 use super::{fixed_regex, guard, normalize};
 
 /// Glyph space has this many units to the em.
@@ -25,6 +26,8 @@ const EM: f64 = 1000.0;
 const WORD_GAP: f64 = 0.15;
 /// A move of this many ems off the baseline is a new line. A superscript moves less.
 const LINE_GAP: f64 = 0.6;
+/// A move back by this many ems lands on the glyph before.
+const OVERSTRIKE: Range<f64> = -1.0..-0.25;
 /// What a drawing command takes from the budget. Forms that draw each other can multiply a few
 /// bytes into endless work.
 const COMMAND_COST: u64 = 32;
@@ -38,15 +41,13 @@ pub(super) fn is_pdf(named: FileType, bytes: &[u8]) -> bool {
     bytes.starts_with(MAGIC) && memmem::find(bytes, b"endobj").is_some()
 }
 
-pub(super) fn read(bytes: &[u8], budget: Budget) -> Result<Extraction, FileNotice> {
+pub(super) fn read(bytes: &[u8], budget: Budget) -> Result<Parsed, FileNotice> {
     check_expansion(bytes, budget)?;
-    guard::with_deep_stack(|| {
-        let pdf = Pdf::new(bytes.to_vec()).map_err(|error| match error {
-            LoadPdfError::Decryption(_) => FileNotice::Locked { format: "PDF" },
-            LoadPdfError::Invalid => FileNotice::damaged("PDF", "its pages cannot be found"),
-        })?;
-        read_pages(&pdf, budget)
-    })
+    let pdf = Pdf::new(bytes.to_vec()).map_err(|error| match error {
+        LoadPdfError::Decryption(_) => FileNotice::Locked { format: "PDF" },
+        LoadPdfError::Invalid => FileNotice::damaged("PDF", "its pages cannot be found"),
+    })?;
+    read_pages(&pdf, budget)
 }
 
 /// The parser inflates streams without limit, so measure them first. It never inflates images.
@@ -68,7 +69,7 @@ fn check_expansion(bytes: &[u8], mut budget: Budget) -> Result<(), FileNotice> {
     Ok(())
 }
 
-fn read_pages(pdf: &Pdf, mut budget: Budget) -> Result<Extraction, FileNotice> {
+fn read_pages(pdf: &Pdf, mut budget: Budget) -> Result<Parsed, FileNotice> {
     let cache = InterpreterCache::new();
     let (mut text, mut starts, mut failed) = (String::new(), Vec::new(), 0);
     for page in pdf.pages().iter() {
@@ -76,6 +77,7 @@ fn read_pages(pdf: &Pdf, mut budget: Budget) -> Result<Extraction, FileNotice> {
             page: Typesetter::default(),
             pen: None,
             last_run: None,
+            unnamed_surplus: 0,
             budget: &mut budget,
             overrun: None,
         };
@@ -90,7 +92,7 @@ fn read_pages(pdf: &Pdf, mut budget: Budget) -> Result<Extraction, FileNotice> {
         }
         let undecodable =
             page.raw().contains_key(b"Contents".as_slice()) && page.page_stream().is_none();
-        failed += usize::from(finished.is_none() || undecodable);
+        failed += usize::from(finished.is_none() || undecodable || reader.unnamed_surplus > 0);
         starts.push(u32::try_from(text.len()).map_err(|_| FileNotice::TooLarge)?);
         text.push_str(&normalize::clean(reader.page.finish().into()));
     }
@@ -100,14 +102,20 @@ fn read_pages(pdf: &Pdf, mut budget: Budget) -> Result<Extraction, FileNotice> {
             Err(FileNotice::damaged("PDF", "no page could be read"))
         }
         true => Err(FileNotice::ScannedPdf),
-        false => Ok(Extraction {
-            body: Body::Documents(vec![Extracted {
-                record: None,
-                text,
-                form: Form::Pages(starts),
-            }]),
-            notice: (failed > 0).then_some(FileNotice::PagesUnread { failed, total }),
+        false => Ok(Parsed {
+            text,
+            form: Form::Pages(starts),
+            unread_pages: failed,
         }),
+    }
+}
+
+/// TeX's bitmap fonts do not name their glyphs. They follow ASCII, with ligatures below it.
+fn tex_letters(code: u32, buffer: &mut [u8; 4]) -> &str {
+    match code {
+        0x0b..=0x0f | 0x1b..=0x1f => ["ff", "fi", "fl", "ffi", "ffl"][code as usize % 16 - 0x0b],
+        0x20..=0x7e => char::from(code as u8).encode_utf8(buffer),
+        _ => "",
     }
 }
 
@@ -118,6 +126,8 @@ struct PageReader<'a> {
     pen: Option<Point>,
     /// The first glyph's place and the length of the last run.
     last_run: Option<(Affine, usize)>,
+    /// How many more glyphs stand for no known character than for one.
+    unnamed_surplus: i64,
     budget: &'a mut Budget,
     overrun: Option<FileNotice>,
 }
@@ -133,17 +143,19 @@ impl PageReader<'_> {
 
     /// A PDF need not draw spaces or mark line ends, so infer both from the pen's move.
     fn place(&mut self, text: &str, to_page: Affine, width: f64) {
-        if let Some(pen) = self.pen {
+        self.charge(text.len() as u64 + 1);
+        let pen = self.pen.replace(to_page * Point::new(width, 0.0));
+        if let Some(pen) = pen {
             let moved: Vec2 = -(to_page.inverse() * pen).to_vec2() / EM;
             if moved.y.abs() > LINE_GAP {
                 self.page.end_line();
+            } else if OVERSTRIKE.contains(&moved.x) && self.page.overstrike(text) {
+                return;
             } else if moved.x > WORD_GAP || moved.x < -2.0 {
                 self.page.words(" ");
             }
         }
-        self.charge(text.len() as u64 + 1);
         self.page.words(text);
-        self.pen = Some(to_page * Point::new(width, 0.0));
     }
 }
 
@@ -169,8 +181,12 @@ impl Device<'_> for PageReader<'_> {
             let text = match &unicode {
                 Some(BfString::Char(c)) => c.encode_utf8(&mut buffer),
                 Some(BfString::String(text)) => text.as_str(),
+                None if matches!(**glyph, Glyph::Type3(_)) => {
+                    tex_letters(glyph.char_code(), &mut buffer)
+                }
                 None => "",
             };
+            self.unnamed_surplus += if text.is_empty() { 1 } else { -1 };
             self.place(
                 text,
                 props.transform * glyph.transform(),

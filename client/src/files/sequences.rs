@@ -2,11 +2,13 @@
 
 use std::collections::HashMap;
 
-use super::{Extracted, Form};
+use super::{Extracted, FileNotice, Form};
 
 /// Without a telling name, a few letters after a `>` line are more likely a word.
 const MIN_UNNAMED_BASES: usize = 8;
 const MIN_UNNAMED_AMINO_ACIDS: usize = 50;
+/// A record costs a few hundred bytes of memory, however short it is.
+const MAX_RECORDS: usize = 5_000_000;
 
 /// A record's header, without its marker, and its residues.
 type Record<'a> = (&'a str, String);
@@ -34,20 +36,27 @@ pub fn reverse_complement(bases: &str) -> Option<String> {
 
 /// One document for each record, or `None` if `text` is not FASTA or FASTQ. A file that is not
 /// `named` as such must also hold what looks like DNA, RNA or protein.
-pub(super) fn records(text: &str, named: bool) -> Option<Vec<Extracted>> {
+pub(super) fn records(text: &str, named: bool) -> Result<Option<Vec<Extracted>>, FileNotice> {
     let text = text.trim_ascii_start();
-    let records = match text.as_bytes().first()? {
-        b'>' | b';' => parse_fasta(text, named)?,
-        b'@' => parse_fastq(text)?,
-        _ => return None,
+    let records = match text.as_bytes().first() {
+        Some(b'>' | b';') => parse_fasta(text, named),
+        Some(b'@') => parse_fastq(text),
+        _ => None,
     };
-    (!records.is_empty() && (named || looks_biological(&records))).then(|| into_documents(records))
+    match records.filter(|records| !records.is_empty() && (named || looks_biological(records))) {
+        Some(records) if records.len() > MAX_RECORDS => {
+            Err(FileNotice::RecordLimit { limit: MAX_RECORDS })
+        }
+        records => Ok(records.map(into_documents)),
+    }
 }
 
 fn parse_fasta(text: &str, named: bool) -> Option<Vec<Record<'_>>> {
     let mut records: Vec<Record> = Vec::new();
     for line in text.lines().map(str::trim_ascii) {
-        if let Some(header) = line.strip_prefix('>') {
+        if records.len() > MAX_RECORDS {
+            break;
+        } else if let Some(header) = line.strip_prefix('>') {
             records.push((header, String::new()));
         } else if line.is_empty() || (line.starts_with(';') && (named || records.is_empty())) {
             continue;
@@ -65,7 +74,9 @@ fn parse_fasta(text: &str, named: bool) -> Option<Vec<Record<'_>>> {
 fn parse_fastq(text: &str) -> Option<Vec<Record<'_>>> {
     let mut records = Vec::new();
     let mut lines = text.lines().map(str::trim_ascii);
-    while let Some(header) = lines.find(|line| !line.is_empty()) {
+    while let Some(header) = lines.find(|line| !line.is_empty())
+        && records.len() <= MAX_RECORDS
+    {
         let header = header.strip_prefix('@')?;
         let mut bases = String::new();
         loop {

@@ -29,6 +29,23 @@ impl Typesetter {
         text.chars().for_each(|c| self.push(c));
     }
 
+    /// Puts `letter` under the accent that was just added, as TeX draws them. False if none was.
+    pub(super) fn overstrike(&mut self, letter: &str) -> bool {
+        const SPACING: &str = "`´ˆ˜¯˘˙¨˚˝ˇ¸˛";
+        const COMBINING: &str = "\u{300}\u{301}\u{302}\u{303}\u{304}\u{306}\u{307}\u{308}\u{30a}\u{30b}\u{30c}\u{327}\u{328}";
+        let mut accents = SPACING.chars().zip(COMBINING.chars());
+        let Some((_, mark)) = accents.find(|&(spacing, _)| self.text.ends_with(spacing)) else {
+            return false;
+        };
+        if !letter.starts_with(char::is_alphabetic) {
+            return false;
+        }
+        self.text.pop();
+        self.text.push_str(if letter == "ı" { "i" } else { letter });
+        self.text.push(mark);
+        true
+    }
+
     pub(super) fn end_line(&mut self) {
         if !self.at_line_start() {
             self.text.push('\n');

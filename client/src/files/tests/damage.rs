@@ -46,6 +46,37 @@ fn a_parsers_panic_becomes_a_notice() {
 }
 
 #[test]
+fn every_outcome_of_a_parser_survives_the_pipe() {
+    let pages = Parsed {
+        text: "é\nb\n".into(),
+        form: Form::Pages(vec![0, 3, 3]),
+        unread_pages: 1,
+    };
+    for outcome in [
+        Ok(pages),
+        Ok(Parsed::lines(String::new())),
+        Err(FileNotice::Binary),
+        Err(FileNotice::ScannedPdf),
+        Err(FileNotice::TooLarge),
+        Err(FileNotice::ReaderFailed),
+        Err(FileNotice::Locked { format: "ODT" }),
+        Err(FileNotice::damaged("DOCX", "cut short")),
+        Err(FileNotice::ExpansionLimit { limit: 7 }),
+        Err(FileNotice::NestingLimit { limit: 3 }),
+    ] {
+        let mut pipe = Vec::new();
+        reply::encode(&outcome, &mut pipe).unwrap();
+        assert_eq!(reply::decode(pipe), Some(outcome));
+    }
+}
+
+#[test]
+fn endless_records_are_refused() {
+    let notice = extract(b"a.fa", ">\n".repeat(5_000_001).as_bytes(), None).notice;
+    assert_eq!(notice, Some(FileNotice::RecordLimit { limit: 5_000_000 }));
+}
+
+#[test]
 fn documents_unpack_only_within_their_budget() {
     let limit = 100_000;
     let (budget, refusal) = (

@@ -72,6 +72,32 @@ fn mail_gives_decoded_headers_and_bodies() {
 }
 
 #[test]
+fn mail_with_unmarked_or_mislabelled_bytes_is_decoded() {
+    let message = |charset: &str, word: &[u8]| {
+        let label = format!("\nContent-Type: text/plain; charset={charset}\n\n");
+        [b"Subject: ", word, label.as_bytes(), word].concat()
+    };
+    let unmarked = message("koi8-r", b"\xcd\xc9\xd2");
+    assert_eq!(text_of("a.eml", &unmarked), "Subject: мир\n\nмир\n");
+    let converted = message("koi8-r", "мир".as_bytes());
+    let forwarded = [
+        b"Subject: a\nContent-Type: message/rfc822\n\n",
+        &converted[..],
+    ]
+    .concat();
+    assert_eq!(
+        text_of("a.eml", &forwarded),
+        "Subject: a\n\nSubject: мир\n\nмир\n"
+    );
+    for charset in ["utf-8", "US-ASCII"] {
+        let mislabelled = message(charset, b"caf\xe9");
+        assert_eq!(text_of("a.eml", &mislabelled), "Subject: café\n\ncafé\n");
+        let notice = notice_of("a.eml", &mislabelled);
+        assert!(matches!(notice, Some(FileNotice::EncodingGuessed(_))));
+    }
+}
+
+#[test]
 fn a_mailbox_gives_every_message() {
     let mailbox = "From a@b Thu Jan  1 00:00:00 2026\nFrom: a@b\nSubject: =?utf-8?Q?=C3=A9?=\n\n\
         >From quoted\nFrom unquoted\n\nFrom - Fri Jan  2 00:00:00 2026\nSubject: two\n\nend\n";
@@ -110,6 +136,39 @@ fn a_pdf_gives_its_text_and_where_its_pages_start() {
         assert_eq!(document.text, "Café kerned gap\ntwo\nturned form\n");
         assert_eq!(document.form, Form::Pages(vec![0, 21, 21]));
     }
+}
+
+#[test]
+fn an_accent_drawn_over_a_letter_joins_it() {
+    let commands = r"BT /F 12 Tf [(caf\264) 444 (e \264e)] TJ ET";
+    let pdf = fixtures::pdf(&[commands], "", "");
+    assert_eq!(text_of("a.pdf", &pdf), "café ´e\n");
+}
+
+#[test]
+fn a_bitmap_font_is_read_by_its_codes() {
+    let pdf = fixtures::pdf(&[r"BT /B 12 Tf [(\014ne) -300 (day)] TJ ET"], "", "");
+    assert_eq!(text_of("a.pdf", &pdf), "fine day\n");
+}
+
+#[test]
+fn a_page_of_unknown_glyphs_is_reported() {
+    let pdf = fixtures::pdf(
+        &["BT /F 9 Tf (one) Tj ET", r"BT /B 9 Tf (\1\2) Tj ET"],
+        "",
+        "",
+    );
+    let notice = FileNotice::PagesUnread {
+        failed: 1,
+        total: 2,
+    };
+    assert_eq!(notice_of("a.pdf", &pdf), Some(notice));
+}
+
+#[test]
+fn the_invisible_text_of_a_recognised_scan_is_read() {
+    let pdf = fixtures::pdf(&["BT /F 12 Tf 3 Tr (receipt) Tj ET"], "", "");
+    assert_eq!(text_of("a.pdf", &pdf), "receipt\n");
 }
 
 #[test]

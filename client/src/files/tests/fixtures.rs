@@ -97,7 +97,13 @@ fn stream(entries: &str, commands: &str) -> Vec<u8> {
 
 /// A PDF with the given commands for each page, and for a form `/X` that any of them may draw.
 pub fn pdf(pages: &[&str], form: &str, trailer: &str) -> Vec<u8> {
-    let resources = "/Resources << /Font << /F 3 0 R >> /XObject << /X 4 0 R >> >>";
+    let bitmap_font = format!(
+        "<< /Type /Font /Subtype /Type3 /FontMatrix [.01 0 0 .01 0 0] /FontBBox [0 0 50 90] \
+         /CharProcs << >> /FirstChar 0 /LastChar 127 /Widths [{}] >>",
+        "50 ".repeat(128)
+    );
+    let resources =
+        format!("/Resources << /Font << /F 3 0 R /B {bitmap_font} >> /XObject << /X 4 0 R >> >>");
     let kids: Vec<_> = (0..pages.len())
         .map(|page| format!("{} 0 R", 5 + 2 * page))
         .collect();

@@ -75,6 +75,16 @@ fn unicode_forms_give_the_clean_text() {
 }
 
 #[test]
+fn the_shortcut_past_normalization_agrees_with_the_tables() {
+    use unicode_normalization::{IsNormalized, char::canonical_combining_class, is_nfc_quick};
+    let inert = ('\0'..=char::MAX).filter(|c| normalize::is_inert(c.encode_utf8(&mut [0; 4])));
+    let inert: String = inert.collect();
+    assert!(inert.contains('é') && inert.contains('ї') && inert.contains('文'));
+    assert_eq!(is_nfc_quick(inert.chars()), IsNormalized::Yes);
+    assert!(inert.chars().all(|c| canonical_combining_class(c) == 0));
+}
+
+#[test]
 fn code_pages_are_detected_and_reported() {
     let markup = ".TH LS 1\n.SH NAME\n\\fB\\-\\-all\\fR\n".repeat(3000);
     for (label, text) in [
@@ -155,7 +165,13 @@ fn binary_data_is_unsearchable() {
         assert_eq!(notice_of("a.txt", &noise), Some(FileNotice::Binary));
     }
     let all_bytes: Vec<u8> = (0..=255).collect();
-    for bytes in [&all_bytes[..], &[0; 100], b"\xff\xd8\xff\xe0\0\x10JFIF"] {
+    for bytes in [
+        &all_bytes[..],
+        &all_bytes[..128],
+        b"\0\x01\x02data\0",
+        &[0; 100],
+        b"\xff\xd8\xff\xe0\0\x10JFIF",
+    ] {
         assert_eq!(notice_of("a", bytes), Some(FileNotice::Binary));
     }
 }

@@ -1,0 +1,147 @@
+//! Runs a document parser in a child process, where a loop, an overflowing stack or runaway memory
+//! costs one file. None of these can be caught inside a process.
+
+use std::env;
+use std::io::{self, Read, Write};
+use std::path::PathBuf;
+use std::process::{self, Child, Command, ExitStatus, Stdio};
+use std::sync::OnceLock;
+
+use super::parser::{Outcome, Parser};
+use super::{Budget, FileNotice, guard, reply};
+
+const CHILD_FLAG: &str = "--internal-parser";
+
+static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
+
+/// Makes [`extract`](super::extract) parse documents in short-lived copies of this program, with
+/// limits on time and memory. Call it first in `main`: in such a copy it does not return.
+///
+/// Without it, parsers run in the calling process, which is then safe from their panics only.
+pub fn isolate_parsers() {
+    let mut args = env::args_os().skip(1);
+    if args.next().is_some_and(|flag| flag == CHILD_FLAG) {
+        let args: Vec<_> = args.flat_map(|arg| arg.into_string()).collect();
+        process::exit(if serve(&args).is_some() { 0 } else { 2 });
+    }
+    if let Ok(program) = env::current_exe() {
+        PROGRAM.get_or_init(|| program);
+    }
+}
+
+/// What a parser may use on one file.
+#[derive(Clone, Copy)]
+struct Limits {
+    seconds: u64,
+    memory: u64,
+}
+
+impl Limits {
+    fn for_input(len: usize) -> Self {
+        let len = len as u64;
+        Self {
+            seconds: (10 + ((10 * len) >> 20)).min(600),
+            memory: (1 << 30) + 8 * len,
+        }
+    }
+}
+
+/// Parses `bytes` in a child process, or gives `None` if none can be started.
+pub(super) fn parse(parser: Parser, bytes: &[u8], budget: Budget) -> Option<Outcome> {
+    let mut command = Command::new(PROGRAM.get()?);
+    command
+        .args([CHILD_FLAG, parser.name()])
+        .args([bytes.len().to_string(), budget.left().to_string()])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null());
+    // Ctrl-C must not reach the child: its death would be recorded as the file's fault.
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(&mut command, 0);
+    let output = feed(command.spawn().ok()?, bytes).ok()?;
+    Some(if output.status.success() {
+        reply::decode(output.stdout).unwrap_or(Err(FileNotice::ReaderFailed))
+    } else {
+        Err(cause_of_death(
+            output.status,
+            Limits::for_input(bytes.len()),
+        ))
+    })
+}
+
+fn feed(mut child: Child, bytes: &[u8]) -> io::Result<process::Output> {
+    // The child reads everything before it writes. If it dies first, its status says why.
+    if let Some(mut input) = child.stdin.take() {
+        input.write_all(bytes).ok();
+    }
+    child.wait_with_output()
+}
+
+/// The child's whole life.
+fn serve(args: &[String]) -> Option<()> {
+    let [parser, len, budget] = args else {
+        return None;
+    };
+    let (parser, len) = (Parser::named(parser)?, len.parse().ok()?);
+    let budget = Budget::new(budget.parse().ok()?);
+    confine(Limits::for_input(len));
+    let mut bytes = vec![0; len];
+    io::stdin().read_exact(&mut bytes).ok()?;
+    let outcome = guard::with_deep_stack(|| parser.parse_here(&bytes, budget));
+    reply::encode(&outcome, &mut io::stdout()).ok()?;
+    io::stdout().flush().ok()
+}
+
+/// Limits processor time, so that a busy machine reads the same files as an idle one.
+#[cfg(unix)]
+fn confine(limits: Limits) {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+    // A core dump would put the document on disk.
+    #[cfg(target_os = "linux")]
+    rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable).ok();
+    for (resource, limit) in [
+        (Resource::Core, 0),
+        (Resource::Cpu, limits.seconds),
+        (Resource::As, limits.memory),
+    ] {
+        let inherited = getrlimit(resource);
+        let current = Some(inherited.current.map_or(limit, |lower| lower.min(limit)));
+        let maximum = inherited.maximum;
+        // macOS may refuse to limit memory. The other limits are still worth having.
+        setrlimit(resource, Rlimit { current, maximum }).ok();
+    }
+}
+
+#[cfg(unix)]
+fn cause_of_death(status: ExitStatus, limits: Limits) -> FileNotice {
+    use rustix::process::Signal;
+    use std::os::unix::process::ExitStatusExt;
+
+    let Limits { seconds, memory } = limits;
+    match status.signal().and_then(Signal::from_named_raw) {
+        Some(Signal::XCPU) => FileNotice::TimeLimit { seconds },
+        // Rust aborts when the heap or the stack runs out.
+        Some(Signal::ABORT) => FileNotice::MemoryLimit { limit: memory },
+        _ => FileNotice::ReaderFailed,
+    }
+}
+
+#[cfg(not(unix))]
+const OUT_OF_TIME: i32 = 3;
+
+#[cfg(not(unix))]
+fn confine(limits: Limits) {
+    std::thread::spawn(move || {
+        std::thread::sleep(std::time::Duration::from_secs(limits.seconds));
+        process::exit(OUT_OF_TIME);
+    });
+}
+
+#[cfg(not(unix))]
+fn cause_of_death(status: ExitStatus, Limits { seconds, memory: _ }: Limits) -> FileNotice {
+    match status.code() {
+        Some(OUT_OF_TIME) => FileNotice::TimeLimit { seconds },
+        _ => FileNotice::ReaderFailed,
+    }
+}
