@@ -5,6 +5,7 @@ use std::fmt;
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq, ConstantTimeLess};
 use zeroize::Zeroizing;
 
+use super::kernel::WIDE_NTT;
 use super::memory::Poly;
 use super::params::{
     ANSWER_BITS, COLUMNS, FOLD_GADGETS, LEAVES_PER_BIT, N, NARROW, PLAIN_BITS, PLAIN_STEP,
@@ -29,7 +30,7 @@ impl RlweClient {
     pub fn new(key: &SecretKey) -> Self {
         let secret = Sampler::secret(&key.derive("blindgrep rlwe v1 secret", &[])).ternary();
         let mut secret_transform = secret.clone();
-        wide::NTT.fwd(&mut secret_transform);
+        WIDE_NTT.fwd(&mut secret_transform);
         Self {
             key: key.clone(),
             secret,

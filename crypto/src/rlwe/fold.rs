@@ -1,10 +1,12 @@
 //! Halves a list of ciphertexts under encrypted bits, until one block is left.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::kernel::{Kernel, vectorized};
 use super::memory::{Ciphertext, Poly};
-use super::narrow::{self, NTT};
+use super::narrow;
 use super::params::{FOLD_GADGETS, N};
 
 /// Digits of a mask and a body together.
@@ -25,15 +27,12 @@ impl EncryptedBit {
         }))
     }
 
-    /// Replaces `kept` with `other` if the bit is set, by adding the bit times their difference.
-    fn choose(
-        &self,
-        kept: &mut Ciphertext<u32>,
-        other: &mut Ciphertext<u32>,
-        digits: &mut [Poly<u32>; DIGITS],
-    ) {
+    /// Gives `other` if the bit is set and `kept` if not, by adding the bit times their difference.
+    fn choose(&self, mut kept: Ciphertext<u32>, mut other: Ciphertext<u32>) -> Ciphertext<u32> {
+        let kernel = Kernel::current();
+        let mut digits: [Poly<u32>; DIGITS] = Default::default();
         let mut unwritten = digits.iter_mut();
-        for ((difference, kept), gadget) in other.iter_mut().zip(&*kept).zip(FOLD_GADGETS) {
+        for ((difference, kept), gadget) in other.iter_mut().zip(&kept).zip(FOLD_GADGETS) {
             vectorized(
                 #[inline(always)]
                 || {
@@ -42,36 +41,48 @@ impl EncryptedBit {
                     }
                 },
             );
-            NTT.inv(difference);
+            kernel.inverse(difference);
             for (digit, out) in (0..gadget.digits).zip(&mut unwritten) {
                 narrow::digit(difference, gadget, digit, out);
-                NTT.fwd(out);
+                kernel.forward(out);
             }
         }
-        Kernel::current().add_products(digits, &self.0, kept);
+        kernel.add_products(&digits, &self.0, &mut kept);
+        kept
     }
 }
 
-/// Keeps the block of `block_len` sums whose number `bits` spell, least significant first.
+/// Keeps one of `blocks` blocks of `block_len` sums: the one whose number `bits` spell, least
+/// significant first. `sum` gives the sum at an index, counted through all blocks.
 pub(super) fn fold(
-    mut sums: Vec<Ciphertext<u32>>,
+    blocks: usize,
     block_len: usize,
     bits: &[EncryptedBit],
+    sum: impl Fn(usize) -> Ciphertext<u32> + Sync,
 ) -> Vec<Ciphertext<u32>> {
-    for (level, bit) in bits.iter().enumerate() {
-        let distance = block_len << level;
-        // A last block without a partner moves up as it is: if it is wanted, this bit is zero.
-        let pairs: Vec<_> = sums
-            .chunks_mut(2 * distance)
-            .filter_map(|group| group.split_at_mut_checked(distance))
-            .flat_map(|(kept, other)| kept.iter_mut().zip(other).take(block_len))
-            .collect();
-        pairs
-            .into_par_iter()
-            .for_each_init(Default::default, |digits, (kept, other)| {
-                bit.choose(kept, other, digits)
-            });
+    (0..block_len)
+        .into_par_iter()
+        .map(|offset| keep_one(0..blocks, bits, &|block| sum(block * block_len + offset)))
+        .collect()
+}
+
+/// Goes depth first, so that only a few sums exist at once and they stay in the cache.
+fn keep_one(
+    blocks: Range<usize>,
+    bits: &[EncryptedBit],
+    sum: &(dyn Fn(usize) -> Ciphertext<u32> + Sync),
+) -> Ciphertext<u32> {
+    let Some((top, lower)) = bits.split_last() else {
+        return sum(blocks.start);
+    };
+    let middle = blocks.start + (1 << lower.len());
+    if middle >= blocks.end {
+        // There is no second half: if the wanted block is here, this bit is zero.
+        return keep_one(blocks, lower, sum);
     }
-    sums.truncate(block_len);
-    sums
+    let (kept, other) = rayon::join(
+        || keep_one(blocks.start..middle, lower, sum),
+        || keep_one(middle..blocks.end, lower, sum),
+    );
+    top.choose(kept, other)
 }

@@ -2,14 +2,14 @@
 
 use zeroize::Zeroizing;
 
+use super::kernel::{Kernel, WIDE_NTT};
 use super::memory::{Ciphertext, Poly};
 use super::params::{
     COARSE_GADGETS, FINE_GADGETS, FIRST_COARSE_LEVEL, Gadget, LEVELS, N, SQUARE_GADGET, WIDE,
     WIDE_BITS, automorphism_power,
 };
 use super::sample::{Sampler, Seed};
-use super::wide::{self, NTT};
-use super::wire;
+use super::{wide, wire};
 use crate::pir::PirError;
 use crate::secret::SecretKey;
 
@@ -85,17 +85,7 @@ pub(super) struct SwitchingKey {
 impl SwitchingKey {
     /// An encryption of `poly` times the target.
     pub fn multiply(&self, poly: &[u64]) -> Ciphertext<u64> {
-        let mut product = Ciphertext::default();
-        let mut digits = Poly::default();
-        for (digit, row) in self.rows.iter().enumerate() {
-            wide::digit(poly, self.gadget, digit, &mut digits);
-            NTT.fwd(&mut digits);
-            for (sum, factor) in product.iter_mut().zip(row) {
-                NTT.mul_accumulate(sum, &digits, factor);
-            }
-        }
-        product.iter_mut().for_each(|poly| NTT.inv(poly));
-        product
+        Kernel::current().switch(poly, self.gadget, &self.rows)
     }
 }
 
@@ -114,8 +104,8 @@ impl EvaluationKey {
         let mut rows = bodies.chunks(ROW_BYTES).map(|body| {
             let mut row = [masks.mask(), wire::unpack_residues(body, WIDE_BITS, WIDE)?];
             for poly in &mut row {
-                NTT.fwd(poly);
-                NTT.normalize(poly);
+                WIDE_NTT.fwd(poly);
+                WIDE_NTT.normalize(poly);
             }
             Some(row)
         });

@@ -4,16 +4,9 @@
 //! also in `0..NARROW`, so that the bare inverse transform gives its coefficients. An *operand* is
 //! a sum times 2^32, centred, so that its [`reduce`]d product with a plain transform is a sum.
 
-use std::sync::LazyLock;
-
-use tfhe_ntt::prime32::Plan;
-
-use super::kernel::vectorized;
+use super::kernel::{Kernel, vectorized};
 use super::memory::Poly;
 use super::params::{Gadget, N, NARROW, WIDE};
-
-pub(super) static NTT: LazyLock<Plan> =
-    LazyLock::new(|| Plan::try_new(N, NARROW).expect("the modulus is a prime that is 1 modulo 2N"));
 
 /// The inverse of the modulus, modulo 2^32.
 pub(super) const MODULUS_INVERSE: i32 = {
@@ -63,8 +56,7 @@ pub(super) fn operand_from_wide(wide: &[u64]) -> Poly<i32> {
     // operations that every vector unit has. The product is off by less than 2^-22.
     const INTEGERS: f64 = (1u64 << 52) as f64;
     const RATIO: f64 = NARROW as f64 / WIDE as f64;
-    let mut operand = Poly::<i32>::default();
-    let values: &mut [u32] = bytemuck::cast_slice_mut(&mut operand);
+    let mut values = Poly::<u32>::default();
     vectorized(
         #[inline(always)]
         || {
@@ -74,12 +66,13 @@ pub(super) fn operand_from_wide(wide: &[u64]) -> Poly<i32> {
             }
         },
     );
-    NTT.fwd(values);
+    Kernel::current().forward(&mut values);
+    let mut operand = Poly::<i32>::default();
     vectorized(
         #[inline(always)]
         || {
-            for x in operand.iter_mut() {
-                *x = centred(reduce(i64::from(*x) * OPERAND_FACTOR));
+            for (out, &x) in operand.iter_mut().zip(values.iter()) {
+                *out = centred(reduce(i64::from(x as i32) * OPERAND_FACTOR));
             }
         },
     );

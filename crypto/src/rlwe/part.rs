@@ -1,13 +1,15 @@
 //! The pages of a part, and their transforms in the order that the scan reads them.
 //!
-//! Rows are taken in *bands* of four. A *tile* is some columns of one band, ordered by chunk of
-//! coefficients, then by column, then by row. A prepared part is one full-width tile for each band.
+//! Rows are taken in *bands* of four, which the scan reads side by side. So there are four *planes*,
+//! one for each row of a band, and each is ordered by chunk of coefficients, then by band, then by
+//! column. A *tile* is the same for a few columns of a single band.
 
 use std::fmt;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::kernel::{BAND_ROWS, CHUNKS, LANES, PageLanes, vectorized};
+use super::kernel::{BAND_ROWS, CHUNKS, Kernel, LANES, PageLanes, Strip, vectorized};
 use super::memory::{HugeArray, Poly};
 use super::params::{ROWS, check_page_bytes};
 use super::{narrow, page};
@@ -58,25 +60,19 @@ impl<'a> Pages<'a> {
             .unwrap_or_default()
     }
 
-    /// Fills `tile` with as many columns of `band` as it holds, from `first_column` on.
-    pub fn transform(self, band: usize, first_column: usize, tile: &mut [PageLanes]) {
-        let width = tile.len() / CHUNKS;
-        let mut rows: [Poly<u32>; BAND_ROWS] = Default::default();
-        for column in 0..width {
-            for (row, poly) in (band * BAND_ROWS..).zip(&mut rows) {
-                page::to_coefficients(self.page(row, first_column + column), poly);
-                narrow::NTT.fwd(poly);
-            }
-            let rows = rows.each_ref().map(|poly| poly.as_chunks::<LANES>().0);
+    /// Transforms `columns` of a row. `runs` has a place for each chunk of them all.
+    fn transform(self, row: usize, columns: Range<usize>, runs: &mut [&mut [PageLanes]]) {
+        let kernel = Kernel::current();
+        let mut poly = Poly::default();
+        for (index, column) in columns.enumerate() {
+            page::to_coefficients(self.page(row, column), &mut poly);
+            kernel.forward(&mut poly);
             vectorized(
                 #[inline(always)]
                 || {
-                    for (chunk, columns) in tile.chunks_exact_mut(width).enumerate() {
-                        for (out, row) in columns[column].iter_mut().zip(rows) {
-                            let residues = row[chunk];
-                            for (out, residue) in out.iter_mut().zip(residues) {
-                                *out = narrow::centred(residue);
-                            }
+                    for (run, &residues) in runs.iter_mut().zip(poly.as_chunks::<LANES>().0) {
+                        for (out, residue) in run[index].iter_mut().zip(residues) {
+                            *out = narrow::centred(residue);
                         }
                     }
                 },
@@ -85,11 +81,49 @@ impl<'a> Pages<'a> {
     }
 }
 
+/// Room for a few transformed columns of one band, which is meant to stay in the cache.
+pub(super) struct Tile {
+    planes: HugeArray<PageLanes>,
+    columns: usize,
+}
+
+impl Tile {
+    pub const COLUMNS: usize = 16;
+    /// An odd stride spreads the chunks of a page over all sets of the cache.
+    const STRIDE: usize = Self::COLUMNS + 1;
+    const PLANE: usize = CHUNKS * Self::STRIDE + Self::COLUMNS;
+
+    pub fn new() -> Self {
+        Self {
+            planes: HugeArray::zeroed(BAND_ROWS * Self::PLANE),
+            columns: 0,
+        }
+    }
+
+    /// Takes as many columns of `band` as fit, from `first_column` on.
+    pub fn load(&mut self, pages: Pages<'_>, band: usize, first_column: usize) {
+        let columns = first_column..pages.columns().min(first_column + Self::COLUMNS);
+        self.columns = columns.len();
+        for (row, plane) in (band * BAND_ROWS..).zip(self.planes.chunks_mut(Self::PLANE)) {
+            let mut runs: Vec<_> = plane.chunks_exact_mut(Self::STRIDE).collect();
+            pages.transform(row, columns.clone(), &mut runs);
+        }
+    }
+
+    pub fn strip(&self, chunk: usize) -> Strip<'_> {
+        Strip {
+            lanes: &self.planes[chunk * Self::STRIDE..],
+            row_stride: Self::PLANE,
+            columns: self.columns,
+        }
+    }
+}
+
 /// A part in transformed form: 4.6 times the size of its pages, and several times faster to scan.
 pub struct PreparedPart {
     pub(super) page_bytes: usize,
     pub(super) columns: usize,
-    tiles: HugeArray<PageLanes>,
+    planes: HugeArray<PageLanes>,
 }
 
 impl PreparedPart {
@@ -97,35 +131,46 @@ impl PreparedPart {
     pub fn new(page_bytes: usize, pages: &[u8]) -> Result<Self, PirError> {
         let pages = Pages::new(page_bytes, pages)?;
         let columns = pages.columns();
-        let mut tiles = HugeArray::zeroed(BANDS * CHUNKS * columns);
-        let bands = tiles.par_chunks_mut(CHUNKS * columns).enumerate();
-        bands.for_each(|(band, tile)| pages.transform(band, 0, tile));
+        let plane_len = plane_len(columns);
+        let mut planes = HugeArray::zeroed(BAND_ROWS * plane_len);
+        let mut rows: Vec<Vec<_>> = (0..ROWS).map(|_| Vec::with_capacity(CHUNKS)).collect();
+        for (row, plane) in planes.chunks_mut(plane_len).enumerate() {
+            let runs = plane.chunks_mut(columns).take(CHUNKS * BANDS);
+            for (band, run) in (0..BANDS).cycle().zip(runs) {
+                rows[band * BAND_ROWS + row].push(run);
+            }
+        }
+        let rows = rows.into_par_iter().enumerate();
+        rows.for_each(|(row, mut runs)| pages.transform(row, 0..columns, &mut runs));
         Ok(Self {
             page_bytes,
             columns,
-            tiles,
+            planes,
         })
     }
 
     /// The memory that a prepared part of `pages` pages holds.
     pub fn memory_for(pages: usize) -> usize {
-        pages
-            .div_ceil(ROWS)
-            .saturating_mul(BANDS * CHUNKS * size_of::<PageLanes>())
+        plane_len(pages.div_ceil(ROWS)).saturating_mul(BAND_ROWS * size_of::<PageLanes>())
     }
 
     /// The memory that this part holds.
     pub fn memory_bytes(&self) -> usize {
-        size_of_val(&*self.tiles)
+        size_of_val(&*self.planes)
     }
 
-    /// One chunk of every column of a band, or nothing past the last chunk.
-    pub(super) fn strip(&self, band: usize, chunk: usize) -> &[PageLanes] {
-        if chunk == CHUNKS {
-            return &[];
+    pub(super) fn strip(&self, chunk: usize, band: usize) -> Strip<'_> {
+        Strip {
+            lanes: &self.planes[(chunk * BANDS + band) * self.columns..],
+            row_stride: plane_len(self.columns),
+            columns: self.columns,
         }
-        &self.tiles[(band * CHUNKS + chunk) * self.columns..][..self.columns]
     }
+}
+
+/// A kilobyte of padding keeps the rows of a band from competing for the same sets of the cache.
+fn plane_len(columns: usize) -> usize {
+    columns.saturating_mul(CHUNKS * BANDS).saturating_add(16)
 }
 
 impl fmt::Debug for PreparedPart {

@@ -1,44 +1,34 @@
 //! The pass over a part: each row becomes the sum of its pages times their columns' selectors.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 
-use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel, LANES, PageLanes};
-use super::memory::{Ciphertext, Poly};
-use super::params::ROWS;
-use super::part::{BANDS, Pages, Part, PreparedPart};
+use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel};
+use super::memory::Ciphertext;
+use super::part::{BANDS, Pages, Part, PreparedPart, Tile};
 use super::selection::{Partial, Selection};
 use crate::pir::PirError;
 
 /// Chunks of a prepared part in one task.
 const TASK_CHUNKS: usize = 16;
-/// Columns of a stored part that are transformed at once: 512 KiB, to stay in the L2 cache.
-const TILE_COLUMNS: usize = 16;
-
-/// The sums of all rows of a part, for one selection.
-type Rows = Vec<Ciphertext<u32>>;
+/// How far ahead of the scan each row is fetched, in columns: 4 KiB.
+const LOOKAHEAD: usize = 64;
 
 /// Draws a partial answer from `part` for each selection, in one pass on the current `rayon` pool.
 ///
 /// The selections may come from different clients and ask for blocks of different sizes. Each
 /// needs about 1 MiB of working memory.
 pub fn scan(part: Part<'_>, selections: &[&Selection]) -> Result<Vec<Partial>, PirError> {
-    let rows = match part {
+    match part {
         Part::Prepared(part) => {
             check_fit(part.page_bytes, part.columns, selections)?;
-            scan_prepared(part, selections)
+            Ok(scan_prepared(part, selections))
         }
         Part::Stored { page_bytes, pages } => {
             let pages = Pages::new(page_bytes, pages)?;
             check_fit(page_bytes, pages.columns(), selections)?;
-            scan_stored(pages, selections)
+            Ok(scan_stored(pages, selections))
         }
-    };
-    let folds = rows.into_par_iter().zip(selections);
-    Ok(folds
-        .map(|(rows, selection)| selection.fold_rows(rows))
-        .collect())
+    }
 }
 
 fn check_fit(page_bytes: usize, columns: usize, selections: &[&Selection]) -> Result<(), PirError> {
@@ -53,79 +43,83 @@ fn check_fit(page_bytes: usize, columns: usize, selections: &[&Selection]) -> Re
 }
 
 /// Shares the work by chunk, so that each piece of a selector is fetched once for all bands.
-fn scan_prepared(part: &PreparedPart, selections: &[&Selection]) -> Vec<Rows> {
+fn scan_prepared(part: &PreparedPart, selections: &[&Selection]) -> Vec<Partial> {
     let kernel = Kernel::current();
     let count = selections.len();
-    // Ordered by chunk, then by band, then by selection.
-    let mut sums = vec![BandSums::default(); CHUNKS * BANDS * count];
-    let tasks = sums.par_chunks_mut(TASK_CHUNKS * BANDS * count.max(1));
-    tasks.enumerate().for_each(|(task, sums)| {
-        for (step, sums) in (task * TASK_CHUNKS * BANDS..).zip(sums.chunks_mut(count)) {
-            let strip = |step: usize| part.strip(step % BANDS, step / BANDS);
-            let next = strip(step + 1);
-            for (index, (sums, selection)) in sums.iter_mut().zip(selections).enumerate() {
-                // Each selection fetches its share of the next strip, so memory is never idle.
-                let upcoming = &next[share(next.len(), index, count)];
-                kernel.add_strip(
-                    strip(step),
-                    selection.selectors.chunk(step / BANDS),
-                    upcoming,
-                    sums,
-                );
+    let task_len = count * BANDS * TASK_CHUNKS;
+    let place = |index, band, chunk| (index * BANDS + band) * TASK_CHUNKS + chunk % TASK_CHUNKS;
+    let mut sums = vec![BandSums::default(); count * BANDS * CHUNKS];
+    let tasks = sums.par_chunks_mut(task_len.max(1)).enumerate();
+    tasks.for_each(|(task, sums)| {
+        for chunk in task * TASK_CHUNKS..(task + 1) * TASK_CHUNKS {
+            for band in 0..BANDS {
+                for (index, selection) in selections.iter().enumerate() {
+                    // Each selection fetches its share of what comes next, so memory is never idle.
+                    let share = |index| LOOKAHEAD + part.columns * index / count;
+                    kernel.add_strip(
+                        part.strip(chunk, band),
+                        selection.selectors.chunk(chunk),
+                        share(index)..share(index + 1),
+                        &mut sums[place(index, band, chunk)],
+                    );
+                }
             }
         }
     });
-    let rows = (0..count)
-        .into_par_iter()
-        .map(|index| gather_rows(|band, chunk| &sums[(chunk * BANDS + band) * count + index]));
-    rows.collect()
-}
-
-fn share(len: usize, index: usize, count: usize) -> Range<usize> {
-    len * index / count..len * (index + 1) / count
+    fold_rows(selections, |index, band, chunk| {
+        &sums[chunk / TASK_CHUNKS * task_len + place(index, band, chunk)]
+    })
 }
 
 /// Shares the work by band, since a page is transformed whole.
-fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Rows> {
+fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
     let kernel = Kernel::current();
-    let scan_band = |scratch: &mut Vec<PageLanes>, band| {
-        // Ordered by selection, then by chunk.
-        let mut sums = vec![BandSums::default(); selections.len() * CHUNKS];
-        for first in (0..pages.columns()).step_by(TILE_COLUMNS) {
-            let width = TILE_COLUMNS.min(pages.columns() - first);
-            let tile = &mut scratch[..CHUNKS * width];
-            pages.transform(band, first, tile);
-            for (sums, selection) in sums.chunks_mut(CHUNKS).zip(selections) {
-                for (chunk, (sums, strip)) in sums.iter_mut().zip(tile.chunks(width)).enumerate() {
-                    kernel.add_strip(strip, &selection.selectors.chunk(chunk)[first..], &[], sums);
+    let count = selections.len();
+    let scan_band = |tile: &mut Tile, band| {
+        let mut sums = vec![BandSums::default(); CHUNKS * count];
+        for first in (0..pages.columns()).step_by(Tile::COLUMNS) {
+            tile.load(pages, band, first);
+            for chunk in 0..CHUNKS {
+                for (sums, selection) in sums[chunk * count..].iter_mut().zip(selections) {
+                    let selectors = &selection.selectors.chunk(chunk)[first..];
+                    kernel.add_strip(
+                        tile.strip(chunk),
+                        selectors,
+                        Tile::COLUMNS..2 * Tile::COLUMNS,
+                        sums,
+                    );
                 }
             }
         }
         sums
     };
-    let scratch = || vec![[[0; LANES]; BAND_ROWS]; CHUNKS * TILE_COLUMNS];
     let bands: Vec<_> = (0..BANDS)
         .into_par_iter()
-        .map_init(scratch, scan_band)
+        .map_init(Tile::new, scan_band)
         .collect();
-    let rows = (0..selections.len())
-        .into_par_iter()
-        .map(|index| gather_rows(|band, chunk| &bands[band][index * CHUNKS + chunk]));
-    rows.collect()
+    fold_rows(selections, |index, band, chunk| {
+        &bands[band][chunk * count + index]
+    })
 }
 
-/// Puts the chunks of each row back together.
-fn gather_rows<'a>(sums: impl Fn(usize, usize) -> &'a BandSums) -> Rows {
-    let mut rows: Rows = (0..ROWS)
-        .map(|_| [Poly::default(), Poly::default()])
-        .collect();
-    for (band, rows) in rows.chunks_mut(BAND_ROWS).enumerate() {
+/// Puts the chunks of each row back together for the fold. `sums` takes the index of a selection,
+/// a band and a chunk.
+fn fold_rows<'a>(
+    selections: &[&Selection],
+    sums: impl Fn(usize, usize, usize) -> &'a BandSums + Sync,
+) -> Vec<Partial> {
+    let gather = |index, row: usize| {
+        let mut ciphertext = Ciphertext::<u32>::default();
         for chunk in 0..CHUNKS {
-            let lanes = sums(band, chunk).as_flattened();
-            for (poly, lanes) in rows.as_flattened_mut().iter_mut().zip(lanes) {
+            let halves = &sums(index, row / BAND_ROWS, chunk)[row % BAND_ROWS];
+            for (poly, lanes) in ciphertext.iter_mut().zip(halves) {
                 poly.as_chunks_mut().0[chunk] = *lanes;
             }
         }
-    }
-    rows
+        ciphertext
+    };
+    let selections = selections.par_iter().enumerate();
+    selections
+        .map(|(index, selection)| selection.fold_rows(|row| gather(index, row)))
+        .collect()
 }

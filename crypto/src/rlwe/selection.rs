@@ -3,10 +3,9 @@
 use std::fmt;
 
 use super::fold::{EncryptedBit, fold};
-use super::kernel::{CHUNKS, SelectorLanes};
+use super::kernel::{CHUNKS, Kernel, NARROW_NTT, SelectorLanes};
 use super::memory::{Ciphertext, HugeArray, Poly};
-use super::narrow::NTT;
-use super::params::{ANSWER_BITS, N, NARROW, NARROW_BITS, Shape};
+use super::params::{ANSWER_BITS, N, NARROW, NARROW_BITS, ROWS, Shape};
 use super::wire;
 use crate::pir::{Layout, PirError};
 
@@ -54,12 +53,10 @@ impl Selection {
     }
 
     /// Folds the rows that the scan of one part gave.
-    pub(super) fn fold_rows(&self, rows: Vec<Ciphertext<u32>>) -> Partial {
-        Partial(fold(
-            rows,
-            self.shape.block_pages(),
-            &self.bits[..self.shape.row_bits()],
-        ))
+    pub(super) fn fold_rows(&self, row: impl Fn(usize) -> Ciphertext<u32> + Sync) -> Partial {
+        let block_pages = self.shape.block_pages();
+        let bits = &self.bits[..self.shape.row_bits()];
+        Partial(fold(ROWS / block_pages, block_pages, bits, row))
     }
 
     /// Combines one partial for each part of the layout, in order, into the answer.
@@ -72,11 +69,12 @@ impl Selection {
         {
             return Err(PirError::Malformed("list of partial answers"));
         }
-        let sums = partials.into_iter().flat_map(|partial| partial.0).collect();
+        let sum = |index: usize| partials[index / block_pages].0[index % block_pages].clone();
+        let bits = &self.bits[self.shape.row_bits()..];
         let mut answer = Vec::new();
-        for ciphertext in fold(sums, block_pages, &self.bits[self.shape.row_bits()..]) {
+        for ciphertext in fold(partials.len(), block_pages, bits, sum) {
             for (mut poly, bits) in ciphertext.into_iter().zip(ANSWER_BITS) {
-                NTT.inv(&mut poly);
+                Kernel::current().inverse(&mut poly);
                 wire::pack(
                     poly.iter().map(|&value| rescale(value, bits)),
                     bits,
@@ -123,7 +121,7 @@ impl Partial {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         for mut poly in self.0.iter().flatten().cloned() {
-            NTT.inv(&mut poly);
+            Kernel::current().inverse(&mut poly);
             wire::pack(poly.iter().copied().map(u64::from), NARROW_BITS, &mut bytes);
         }
         bytes
@@ -138,8 +136,8 @@ impl Partial {
         let decode = |bytes| {
             let residues = wire::unpack_residues(bytes, NARROW_BITS, NARROW.into())?;
             let mut poly: Poly<u32> = residues.iter().map(|&value| value as u32).collect();
-            NTT.fwd(&mut poly);
-            NTT.normalize(&mut poly);
+            Kernel::current().forward(&mut poly);
+            NARROW_NTT.normalize(&mut poly);
             Some(poly)
         };
         let ciphertexts = bytes.chunks(2 * Self::POLY_BYTES).map(|bytes| {

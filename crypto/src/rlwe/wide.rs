@@ -3,17 +3,9 @@
 //! The client runs this on secrets, so no branch or index depends on a coefficient. Operations
 //! that cannot overflow are still written as wrapping, to vectorise under overflow checks too.
 
-use std::sync::LazyLock;
-
-use tfhe_ntt::prime64::Plan;
-
-use super::kernel::vectorized;
+use super::kernel::{WIDE_NTT, vectorized};
 use super::memory::Poly;
-use super::params::{Gadget, N, WIDE};
-
-/// The transform. Its inverse multiplies by `N`, which one factor of each product makes up for.
-pub(super) static NTT: LazyLock<Plan> =
-    LazyLock::new(|| Plan::try_new(N, WIDE).expect("the modulus is a prime that is 1 modulo 2N"));
+use super::params::{Gadget, LEVELS, N, WIDE};
 
 /// The residue of a value in `-WIDE..WIDE`.
 #[inline(always)]
@@ -47,21 +39,29 @@ pub(super) fn add_assign(sum: &mut [u64], term: &[u64]) {
 
 /// Multiplies the coefficients `poly` by the polynomial whose transform is `factor`.
 pub(super) fn mul_assign(poly: &mut [u64], factor: &[u64]) {
-    NTT.fwd(poly);
-    NTT.mul_assign_normalize(poly, factor);
-    NTT.inv(poly);
+    WIDE_NTT.fwd(poly);
+    WIDE_NTT.mul_assign_normalize(poly, factor);
+    WIDE_NTT.inv(poly);
 }
 
 /// Substitutes `X^power` for `X`, where `power` is odd.
 pub(super) fn automorphism(poly: &[u64], power: usize) -> Poly<u64> {
     let mut image = Poly::default();
-    let mut exponent = 0;
-    for &coefficient in poly {
-        // X^N is -1.
-        let sign = -i64::from(exponent & N != 0);
-        image[exponent % N] = from_signed((coefficient as i64 ^ sign).wrapping_sub(sign));
-        exponent = exponent.wrapping_add(power);
-    }
+    // X^N is -1, so exponents count modulo 2N, and this undoes the multiplication by `power`.
+    let inverse = (1..LEVELS).fold(power, |x, _| x * x % (2 * N) * power % (2 * N));
+    let (poly, out) = (&poly[..N], &mut image[..N]);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (exponent, out) in out.iter_mut().enumerate() {
+                *out = poly[exponent.wrapping_mul(inverse) % N];
+            }
+            for (exponent, out) in (0..N as u32).zip(out) {
+                let sign = -i64::from(exponent.wrapping_mul(inverse as u32) >> LEVELS & 1);
+                *out = from_signed((*out as i64 ^ sign).wrapping_sub(sign));
+            }
+        },
+    );
     image
 }
 

@@ -1,18 +1,24 @@
 //! The inner loops, in one version for each instruction set. All give the same bytes.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod portable;
+#[cfg(test)]
+mod tests;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
 
+pub(super) use self::portable::{NARROW_NTT, WIDE_NTT};
 use super::memory::{Ciphertext, Poly};
-use super::params::{N, NARROW};
+use super::params::{Gadget, N, NARROW};
 
 /// Coefficients in a chunk: one cache line.
 pub(super) const LANES: usize = 16;
@@ -21,12 +27,29 @@ pub(super) const CHUNKS: usize = N / LANES;
 /// Rows that are scanned together.
 pub(super) const BAND_ROWS: usize = 4;
 
-/// One chunk of the centred transforms of a band's pages in one column.
-pub(super) type PageLanes = [[i32; LANES]; BAND_ROWS];
+/// One chunk of the centred transform of a page.
+pub(super) type PageLanes = [i32; LANES];
 /// One chunk of the mask and the body of a column's selector.
 pub(super) type SelectorLanes = [[i32; LANES]; 2];
 /// One chunk of the mask and the body of each row in a band.
 pub(super) type BandSums = [[[u32; LANES]; 2]; BAND_ROWS];
+
+/// One chunk of a band's pages in some columns.
+#[derive(Clone, Copy)]
+pub(super) struct Strip<'a> {
+    /// Starts at the first column of the first row.
+    pub lanes: &'a [PageLanes],
+    /// The distance from one row to the next.
+    pub row_stride: usize,
+    pub columns: usize,
+}
+
+impl<'a> Strip<'a> {
+    #[inline(always)]
+    fn row(self, row: usize) -> &'a [PageLanes] {
+        &self.lanes[row * self.row_stride..][..self.columns]
+    }
+}
 
 /// Products of centred residues that fit in an `i64` on top of a shrunk sum.
 const RUN: usize = 32;
@@ -39,8 +62,8 @@ const _: () = {
 
 /// An instruction set that this processor has.
 ///
-/// The choice covers the scan and the loops between transforms. The transforms themselves come
-/// from `tfhe-ntt`, which always takes the best instructions that it finds.
+/// The choice covers the scan, the fold and the expansion. But the AVX-512 and the portable kernel
+/// take their transforms from `tfhe-ntt`, which always uses the best instructions that it finds.
 #[derive(Clone, Copy)]
 pub struct Kernel(Instructions);
 
@@ -101,26 +124,64 @@ impl Kernel {
 
     /// Adds to each row's sum the reduced products of its pages and their columns' selectors.
     ///
-    /// Meanwhile it asks the cache for `upcoming`, which is no longer than `strip`.
+    /// Meanwhile it asks the cache for the `upcoming` columns of each row, which lie past the
+    /// strip's end and may not exist.
     pub(super) fn add_strip(
         self,
-        strip: &[PageLanes],
+        strip: Strip<'_>,
         selectors: &[SelectorLanes],
-        upcoming: &[PageLanes],
+        #[cfg_attr(not(target_arch = "x86_64"), expect(unused, reason = "no prefetching"))]
+        upcoming: Range<usize>,
         sums: &mut BandSums,
     ) {
-        let selectors = &selectors[..strip.len()];
-        debug_assert!(upcoming.len() <= strip.len());
+        let selectors = &selectors[..strip.columns];
         match self.0 {
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx512(simd) => {
-                x86::add_strip::<_, 4>(simd, strip, selectors, upcoming, sums)
+                x86::add_strip::<_, 4, 1>(simd, strip, selectors, upcoming, sums)
             }
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx2(simd) => {
-                x86::add_strip::<_, 2>(simd, strip, selectors, upcoming, sums)
+                x86::add_strip::<_, 2, 4>(simd, strip, selectors, upcoming, sums)
             }
             Instructions::Portable => portable::add_strip(strip, selectors, sums),
+        }
+    }
+
+    /// Transforms residues of the narrow modulus.
+    pub(super) fn forward(self, poly: &mut Poly<u32>) {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(simd) => avx2::narrow::forward(simd, poly),
+            _ => NARROW_NTT.fwd(poly),
+        }
+    }
+
+    /// Undoes [`forward`](Self::forward), but leaves a factor of `N`.
+    pub(super) fn inverse(self, poly: &mut Poly<u32>) {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(simd) => avx2::narrow::inverse(simd, poly),
+            _ => NARROW_NTT.inv(poly),
+        }
+    }
+
+    /// Sums the digits of `poly` times `rows`, which are transformed and divided by `N`.
+    pub(super) fn switch(
+        self,
+        poly: &[u64],
+        gadget: Gadget,
+        rows: &[Ciphertext<u64>],
+    ) -> Ciphertext<u64> {
+        match self.0 {
+            // `tfhe-ntt` is fast at this modulus only with the 52-bit multiplier.
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx512(simd) if !is_x86_feature_detected!("avx512ifma") => {
+                avx2::wide::switch(*simd, poly, gadget, rows)
+            }
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(simd) => avx2::wide::switch(simd, poly, gadget, rows),
+            _ => portable::switch(poly, gadget, rows),
         }
     }
 
@@ -166,93 +227,5 @@ impl Eq for Kernel {}
 impl fmt::Debug for Kernel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::rngs::StdRng;
-    use rand::{RngExt, SeedableRng};
-
-    use super::*;
-
-    const HALF: i32 = (NARROW / 2) as i32;
-
-    /// Whether `after` is `before` plus `total / 2^32`, in exact arithmetic.
-    fn is_reduced_sum(before: u32, total: i128, after: u32) -> bool {
-        let added = (i128::from(after) - i128::from(before)) << 32;
-        after < NARROW && (added - total) % i128::from(NARROW) == 0
-    }
-
-    /// Pairs of ranges for the two factors: any values, and those that come nearest to overflow.
-    fn factor_ranges(low: i32, high: i32) -> [[std::ops::RangeInclusive<i32>; 2]; 3] {
-        [
-            [low..=high, -HALF..=HALF],
-            [high..=high, HALF..=HALF],
-            [high..=high, -HALF..=-HALF],
-        ]
-    }
-
-    #[test]
-    fn every_kernel_scans_exactly() {
-        let mut rng = StdRng::seed_from_u64(1);
-        for columns in [1, 31, 32, 33, 128] {
-            for [page_range, selector_range] in factor_ranges(-HALF, HALF) {
-                let mut strip = vec![PageLanes::default(); columns];
-                let mut selectors = vec![SelectorLanes::default(); columns];
-                let mut before = BandSums::default();
-                bytemuck::cast_slice_mut::<_, i32>(&mut strip)
-                    .fill_with(|| rng.random_range(page_range.clone()));
-                bytemuck::cast_slice_mut::<_, i32>(&mut selectors)
-                    .fill_with(|| rng.random_range(selector_range.clone()));
-                bytemuck::cast_slice_mut::<_, u32>(&mut before)
-                    .fill_with(|| rng.random_range(0..NARROW));
-                for kernel in Kernel::available() {
-                    let mut after = before;
-                    kernel.add_strip(&strip, &selectors, &strip[columns / 2..], &mut after);
-                    for index in 0..BAND_ROWS * 2 * LANES {
-                        let (row, half, lane) =
-                            (index / (2 * LANES), index / LANES % 2, index % LANES);
-                        let terms = strip.iter().zip(&selectors);
-                        let total = terms
-                            .map(|(x, y)| i128::from(x[row][lane]) * i128::from(y[half][lane]));
-                        assert!(
-                            is_reduced_sum(
-                                before[row][half][lane],
-                                total.sum(),
-                                after[row][half][lane]
-                            ),
-                            "{kernel:?} on {columns} columns"
-                        );
-                    }
-                }
-            }
-        }
-    }
-
-    #[test]
-    fn every_kernel_folds_exactly() {
-        let mut rng = StdRng::seed_from_u64(2);
-        let mut poly = |range: &std::ops::RangeInclusive<i32>| -> Poly<i32> {
-            (0..N).map(|_| rng.random_range(range.clone())).collect()
-        };
-        let unsigned = |poly: Poly<i32>| -> Poly<u32> { poly.iter().map(|&x| x as u32).collect() };
-        for [residues, operands] in factor_ranges(0, NARROW as i32 - 1) {
-            let transforms = [(); 5].map(|()| unsigned(poly(&residues)));
-            let operands = [(); 5].map(|()| [poly(&operands), poly(&operands)]);
-            let before = [(); 2].map(|()| unsigned(poly(&residues)));
-            for kernel in Kernel::available() {
-                let mut after = before.clone();
-                kernel.add_products(&transforms, &operands, &mut after);
-                for (half, i) in (0..2 * N).map(|index| (index / N, index % N)) {
-                    let terms = transforms.iter().zip(&operands);
-                    let total = terms.map(|(x, y)| i128::from(x[i]) * i128::from(y[half][i]));
-                    assert!(
-                        is_reduced_sum(before[half][i], total.sum(), after[half][i]),
-                        "{kernel:?}"
-                    );
-                }
-            }
-        }
     }
 }

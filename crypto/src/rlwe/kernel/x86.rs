@@ -3,12 +3,13 @@
 //! The multiplier reads the even 32-bit lanes and gives 64-bit products, so every sum has an even
 //! and an odd half.
 
-use std::arch::x86_64::{__m256i, __m512i, _MM_HINT_T1};
+use std::arch::x86_64::{__m256i, __m512i, _MM_HINT_T0};
+use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::x86::{V3, V4};
 
-use super::{BAND_ROWS, BandSums, HIGH_WORD_WEIGHT, LANES, PageLanes, RUN, SelectorLanes};
+use super::{BAND_ROWS, BandSums, HIGH_WORD_WEIGHT, LANES, PageLanes, RUN, SelectorLanes, Strip};
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::narrow::MODULUS_INVERSE;
 use crate::rlwe::params::{N, NARROW};
@@ -20,7 +21,7 @@ pub(super) trait Simd: Copy {
     const WIDTH: usize = size_of::<Self::Vector>() / 4;
 
     fn enable(self, work: impl FnOnce());
-    fn prefetch(self, line: &[i32; LANES]);
+    fn prefetch(self, line: *const PageLanes);
     fn splat(self, value: i32) -> Self::Vector;
     /// Copies each odd lane over the even one below it.
     fn odd_lanes(self, x: Self::Vector) -> Self::Vector;
@@ -50,8 +51,8 @@ macro_rules! shared {
         }
 
         #[inline(always)]
-        fn prefetch(self, line: &[i32; LANES]) {
-            self.sse._mm_prefetch::<_MM_HINT_T1>(line.as_ptr().cast());
+        fn prefetch(self, line: *const PageLanes) {
+            self.sse._mm_prefetch::<_MM_HINT_T0>(line.cast());
         }
     };
 }
@@ -147,34 +148,41 @@ fn add_reduced<S: Simd>(simd: S, mut totals: Halves<S>, sums: &mut [u32], start:
     cast_slice_mut(&mut sums[start..][..S::WIDTH]).copy_from_slice(bytemuck::bytes_of(&sum));
 }
 
-/// Takes `ROWS` rows at a time: as many as leave their totals in registers.
-pub(super) fn add_strip<S: Simd, const ROWS: usize>(
+/// Takes `ROWS` rows at a time: as many as leave their totals in registers. All `SWEEPS` over one
+/// run of columns come together, so that the run stays in the L1 cache.
+pub(super) fn add_strip<S: Simd, const ROWS: usize, const SWEEPS: usize>(
     simd: S,
-    strip: &[PageLanes],
+    strip: Strip<'_>,
     selectors: &[SelectorLanes],
-    upcoming: &[PageLanes],
+    upcoming: Range<usize>,
     sums: &mut BandSums,
 ) {
-    // The lines to fetch are spread evenly over all steps of all sweeps.
-    let sweeps = BAND_ROWS / ROWS * LANES / S::WIDTH;
-    let mut upcoming = upcoming.as_flattened().iter();
-    let lines_per_step = upcoming.len().div_ceil((strip.len() * sweeps).max(1));
+    const { assert!(SWEEPS * ROWS * S::WIDTH == BAND_ROWS * LANES) };
     simd.enable(
         #[inline(always)]
         move || {
-            for sweep in 0..sweeps {
-                let first_row = sweep / (LANES / S::WIDTH) * ROWS;
-                let start = sweep % (LANES / S::WIDTH) * S::WIDTH;
-                let mut totals = [[[S::Vector::zeroed(); 2]; 2]; ROWS];
-                for (strip, selectors) in strip.chunks(RUN).zip(selectors.chunks(RUN)) {
-                    for (pages, [mask, body]) in strip.iter().zip(selectors) {
-                        for line in upcoming.by_ref().take(lines_per_step) {
-                            simd.prefetch(line);
-                        }
+            let place = |sweep| {
+                (
+                    sweep / (LANES / S::WIDTH) * ROWS,
+                    sweep % (LANES / S::WIDTH) * S::WIDTH,
+                )
+            };
+            let mut prefetcher = Prefetcher::new(strip, upcoming, SWEEPS * strip.columns);
+            let mut sweeps = [[[[S::Vector::zeroed(); 2]; 2]; ROWS]; SWEEPS];
+            for (run, selectors) in selectors.chunks(RUN).enumerate() {
+                for (sweep, saved) in sweeps.iter_mut().enumerate() {
+                    let (first_row, start) = place(sweep);
+                    let mut rows: [&[PageLanes]; ROWS] = [&[]; ROWS];
+                    for (row, pages) in rows.iter_mut().enumerate() {
+                        *pages = &strip.row(first_row + row)[run * RUN..][..selectors.len()];
+                    }
+                    let mut totals = *saved;
+                    for (column, [mask, body]) in selectors.iter().enumerate() {
+                        prefetcher.step::<S, ROWS>(simd, column);
                         let mask = load_halves(simd, mask, start);
                         let body = load_halves(simd, body, start);
                         for row in 0..ROWS {
-                            let page = load_halves(simd, &pages[first_row + row], start);
+                            let page = load_halves(simd, &rows[row][column], start);
                             multiply_add(simd, &mut totals[row][0], page, mask);
                             multiply_add(simd, &mut totals[row][1], page, body);
                         }
@@ -182,7 +190,11 @@ pub(super) fn add_strip<S: Simd, const ROWS: usize>(
                     for totals in totals.as_flattened_mut() {
                         shrink(simd, totals);
                     }
+                    *saved = totals;
                 }
+            }
+            for (sweep, totals) in sweeps.iter().enumerate() {
+                let (first_row, start) = place(sweep);
                 let sums = sums[first_row..][..ROWS].as_flattened_mut();
                 for (sums, &totals) in sums.iter_mut().zip(totals.as_flattened()) {
                     add_reduced(simd, totals, sums, start);
@@ -190,6 +202,37 @@ pub(super) fn add_strip<S: Simd, const ROWS: usize>(
             }
         },
     );
+}
+
+/// Fetches upcoming columns at an even pace, from each row in turn: one core draws several
+/// streams from memory faster than one.
+struct Prefetcher {
+    /// Never read through, so it may point anywhere.
+    next: *const PageLanes,
+    row_stride: usize,
+    bytes_per_step: usize,
+}
+
+impl Prefetcher {
+    #[inline(always)]
+    fn new(strip: Strip<'_>, upcoming: Range<usize>, steps: usize) -> Self {
+        Self {
+            next: strip.lanes.as_ptr().wrapping_add(upcoming.start),
+            row_stride: strip.row_stride,
+            bytes_per_step: (upcoming.len() * size_of::<PageLanes>()).div_ceil(steps.max(1)),
+        }
+    }
+
+    /// Asks for as many cache lines as a step of the scan consumes.
+    #[inline(always)]
+    fn step<S: Simd, const ROWS: usize>(&mut self, simd: S, column: usize) {
+        let lines = ROWS * S::WIDTH / LANES;
+        for line in 0..lines {
+            let row = column.wrapping_mul(lines).wrapping_add(line) % BAND_ROWS;
+            simd.prefetch(self.next.wrapping_add(row.wrapping_mul(self.row_stride)));
+        }
+        self.next = self.next.wrapping_byte_add(self.bytes_per_step);
+    }
 }
 
 pub(super) fn add_products<S: Simd, const TERMS: usize>(

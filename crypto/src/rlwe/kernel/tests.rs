@@ -1,0 +1,213 @@
+//! Every kernel that this processor has, against exact arithmetic or the portable kernel.
+
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+use crate::rlwe::params::{COARSE_GADGETS, FINE_GADGETS, SQUARE_GADGET, WIDE};
+
+const HALF: i32 = (NARROW / 2) as i32;
+
+/// Whether `after` is `before` plus `total / 2^32`, in exact arithmetic.
+fn is_reduced_sum(before: u32, total: i128, after: u32) -> bool {
+    let added = (i128::from(after) - i128::from(before)) << 32;
+    after < NARROW && (added - total) % i128::from(NARROW) == 0
+}
+
+/// Pairs of ranges for the two factors: any values, and those that come nearest to overflow.
+fn factor_ranges(low: i32, high: i32) -> [[std::ops::RangeInclusive<i32>; 2]; 3] {
+    [
+        [low..=high, -HALF..=HALF],
+        [high..=high, HALF..=HALF],
+        [high..=high, -HALF..=-HALF],
+    ]
+}
+
+fn check_scan(
+    name: &str,
+    add_strip: impl Fn(Strip<'_>, &[SelectorLanes], Range<usize>, &mut BandSums),
+) {
+    let mut rng = StdRng::seed_from_u64(1);
+    for columns in [1, 31, 32, 33, 128] {
+        for [page_range, selector_range] in factor_ranges(-HALF, HALF) {
+            let row_stride = columns + 3;
+            let mut lanes = vec![PageLanes::default(); (BAND_ROWS - 1) * row_stride + columns];
+            let mut selectors = vec![SelectorLanes::default(); columns];
+            let mut before = BandSums::default();
+            lanes
+                .as_flattened_mut()
+                .fill_with(|| rng.random_range(page_range.clone()));
+            bytemuck::cast_slice_mut::<_, i32>(&mut selectors)
+                .fill_with(|| rng.random_range(selector_range.clone()));
+            bytemuck::cast_slice_mut::<_, u32>(&mut before)
+                .fill_with(|| rng.random_range(0..NARROW));
+            let strip = Strip {
+                lanes: &lanes,
+                row_stride,
+                columns,
+            };
+            let mut after = before;
+            add_strip(strip, &selectors, columns..2 * columns, &mut after);
+            for index in 0..BAND_ROWS * 2 * LANES {
+                let (row, half, lane) = (index / (2 * LANES), index / LANES % 2, index % LANES);
+                let terms = lanes[row * row_stride..].iter().zip(&selectors);
+                let total = terms.map(|(x, y)| i128::from(x[lane]) * i128::from(y[half][lane]));
+                assert!(
+                    is_reduced_sum(before[row][half][lane], total.sum(), after[row][half][lane]),
+                    "{name} on {columns} columns"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_kernel_scans_exactly() {
+    for kernel in Kernel::available() {
+        check_scan(kernel.name(), |strip, selectors, upcoming, sums| {
+            kernel.add_strip(strip, selectors, upcoming, sums)
+        });
+    }
+}
+
+#[test]
+fn every_kernel_transforms_like_the_portable_one() {
+    let mut rng = StdRng::seed_from_u64(3);
+    for case in 0..64 {
+        let value = |i: usize| match case {
+            0..=11 => (i >> case & 1 ^ 1) as u32 * (NARROW - 1),
+            12..=31 => rng.random_range(0..2) * (NARROW - 1),
+            _ => rng.random_range(0..NARROW),
+        };
+        let input: Poly<u32> = (0..N).map(value).collect();
+        for transform in [Kernel::forward, Kernel::inverse] {
+            let mut expected = input.clone();
+            transform(Kernel(Instructions::Portable), &mut expected);
+            for kernel in Kernel::available() {
+                let mut output = input.clone();
+                transform(kernel, &mut output);
+                assert!(output[..] == expected[..], "{kernel:?} in case {case}");
+            }
+        }
+    }
+}
+
+#[test]
+fn every_kernel_switches_like_the_portable_one() {
+    let mut rng = StdRng::seed_from_u64(4);
+    // Any values, then those that come nearest to the bounds on sums and on digits.
+    let ranges = [0..WIDE, WIDE - 2..WIDE, WIDE / 2..WIDE / 2 + 2, 0..1];
+    for gadget in FINE_GADGETS
+        .into_iter()
+        .chain(COARSE_GADGETS)
+        .chain([SQUARE_GADGET])
+    {
+        let lowest_digits = WIDE - gadget.offset()..WIDE - gadget.offset() + 1;
+        for poly_range in [0..WIDE, lowest_digits] {
+            for key_range in &ranges {
+                let mut poly = |range: &Range<u64>| -> Poly<u64> {
+                    (0..N).map(|_| rng.random_range(range.clone())).collect()
+                };
+                let rows: Vec<_> = (0..gadget.digits)
+                    .map(|_| [poly(key_range), poly(key_range)])
+                    .collect();
+                let input = poly(&poly_range);
+                let expected = portable::switch(&input, gadget, &rows);
+                for kernel in Kernel::available() {
+                    let [mask, body] = kernel.switch(&input, gadget, &rows);
+                    assert!(
+                        mask[..] == expected[0][..] && body[..] == expected[1][..],
+                        "{kernel:?} with {gadget:?}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn every_kernel_folds_exactly() {
+    let mut rng = StdRng::seed_from_u64(2);
+    let mut poly = |range: &std::ops::RangeInclusive<i32>| -> Poly<i32> {
+        (0..N).map(|_| rng.random_range(range.clone())).collect()
+    };
+    let unsigned = |poly: Poly<i32>| -> Poly<u32> { poly.iter().map(|&x| x as u32).collect() };
+    for [residues, operands] in factor_ranges(0, NARROW as i32 - 1) {
+        let transforms = [(); 5].map(|()| unsigned(poly(&residues)));
+        let operands = [(); 5].map(|()| [poly(&operands), poly(&operands)]);
+        let before = [(); 2].map(|()| unsigned(poly(&residues)));
+        for kernel in Kernel::available() {
+            let mut after = before.clone();
+            kernel.add_products(&transforms, &operands, &mut after);
+            for (half, i) in (0..2 * N).map(|index| (index / N, index % N)) {
+                let terms = transforms.iter().zip(&operands);
+                let total = terms.map(|(x, y)| i128::from(x[i]) * i128::from(y[half][i]));
+                assert!(
+                    is_reduced_sum(before[half][i], total.sum(), after[half][i]),
+                    "{kernel:?}"
+                );
+            }
+        }
+    }
+}
+
+/// The loops at the width of AVX-512, on any x86 processor.
+#[cfg(target_arch = "x86_64")]
+mod emulated {
+    use std::array::from_fn;
+
+    use bytemuck::cast;
+
+    use super::*;
+
+    type Vector = [i32; LANES];
+
+    #[derive(Clone, Copy)]
+    struct SixteenLanes;
+
+    impl x86::Simd for SixteenLanes {
+        type Vector = Vector;
+
+        fn enable(self, work: impl FnOnce()) {
+            work();
+        }
+
+        fn prefetch(self, _: *const PageLanes) {}
+
+        fn splat(self, value: i32) -> Vector {
+            [value; LANES]
+        }
+
+        fn odd_lanes(self, x: Vector) -> Vector {
+            from_fn(|i| x[i | 1])
+        }
+
+        fn blend(self, even: Vector, odd: Vector) -> Vector {
+            from_fn(|i| [even, odd][i % 2][i])
+        }
+
+        fn mul_even(self, x: Vector, y: Vector) -> Vector {
+            cast::<[i64; 8], _>(from_fn(|i| i64::from(x[2 * i]) * i64::from(y[2 * i])))
+        }
+
+        fn add64(self, x: Vector, y: Vector) -> Vector {
+            let [x, y]: [[i64; 8]; 2] = cast([x, y]);
+            cast::<[i64; 8], _>(from_fn(|i| x[i] + y[i]))
+        }
+
+        fn add32(self, x: Vector, y: Vector) -> Vector {
+            from_fn(|i| x[i].wrapping_add(y[i]))
+        }
+
+        fn min_u32(self, x: Vector, y: Vector) -> Vector {
+            from_fn(|i| (x[i] as u32).min(y[i] as u32) as i32)
+        }
+    }
+
+    #[test]
+    fn sixteen_lanes_scan_exactly() {
+        check_scan("sixteen lanes", |strip, selectors, upcoming, sums| {
+            x86::add_strip::<_, 4, 1>(SixteenLanes, strip, selectors, upcoming, sums)
+        });
+    }
+}
