@@ -97,9 +97,13 @@ fn serve(args: &[String]) -> Option<()> {
 fn confine(limits: Limits) {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-    // A core dump would put the document on disk.
     #[cfg(target_os = "linux")]
-    rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable).ok();
+    {
+        use rustix::process::{self, DumpableBehavior, Signal};
+        // A core dump would put the document on disk.
+        process::set_dumpable_behavior(DumpableBehavior::NotDumpable).ok();
+        process::set_parent_process_death_signal(Some(Signal::KILL)).ok();
+    }
     for (resource, limit) in [
         (Resource::Core, 0),
         (Resource::Cpu, limits.seconds),

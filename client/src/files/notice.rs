@@ -58,7 +58,7 @@ pub enum FileNotice {
     #[error("not searchable: over the size limit of {} GiB", MAX_FILE_BYTES >> 30)]
     TooLarge,
     /// The file unpacks to more than a file of its size may.
-    #[error("not searchable: unpacks to over {} MiB, the expansion limit for its size", .limit >> 20)]
+    #[error("not searchable: unpacks to over {} MiB, past the limit on expansion", .limit >> 20)]
     ExpansionLimit {
         /// The most bytes that this file may unpack to.
         limit: u64,

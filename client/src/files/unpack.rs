@@ -69,9 +69,19 @@ pub(super) fn gunzip(bytes: &[u8], budget: Budget) -> Result<Cow<'_, [u8]>, File
 
 /// Joins the members, of which bgzip writes many, and like gzip ignores padding after the last.
 fn gunzip_layer(mut packed: &[u8], mut budget: Budget) -> Result<Vec<u8>, FileNotice> {
-    let mut unpacked = Vec::new();
+    const STEP: u64 = 1 << 20;
+    let (packed_len, mut unpacked) = (packed.len(), Vec::new());
     while packed.starts_with(GZIP_MAGIC) {
-        budget.read("gzip", GzDecoder::new(&mut packed), &mut unpacked)?;
+        let mut member = GzDecoder::new(&mut packed);
+        loop {
+            let before = unpacked.len();
+            budget.read("gzip", member.by_ref().take(STEP), &mut unpacked)?;
+            if unpacked.len() == before {
+                break;
+            }
+            // Every prefix must keep to the limit too, so a large bomb fails as soon as a small one.
+            Budget::for_file(packed_len - member.get_ref().len()).spend(unpacked.len() as u64)?;
+        }
     }
     Ok(unpacked)
 }

@@ -17,6 +17,12 @@ fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(order).collect()
 }
 
+fn gzip_densely(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
 #[test]
 fn clean_text_is_verbatim() {
     for text in ["", "\n", "a\r\nb\r\n", "10%\r20%\ndone\n", FRENCH, CHINESE] {
@@ -198,6 +204,12 @@ fn gzip_is_unpacked_only_within_limits() {
         notice_of("a.gz", &bomb),
         Some(FileNotice::ExpansionLimit { limit })
     );
+    let mut padded = gzip_densely(&vec![b'a'; 1 << 20]).repeat(70);
+    padded.resize(10 << 20, 0);
+    assert!(matches!(
+        notice_of("a.gz", &padded),
+        Some(FileNotice::ExpansionLimit { .. })
+    ));
     let nested = (0..4).fold(b"deep".to_vec(), |inner, _| gzip(&inner));
     assert_eq!(
         notice_of("a.gz", &nested),
