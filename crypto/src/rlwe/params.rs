@@ -1,4 +1,7 @@
 //! The parameters of the scheme. Changing any of them changes the wire format.
+//!
+//! A change to the evaluation key also needs new labels in `key.rs`: two keys with the same masks
+//! and noise but different messages would give the secret away.
 
 use crate::pir::{Layout, MAX_BLOCK_BITS, PART_PAGES, PirError};
 
@@ -25,7 +28,7 @@ pub(super) const PLAIN_STEP: u32 = NARROW >> PLAIN_BITS;
 pub const PAGE_BYTES: usize = N * PLAIN_BITS as usize / 8;
 
 /// Bits kept of each coefficient of an answer's mask and body.
-pub(super) const ANSWER_BITS: [u32; 2] = [17, 10];
+pub(super) const ANSWER_BITS: [u32; 2] = [17, 11];
 
 pub(super) const ROW_BITS: u32 = 5;
 /// Page `p` of a part lies in row `p % ROWS` of column `p / ROWS`.

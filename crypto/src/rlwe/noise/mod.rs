@@ -6,8 +6,8 @@
 use std::f64::consts::LN_2;
 
 use super::params::{
-    ANSWER_BITS, COARSE_GADGETS, FINE_GADGETS, FIRST_COARSE_LEVEL, FOLD_GADGETS, Gadget,
-    LEAVES_PER_BIT, LEVELS, N, NARROW, PLAIN_BITS, PLAIN_STEP, SQUARE_GADGET, Shape, WIDE,
+    ANSWER_BITS, COARSE_GADGETS, FINE_GADGETS, FIRST_COARSE_LEVEL, FOLD_GADGETS, Gadget, LEVELS, N,
+    NARROW, PLAIN_BITS, PLAIN_STEP, SQUARE_GADGET, Shape, WIDE,
 };
 use super::sample::NOISE_DEVIATION;
 use crate::pir::Layout;
@@ -19,9 +19,10 @@ const DEGREE: f64 = N as f64;
 const FRESH_VARIANCE: f64 = NOISE_DEVIATION * NOISE_DEVIATION;
 
 /// Each sum of squares in the bound is taken at a value that it exceeds with chance `2^-this`.
-const OUTLIER_BITS: f64 = 64.0;
-/// Those sums: the secret, and for columns and for bits the query's noise and every level's.
-const OUTLIERS: f64 = (1 + 2 * (LEVELS + 1)) as f64;
+const OUTLIER_BITS: f64 = 56.0;
+/// Those sums: the secret and each switching key's noise; for columns and for bits, the noise of the
+/// query, of every level and of the rounding; and the last two of the product with the secret.
+const OUTLIERS: f64 = (1 + (LEVELS + COARSE_GADGETS.len() + 1) + 2 * (LEVELS + 2) + 2) as f64;
 
 /// The binary logarithm of a bound on the chance that an honest answer decrypts wrongly.
 ///
@@ -58,6 +59,21 @@ impl Model {
         1.0 + 2.0 * share.sqrt() + 2.0 * share
     }
 
+    /// The same for `leaves` polynomials times the secret. Its spectrum is uneven, which halves the
+    /// degrees of freedom.
+    fn excess_times_secret(&self, leaves: usize) -> f64 {
+        self.excess(leaves * N / 2)
+    }
+
+    /// What one key switch adds, given the squared norm of the key's target.
+    fn switch(&self, gadget: Gadget, target_norm: f64) -> f64 {
+        gadget_product(
+            gadget,
+            FRESH_VARIANCE * self.excess(gadget.digits * N),
+            target_norm,
+        )
+    }
+
     /// The mean over `leaves` leaves that were expanded with `gadgets`, before they are rescaled.
     fn expansion(&self, gadgets: [Gadget; LEVELS], leaves: usize) -> f64 {
         // Each level doubles half of the coefficients and clears the rest. So early noise ends up
@@ -65,31 +81,37 @@ impl Model {
         let query = DEGREE * FRESH_VARIANCE * self.excess(leaves);
         let switches = gadgets.into_iter().enumerate().map(|(level, gadget)| {
             let growth = f64::from(1 << (LEVELS - 1 - level));
-            let switch = gadget_product(gadget, FRESH_VARIANCE, self.secret_weight());
-            growth * switch * self.excess(leaves << (level + 1))
+            growth * self.switch(gadget, self.secret_weight()) * self.excess(leaves << (level + 1))
         });
         query + switches.sum::<f64>()
     }
 
-    /// Rescales a ciphertext from the wide modulus, rounding its mask and its body.
-    fn rescaled(&self, wide_variance: f64) -> f64 {
+    /// Rescales `leaves` ciphertexts from the wide modulus, rounding their masks and bodies.
+    fn rescaled(&self, wide_variance: f64, leaves: usize) -> f64 {
         let ratio = f64::from(NARROW) / WIDE as f64;
-        wide_variance * ratio * ratio + (self.secret_weight() + 1.0) * uniform(1.0)
+        let rounding = (self.secret_weight() + 1.0) * uniform(1.0);
+        wide_variance * ratio * ratio + rounding * self.excess_times_secret(leaves)
     }
 
     fn selector(&self) -> f64 {
         let mut gadgets = FINE_GADGETS;
         gadgets[FIRST_COARSE_LEVEL..].copy_from_slice(&COARSE_GADGETS);
-        self.rescaled(self.expansion(gadgets, self.shape.columns))
+        let leaves = self.shape.columns;
+        self.rescaled(self.expansion(gadgets, leaves), leaves)
     }
 
     /// The rows of an encrypted bit that meet the digits of a mask, and of a body.
     fn bit_rows(&self) -> [f64; 2] {
-        let leaf = self.expansion(FINE_GADGETS, self.shape.fold_bits() * LEAVES_PER_BIT);
+        let [masks, bodies] = FOLD_GADGETS.map(|gadget| self.shape.fold_bits() * gadget.digits);
+        let leaf = self.expansion(FINE_GADGETS, masks);
         let weight = self.secret_weight();
         // Each product of two different coefficients occurs twice in the square of the secret.
-        let square = gadget_product(SQUARE_GADGET, FRESH_VARIANCE, 2.0 * weight * weight);
-        [leaf * weight + square, leaf].map(|variance| self.rescaled(variance))
+        let square = self.switch(SQUARE_GADGET, 2.0 * weight * weight);
+        let times_secret = (leaf * weight + square) * self.excess_times_secret(masks);
+        [
+            self.rescaled(times_secret, masks),
+            self.rescaled(leaf, bodies),
+        ]
     }
 
     fn scan(&self) -> f64 {

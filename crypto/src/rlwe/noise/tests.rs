@@ -7,7 +7,7 @@ use super::*;
 use crate::pir::{MAX_BLOCK_BITS, MAX_PARTS, PART_PAGES, PirClient};
 use crate::rlwe::kernel::{CHUNKS, NARROW_NTT};
 use crate::rlwe::memory::{Ciphertext, Poly};
-use crate::rlwe::params::{COLUMNS, PAGE_BYTES, WIDE_BITS, leaf_coefficient};
+use crate::rlwe::params::{COLUMNS, LEAVES_PER_BIT, PAGE_BYTES, WIDE_BITS, leaf_coefficient};
 use crate::rlwe::sample::Sampler;
 use crate::rlwe::{
     Part, Partial, RlweClient, RlweServer, Selection, narrow, page, scan, wide, wire,
