@@ -1,5 +1,6 @@
 //! Halves a list of ciphertexts under encrypted bits, until one block is left.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -11,6 +12,10 @@ use super::params::{FOLD_GADGETS, N};
 
 /// Digits of a mask and a body together.
 const DIGITS: usize = FOLD_GADGETS[0].digits + FOLD_GADGETS[1].digits;
+
+thread_local! {
+    static SCRATCH: RefCell<[Poly<u32>; DIGITS]> = RefCell::default();
+}
 
 /// An RGSW ciphertext of a bit: one row of operands for each digit of a mask, then of a body.
 pub(super) struct EncryptedBit(pub [Ciphertext<i32>; DIGITS]);
@@ -28,9 +33,13 @@ impl EncryptedBit {
     }
 
     /// Gives `other` if the bit is set and `kept` if not, by adding the bit times their difference.
-    fn choose(&self, mut kept: Ciphertext<u32>, mut other: Ciphertext<u32>) -> Ciphertext<u32> {
+    fn choose(
+        &self,
+        mut kept: Ciphertext<u32>,
+        mut other: Ciphertext<u32>,
+        digits: &mut [Poly<u32>; DIGITS],
+    ) -> Ciphertext<u32> {
         let kernel = Kernel::current();
-        let mut digits: [Poly<u32>; DIGITS] = Default::default();
         let mut unwritten = digits.iter_mut();
         for ((difference, kept), gadget) in other.iter_mut().zip(&kept).zip(FOLD_GADGETS) {
             vectorized(
@@ -47,7 +56,7 @@ impl EncryptedBit {
                 kernel.forward(out);
             }
         }
-        kernel.add_products(&digits, &self.0, &mut kept);
+        kernel.add_products(digits, &self.0, &mut kept);
         kept
     }
 }
@@ -84,5 +93,5 @@ fn keep_one(
         || keep_one(blocks.start..middle, lower, sum),
         || keep_one(middle..blocks.end, lower, sum),
     );
-    top.choose(kept, other)
+    SCRATCH.with_borrow_mut(|digits| top.choose(kept, other, digits))
 }

@@ -100,9 +100,8 @@ impl Tile {
         }
     }
 
-    /// Takes as many columns of `band` as fit, from `first_column` on.
-    pub fn load(&mut self, pages: Pages<'_>, band: usize, first_column: usize) {
-        let columns = first_column..pages.columns().min(first_column + Self::COLUMNS);
+    /// Takes at most [`COLUMNS`](Self::COLUMNS) columns of `band`.
+    pub fn load(&mut self, pages: Pages<'_>, band: usize, columns: Range<usize>) {
         self.columns = columns.len();
         for (row, plane) in (band * BAND_ROWS..).zip(self.planes.chunks_mut(Self::PLANE)) {
             let mut runs: Vec<_> = plane.chunks_exact_mut(Self::STRIDE).collect();

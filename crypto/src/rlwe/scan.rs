@@ -1,8 +1,10 @@
 //! The pass over a part: each row becomes the sum of its pages times their columns' selectors.
 
+use std::cell::RefCell;
+
 use rayon::prelude::*;
 
-use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel};
+use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel, Upcoming};
 use super::memory::Ciphertext;
 use super::part::{BANDS, Pages, Part, PreparedPart, Tile};
 use super::selection::{Partial, Selection};
@@ -12,6 +14,11 @@ use crate::pir::PirError;
 const TASK_CHUNKS: usize = 16;
 /// How far ahead of the scan each row is fetched, in columns: 4 KiB.
 const LOOKAHEAD: usize = 64;
+
+thread_local! {
+    /// Kept between passes, to spare them its page faults. It holds only ciphertext.
+    static TILE: RefCell<Tile> = RefCell::new(Tile::new());
+}
 
 /// Draws a partial answer from `part` for each selection, in one pass on the current `rayon` pool.
 ///
@@ -53,13 +60,14 @@ fn scan_prepared(part: &PreparedPart, selections: &[&Selection]) -> Vec<Partial>
     tasks.for_each(|(task, sums)| {
         for chunk in task * TASK_CHUNKS..(task + 1) * TASK_CHUNKS {
             for band in 0..BANDS {
+                let strip = part.strip(chunk, band);
                 for (index, selection) in selections.iter().enumerate() {
                     // Each selection fetches its share of what comes next, so memory is never idle.
                     let share = |index| LOOKAHEAD + part.columns * index / count;
                     kernel.add_strip(
-                        part.strip(chunk, band),
+                        strip,
                         selection.selectors.chunk(chunk),
-                        share(index)..share(index + 1),
+                        Upcoming::pages(strip, share(index)..share(index + 1)),
                         &mut sums[place(index, band, chunk)],
                     );
                 }
@@ -78,16 +86,14 @@ fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
     let scan_band = |tile: &mut Tile, band| {
         let mut sums = vec![BandSums::default(); CHUNKS * count];
         for first in (0..pages.columns()).step_by(Tile::COLUMNS) {
-            tile.load(pages, band, first);
-            for chunk in 0..CHUNKS {
-                for (sums, selection) in sums[chunk * count..].iter_mut().zip(selections) {
-                    let selectors = &selection.selectors.chunk(chunk)[first..];
-                    kernel.add_strip(
-                        tile.strip(chunk),
-                        selectors,
-                        Tile::COLUMNS..2 * Tile::COLUMNS,
-                        sums,
-                    );
+            let columns = first..pages.columns().min(first + Tile::COLUMNS);
+            tile.load(pages, band, columns.clone());
+            let selectors =
+                |chunk, index: usize| &selections[index].selectors.chunk(chunk)[columns.clone()];
+            for (chunk, sums) in sums.chunks_mut(count.max(1)).enumerate() {
+                for (index, sums) in sums.iter_mut().enumerate() {
+                    let upcoming = Upcoming::selectors(selectors((chunk + 1) % CHUNKS, index));
+                    kernel.add_strip(tile.strip(chunk), selectors(chunk, index), upcoming, sums);
                 }
             }
         }
@@ -95,7 +101,7 @@ fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
     };
     let bands: Vec<_> = (0..BANDS)
         .into_par_iter()
-        .map_init(Tile::new, scan_band)
+        .map(|band| TILE.with_borrow_mut(|tile| scan_band(tile, band)))
         .collect();
     fold_rows(selections, |index, band, chunk| {
         &bands[band][chunk * count + index]

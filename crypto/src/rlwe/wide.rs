@@ -50,12 +50,13 @@ pub(super) fn automorphism(poly: &[u64], power: usize) -> Poly<u64> {
     // X^N is -1, so exponents count modulo 2N, and this undoes the multiplication by `power`.
     let inverse = (1..LEVELS).fold(power, |x, _| x * x % (2 * N) * power % (2 * N));
     let (poly, out) = (&poly[..N], &mut image[..N]);
+    // Plain loads beat the gather instructions of AVX2.
+    for (exponent, out) in out.iter_mut().enumerate() {
+        *out = poly[exponent.wrapping_mul(inverse) % N];
+    }
     vectorized(
         #[inline(always)]
         || {
-            for (exponent, out) in out.iter_mut().enumerate() {
-                *out = poly[exponent.wrapping_mul(inverse) % N];
-            }
             for (exponent, out) in (0..N as u32).zip(out) {
                 let sign = -i64::from(exponent.wrapping_mul(inverse as u32) >> LEVELS & 1);
                 *out = from_signed((*out as i64 ^ sign).wrapping_sub(sign));

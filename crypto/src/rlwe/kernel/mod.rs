@@ -51,6 +51,39 @@ impl<'a> Strip<'a> {
     }
 }
 
+/// Memory for the cache to fetch during a step of the scan, as [`BAND_ROWS`] streams of equal length.
+#[derive(Clone, Copy)]
+#[cfg_attr(
+    not(target_arch = "x86_64"),
+    expect(dead_code, reason = "only x86 prefetches")
+)]
+pub(super) struct Upcoming {
+    /// Never read through, so it may point anywhere.
+    start: *const u8,
+    stream_stride: usize,
+    stream_bytes: usize,
+}
+
+impl Upcoming {
+    /// Some columns of each row. They may lie past the strip's end, or not exist.
+    pub fn pages(strip: Strip<'_>, columns: Range<usize>) -> Self {
+        Self {
+            start: strip.lanes.as_ptr().wrapping_add(columns.start).cast(),
+            stream_stride: strip.row_stride * size_of::<PageLanes>(),
+            stream_bytes: columns.len() * size_of::<PageLanes>(),
+        }
+    }
+
+    pub fn selectors(selectors: &[SelectorLanes]) -> Self {
+        let stream_bytes = size_of_val(selectors) / BAND_ROWS;
+        Self {
+            start: selectors.as_ptr().cast(),
+            stream_stride: stream_bytes,
+            stream_bytes,
+        }
+    }
+}
+
 /// Products of centred residues that fit in an `i64` on top of a shrunk sum.
 const RUN: usize = 32;
 /// 2^32 modulo the narrow prime. A sum is shrunk by giving its high word this weight.
@@ -123,15 +156,12 @@ impl Kernel {
     }
 
     /// Adds to each row's sum the reduced products of its pages and their columns' selectors.
-    ///
-    /// Meanwhile it asks the cache for the `upcoming` columns of each row, which lie past the
-    /// strip's end and may not exist.
     pub(super) fn add_strip(
         self,
         strip: Strip<'_>,
         selectors: &[SelectorLanes],
         #[cfg_attr(not(target_arch = "x86_64"), expect(unused, reason = "no prefetching"))]
-        upcoming: Range<usize>,
+        upcoming: Upcoming,
         sums: &mut BandSums,
     ) {
         let selectors = &selectors[..strip.columns];

@@ -25,7 +25,7 @@ fn factor_ranges(low: i32, high: i32) -> [[std::ops::RangeInclusive<i32>; 2]; 3]
 
 fn check_scan(
     name: &str,
-    add_strip: impl Fn(Strip<'_>, &[SelectorLanes], Range<usize>, &mut BandSums),
+    add_strip: impl Fn(Strip<'_>, &[SelectorLanes], Upcoming, &mut BandSums),
 ) {
     let mut rng = StdRng::seed_from_u64(1);
     for columns in [1, 31, 32, 33, 128] {
@@ -47,7 +47,12 @@ fn check_scan(
                 columns,
             };
             let mut after = before;
-            add_strip(strip, &selectors, columns..2 * columns, &mut after);
+            add_strip(
+                strip,
+                &selectors,
+                Upcoming::pages(strip, columns..2 * columns),
+                &mut after,
+            );
             for index in 0..BAND_ROWS * 2 * LANES {
                 let (row, half, lane) = (index / (2 * LANES), index / LANES % 2, index % LANES);
                 let terms = lanes[row * row_stride..].iter().zip(&selectors);
@@ -172,7 +177,7 @@ mod emulated {
             work();
         }
 
-        fn prefetch(self, _: *const PageLanes) {}
+        fn prefetch(self, _: *const u8) {}
 
         fn splat(self, value: i32) -> Vector {
             [value; LANES]

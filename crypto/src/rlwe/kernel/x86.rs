@@ -4,12 +4,13 @@
 //! and an odd half.
 
 use std::arch::x86_64::{__m256i, __m512i, _MM_HINT_T0};
-use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::x86::{V3, V4};
 
-use super::{BAND_ROWS, BandSums, HIGH_WORD_WEIGHT, LANES, PageLanes, RUN, SelectorLanes, Strip};
+use super::{
+    BAND_ROWS, BandSums, HIGH_WORD_WEIGHT, LANES, PageLanes, RUN, SelectorLanes, Strip, Upcoming,
+};
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::narrow::MODULUS_INVERSE;
 use crate::rlwe::params::{N, NARROW};
@@ -21,7 +22,7 @@ pub(super) trait Simd: Copy {
     const WIDTH: usize = size_of::<Self::Vector>() / 4;
 
     fn enable(self, work: impl FnOnce());
-    fn prefetch(self, line: *const PageLanes);
+    fn prefetch(self, line: *const u8);
     fn splat(self, value: i32) -> Self::Vector;
     /// Copies each odd lane over the even one below it.
     fn odd_lanes(self, x: Self::Vector) -> Self::Vector;
@@ -51,7 +52,7 @@ macro_rules! shared {
         }
 
         #[inline(always)]
-        fn prefetch(self, line: *const PageLanes) {
+        fn prefetch(self, line: *const u8) {
             self.sse._mm_prefetch::<_MM_HINT_T0>(line.cast());
         }
     };
@@ -154,7 +155,7 @@ pub(super) fn add_strip<S: Simd, const ROWS: usize, const SWEEPS: usize>(
     simd: S,
     strip: Strip<'_>,
     selectors: &[SelectorLanes],
-    upcoming: Range<usize>,
+    upcoming: Upcoming,
     sums: &mut BandSums,
 ) {
     const { assert!(SWEEPS * ROWS * S::WIDTH == BAND_ROWS * LANES) };
@@ -167,7 +168,7 @@ pub(super) fn add_strip<S: Simd, const ROWS: usize, const SWEEPS: usize>(
                     sweep % (LANES / S::WIDTH) * S::WIDTH,
                 )
             };
-            let mut prefetcher = Prefetcher::new(strip, upcoming, SWEEPS * strip.columns);
+            let mut prefetcher = Prefetcher::new(upcoming, SWEEPS * strip.columns);
             let mut sweeps = [[[[S::Vector::zeroed(); 2]; 2]; ROWS]; SWEEPS];
             for (run, selectors) in selectors.chunks(RUN).enumerate() {
                 for (sweep, saved) in sweeps.iter_mut().enumerate() {
@@ -204,22 +205,21 @@ pub(super) fn add_strip<S: Simd, const ROWS: usize, const SWEEPS: usize>(
     );
 }
 
-/// Fetches upcoming columns at an even pace, from each row in turn: one core draws several
-/// streams from memory faster than one.
+/// Fetches at an even pace, from each stream in turn: one core draws several streams from memory
+/// faster than one.
 struct Prefetcher {
-    /// Never read through, so it may point anywhere.
-    next: *const PageLanes,
-    row_stride: usize,
+    next: *const u8,
+    stream_stride: usize,
     bytes_per_step: usize,
 }
 
 impl Prefetcher {
     #[inline(always)]
-    fn new(strip: Strip<'_>, upcoming: Range<usize>, steps: usize) -> Self {
+    fn new(upcoming: Upcoming, steps: usize) -> Self {
         Self {
-            next: strip.lanes.as_ptr().wrapping_add(upcoming.start),
-            row_stride: strip.row_stride,
-            bytes_per_step: (upcoming.len() * size_of::<PageLanes>()).div_ceil(steps.max(1)),
+            next: upcoming.start,
+            stream_stride: upcoming.stream_stride,
+            bytes_per_step: upcoming.stream_bytes.div_ceil(steps.max(1)),
         }
     }
 
@@ -228,10 +228,13 @@ impl Prefetcher {
     fn step<S: Simd, const ROWS: usize>(&mut self, simd: S, column: usize) {
         let lines = ROWS * S::WIDTH / LANES;
         for line in 0..lines {
-            let row = column.wrapping_mul(lines).wrapping_add(line) % BAND_ROWS;
-            simd.prefetch(self.next.wrapping_add(row.wrapping_mul(self.row_stride)));
+            let stream = column.wrapping_mul(lines).wrapping_add(line) % BAND_ROWS;
+            simd.prefetch(
+                self.next
+                    .wrapping_add(stream.wrapping_mul(self.stream_stride)),
+            );
         }
-        self.next = self.next.wrapping_byte_add(self.bytes_per_step);
+        self.next = self.next.wrapping_add(self.bytes_per_step);
     }
 }
 
