@@ -8,10 +8,11 @@ use zeroize::{Zeroize, ZeroizeOnDrop, Zeroizing};
 use super::encoding::{Masks, decode_number, encode_number, unpack};
 use super::keys;
 use super::params::{
-    ANSWER_BITS, DEGREE, ENTRY_DIGITS, MAX_STEPS, POSITIONS, QUERY_BITS, SELECTOR, TABLE_BITS,
+    ANSWER_BITS, BLOCK_ROWS, DEGREE, ENTRY_DIGITS, MAX_STEPS, POSITIONS, QUERY_BITS, SELECTOR,
+    TABLE_BITS,
 };
 use super::secret::{Secret, Secrets, zeros};
-use super::shape::{Blocks, NO_OP_COLUMN, Shape, answer_part_len};
+use super::shape::{NO_OP_COLUMN, Shape, answer_part_len};
 use super::table::Alphabet;
 use super::tags::{SUFFIX_COLUMN, Tags};
 use crate::pir::PirError;
@@ -87,27 +88,26 @@ impl TfheClient {
             .into_par_iter()
             .map(|column| self.alphabet.steps(column, text, suffixes, shape.rows()))
             .collect();
-        let step_blocks = (0..shape.step_ciphertexts()).into_par_iter().map(|at| {
-            let (block, column) = (at / shape.columns(), at % shape.columns());
-            let message = self.block(column, &steps[column], shape.step_blocks(), block);
+        let encrypted = (0..shape.blocks()).into_par_iter().map(|at| {
+            let message = match at.checked_sub(shape.step_blocks()) {
+                Some(block) => self.block(SUFFIX_COLUMN, suffixes, block),
+                None => {
+                    let (block, column) = (at / shape.columns(), at % shape.columns());
+                    self.block(column, &steps[column], block)
+                }
+            };
             self.secret.encrypt(&masks, at, &message, TABLE_BITS)
         });
-        let blocks = shape.suffix_blocks();
-        let suffix_blocks = (0..blocks.count).into_par_iter().map(|block| {
-            let at = shape.step_ciphertexts() + block;
-            let message = self.block(SUFFIX_COLUMN, suffixes, blocks, block);
-            self.secret.encrypt(&masks, at, &message, TABLE_BITS)
-        });
-        let encrypted: Vec<_> = step_blocks.chain(suffix_blocks).collect();
+        let encrypted: Vec<_> = encrypted.collect();
         index.extend(encrypted.into_iter().flatten());
         index.resize(shape.index_len(), 0);
         Ok(index)
     }
 
     /// The digits of one block of a column. Rows past the end of `numbers` hold zero.
-    fn block(&self, column: usize, numbers: &[u32], blocks: Blocks, block: usize) -> Secrets {
-        let mut message = zeros(blocks.coefficients);
-        for (row, digits) in (block << blocks.row_bits..).zip(message.chunks_mut(ENTRY_DIGITS)) {
+    fn block(&self, column: usize, numbers: &[u32], block: usize) -> Secrets {
+        let mut message = zeros(DEGREE);
+        for (row, digits) in (block * BLOCK_ROWS..).zip(message.chunks_mut(ENTRY_DIGITS)) {
             let number = *numbers.get(row).unwrap_or(&0);
             encode_number(self.tags.entry(column, row as u32, number), digits);
         }
@@ -166,10 +166,21 @@ impl TfheClient {
                 *row = (self.tags).open(column, *row, self.entries(part)[0], &mut faults);
             }
         }
-        let entries = self.entries(positions);
-        for ((row, position), &entry) in (found.start..).zip(&mut found.positions).zip(&*entries) {
-            *position = self.tags.open(SUFFIX_COLUMN, row, entry, &mut faults);
+        // Every entry is checked, so that a refusal does not tell where the range starts.
+        let skipped = found.start as usize % BLOCK_ROWS;
+        let mut offsets = Zeroizing::new(Vec::with_capacity(POSITIONS + BLOCK_ROWS));
+        for part in positions.chunks(answer_part_len(BLOCK_ROWS)) {
+            for &entry in self.entries(part).iter() {
+                let row = found.start as usize - skipped + offsets.len();
+                offsets.push(
+                    self.tags
+                        .open(SUFFIX_COLUMN, row as u32, entry, &mut faults),
+                );
+            }
         }
+        found
+            .positions
+            .copy_from_slice(&offsets[skipped..][..POSITIONS]);
         if faults == 0 { Ok(found) } else { Err(WRONG) }
     }
 

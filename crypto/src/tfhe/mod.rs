@@ -27,5 +27,5 @@ pub use client::{Found, TfheClient};
 pub use keys::KEY_BYTES;
 pub use params::{MAX_CELLS, MAX_STEPS, PAGE_BYTES, POSITIONS};
 pub use server::search;
-pub use shape::Shape;
+pub use shape::{MAX_INDEX_BYTES, Shape};
 pub use table::Alphabet;

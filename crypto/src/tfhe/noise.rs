@@ -9,7 +9,7 @@ use tfhe::core_crypto::commons::noise_formulas::secure_noise::minimal_lwe_varian
 use tfhe::core_crypto::prelude::*;
 
 use super::bootstrap::ROTATION_BITS;
-use super::encoding::{Masks, encode_number, unpack};
+use super::encoding::{Masks, encode_number};
 use super::keys::{self, Keys};
 use super::params::*;
 use super::ring::{self, Glwe};
@@ -90,7 +90,7 @@ fn misreading(shape: Shape, reading: f64) -> f64 {
 /// The binary logarithm of a bound on any digit of a search being misread, by either side.
 fn log2_failure(shape: Shape, steps: usize) -> f64 {
     let bootstrapped = ((2 * steps + 1) * shape.digits()) as f64;
-    let decrypted = ((2 * steps + POSITIONS) * ENTRY_DIGITS) as f64;
+    let decrypted = ((2 * steps + SUFFIX_BLOCKS * BLOCK_ROWS) * ENTRY_DIGITS) as f64;
     let by_server = bootstrapped * misreading(shape, switch_variance());
     let by_client = decrypted * misreading(shape, spread(DEGREE) * rounding(ANSWER_BITS));
     (by_server + by_client).log2()
@@ -217,15 +217,6 @@ fn measured_noise_stays_within_the_model() {
     // A whole step. Its noise is what is left beside the stored, rounded block.
     let query = corpus.client.query(b"", 1).unwrap();
     let (query_masks, symbols) = shape.read_query(&query).unwrap();
-    let last_block = (shape.step_blocks().count - 1) * shape.columns();
-    let len = shape.step_blocks().len();
-    let mut stored = ring::zero();
-    masks.fill(last_block, ring::halves(&mut stored).0);
-    unpack(
-        &blocks[last_block * len..][..len],
-        TABLE_BITS,
-        ring::halves(&mut stored).1,
-    );
     let search = Search {
         keys: &keys,
         shape,
@@ -237,7 +228,8 @@ fn measured_noise_stays_within_the_model() {
     };
     let symbol = ring::expand(&query_masks, 0, symbols[0], QUERY_BITS);
     let bounds = search.step(&symbol, &[ones.clone(), ones]).unwrap();
-    let last_row = (1 << shape.step_blocks().row_bits) - 1;
+    let stored = search.block(shape.step_blocks() - shape.columns()).unwrap();
+    let last_row = BLOCK_ROWS - 1;
     let expected = phase(secret, &ring::rotated(&stored, last_row * ENTRY_DIGITS));
     let errors = bounds.map(|bound| ring_errors(secret, &bound, &expected));
     let model = f64::from(shape.cells().ilog2()) * cmux_variance();

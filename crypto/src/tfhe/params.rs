@@ -21,7 +21,10 @@ pub const MAX_CELLS: u64 = 1 << 22;
 pub const MAX_STEPS: usize = 256;
 
 /// How many positions an answer carries.
-pub const POSITIONS: usize = 32;
+pub const POSITIONS: usize = (SUFFIX_BLOCKS - 1) * BLOCK_ROWS;
+
+/// An answer carries this many blocks of the suffix array, from the one where its range starts.
+pub(super) const SUFFIX_BLOCKS: usize = 8;
 
 /// The ring's degree, and its noise as a fraction of the modulus 2^64.
 pub(super) const DEGREE: usize = 2048;
@@ -59,6 +62,10 @@ pub(super) const DIGIT_BITS: usize = 2;
 /// An entry of a table is 64 bits: a row or a position in this many, and a tag in the rest.
 pub(super) const NUMBER_BITS: usize = 20;
 pub(super) const ENTRY_DIGITS: usize = 64 / DIGIT_BITS;
+
+/// A block is one ring ciphertext: the entries of consecutive rows in one column.
+pub(super) const BLOCK_ROWS: usize = DEGREE / ENTRY_DIGITS;
+pub(super) const BLOCK_BYTES: usize = DEGREE * TABLE_BITS / 8;
 
 /// A signed decomposition of a coefficient's top bits.
 #[derive(Debug, Clone, Copy)]

@@ -7,29 +7,29 @@ use rayon::prelude::*;
 use super::encoding::{Masks, encode_number, pack};
 use super::keys::Keys;
 use super::params::{
-    ANSWER_BITS, DEGREE, ENTRY_DIGITS, LWE_DIMENSION, POSITIONS, QUERY_BITS, SELECTOR, TABLE_BITS,
+    ANSWER_BITS, BLOCK_BYTES, BLOCK_ROWS, DEGREE, ENTRY_DIGITS, QUERY_BITS, SELECTOR,
+    SUFFIX_BLOCKS, TABLE_BITS,
 };
 use super::ring::{self, Ggsw, Glwe};
-use super::shape::{Blocks, Shape};
+use super::shape::{BOOTSTRAP_WORK, Shape};
 use crate::pir::{PirError, Watcher};
 
-/// Progress is counted in CMuxes: one for each block read, and this many for a bootstrap.
-const BOOTSTRAP_WORK: u64 = LWE_DIMENSION as u64;
+/// The low bits of a row tell its place in a block, and the rest tell the block.
+const PLACE_BITS: usize = BLOCK_ROWS.ilog2() as usize;
 
-/// Answers `query` from a client's evaluation keys and encrypted index, on the current `rayon` pool.
+/// Answers `queries` from evaluation keys and an encrypted index, on the current `rayon` pool.
 ///
-/// The work depends only on the index's [`Shape`] and the query's length.
+/// The work depends only on the index's [`Shape`] and the queries' lengths.
 pub fn search(
     keys: &[u8],
     index: &[u8],
-    query: &[u8],
+    queries: &[&[u8]],
     watcher: &dyn Watcher,
-) -> Result<Vec<u8>, PirError> {
+) -> Result<Vec<Vec<u8>>, PirError> {
     let (shape, masks, blocks) = Shape::read(index)?;
-    let (query_masks, symbols) = shape.read_query(query)?;
-    let number_work = shape.digits() as u64 * BOOTSTRAP_WORK;
-    let step_work = 2 * number_work + shape.step_ciphertexts() as u64;
-    let total = symbols.len() as u64 * step_work + number_work + shape.suffix_blocks().count as u64;
+    let queries = queries.iter().map(|query| shape.read_query(query));
+    let queries = queries.collect::<Result<Vec<_>, _>>()?;
+    let total = queries.iter().map(|it| shape.work(it.1.len())).sum();
     let search = Search {
         keys: &Keys::read(keys, &|| watcher.report(0, total))?,
         shape,
@@ -39,21 +39,10 @@ pub fn search(
         done: AtomicU64::new(0),
         total,
     };
-
-    let mut bounds = [0, shape.rows() - 1].map(|row| {
-        let mut bound = ring::zero();
-        let (_, body) = ring::halves(&mut bound);
-        encode_number(row as u64, &mut body[..shape.digits()]);
-        bound
-    });
-    let mut answer = Vec::with_capacity(shape.answer_len(symbols.len()));
-    for (step, symbol) in symbols.into_iter().enumerate() {
-        let symbol = ring::expand(&query_masks, step, symbol, QUERY_BITS);
-        bounds = search.step(&symbol, &bounds)?;
-        answer.extend(bounds.iter().flat_map(|bound| answer_part(bound, 1)));
-    }
-    answer.extend(answer_part(&search.positions(&bounds[0])?, POSITIONS));
-    Ok(answer)
+    let answers = queries
+        .iter()
+        .map(|(masks, symbols)| search.answer(masks, symbols));
+    answers.collect()
 }
 
 /// As much of `ciphertext` as decrypts its first `entries` entries.
@@ -76,6 +65,28 @@ pub(super) struct Search<'a> {
 }
 
 impl Search<'_> {
+    fn answer(&self, masks: &Masks, symbols: &[&[u8]]) -> Result<Vec<u8>, PirError> {
+        let shape = self.shape;
+        let mut bounds = [0, shape.rows() - 1].map(|row| {
+            let mut bound = ring::zero();
+            let (_, body) = ring::halves(&mut bound);
+            encode_number(row as u64, &mut body[..shape.digits()]);
+            bound
+        });
+        let mut answer = Vec::with_capacity(shape.answer_len(symbols.len()));
+        for (step, symbol) in symbols.iter().enumerate() {
+            bounds = self.step(&ring::expand(masks, step, symbol, QUERY_BITS), &bounds)?;
+            answer.extend(bounds.iter().flat_map(|bound| answer_part(bound, 1)));
+        }
+        let start = self.bits(&bounds[0])?;
+        for first in (shape.step_blocks()..).take(SUFFIX_BLOCKS) {
+            let leaves = |block| self.block(first + block);
+            let [block] = select([&start[PLACE_BITS..]], 0, shape.column_blocks(), &leaves)?;
+            answer.extend(answer_part(&block, BLOCK_ROWS));
+        }
+        Ok(answer)
+    }
+
     /// Replaces each bound `α` by `Rank(c) + M[c][α]`.
     pub fn step(&self, symbol: &Glwe, bounds: &[Glwe; 2]) -> Result<[Glwe; 2], PirError> {
         let column: Vec<Ggsw> = (0..self.shape.column_bits())
@@ -83,26 +94,21 @@ impl Search<'_> {
             .map(|bit| self.keys.selector(symbol, bit * SELECTOR.levels))
             .collect();
         let (low, high) = rayon::join(|| self.bits(&bounds[0]), || self.bits(&bounds[1]));
-        let (blocks, columns) = (self.shape.step_blocks(), self.shape.columns());
+        let (rows, columns) = ([low?, high?], self.shape.columns());
         // Both bounds read the same column, so that choice, the bulk of the work, is made once.
-        self.look_up([&low?, &high?], blocks, &|block| {
-            let [chosen] = select([&column], 0, columns, &|column| {
-                let index = block * columns + column;
-                self.block(index, index * blocks.len(), blocks)
-            })?;
-            Ok(chosen)
-        })
-    }
-
-    /// The entries of the suffix array from `row` on.
-    fn positions(&self, row: &Glwe) -> Result<Glwe, PirError> {
-        let blocks = self.shape.suffix_blocks();
-        let first = self.shape.step_ciphertexts();
-        let start = first * self.shape.step_blocks().len();
-        let [positions] = self.look_up([&self.bits(row)?], blocks, &|block| {
-            self.block(first + block, start + block * blocks.len(), blocks)
-        })?;
-        Ok(positions)
+        let in_column = |block: usize| {
+            let leaves = |column| self.block(block * columns + column);
+            select([&column], 0, columns, &leaves).map(|[chosen]| chosen)
+        };
+        let high_bits = rows.each_ref().map(|row| &row[PLACE_BITS..]);
+        let mut chosen = select(high_bits, 0, self.shape.column_blocks(), &in_column)?;
+        for (block, row) in chosen.iter_mut().zip(&rows) {
+            for (bit, selector) in row[..PLACE_BITS].iter().enumerate() {
+                let moved = ring::rotated(block, ENTRY_DIGITS << bit);
+                selector.choose(block, moved);
+            }
+        }
+        Ok(chosen)
     }
 
     /// A selector for each bit of `number`, the lowest first.
@@ -116,27 +122,9 @@ impl Search<'_> {
         Ok(digits.into_iter().flatten().collect())
     }
 
-    /// For each row, chooses its block with its high bits and moves it to the front with the rest.
-    fn look_up<const N: usize>(
-        &self,
-        rows: [&[Ggsw]; N],
-        blocks: Blocks,
-        leaves: Leaves<'_>,
-    ) -> Result<[Glwe; N], PirError> {
-        let high_bits = rows.map(|row| &row[blocks.row_bits..]);
-        let mut chosen = select(high_bits, 0, blocks.count, leaves)?;
-        for (block, row) in chosen.iter_mut().zip(rows) {
-            for (bit, selector) in row[..blocks.row_bits].iter().enumerate() {
-                let moved = ring::rotated(block, ENTRY_DIGITS << bit);
-                selector.choose(block, moved);
-            }
-        }
-        Ok(chosen)
-    }
-
-    fn block(&self, index: usize, start: usize, blocks: Blocks) -> Result<Glwe, PirError> {
+    pub fn block(&self, index: usize) -> Result<Glwe, PirError> {
         self.advance(1)?;
-        let stored = &self.blocks[start..][..blocks.len()];
+        let stored = &self.blocks[index * BLOCK_BYTES..][..BLOCK_BYTES];
         Ok(ring::expand(&self.masks, index, stored, TABLE_BITS))
     }
 

@@ -1,9 +1,11 @@
 //! The public geometry of an encrypted index, from which every size follows.
 
+use std::time::Duration;
+
 use super::encoding::{HEADER_BYTES, Masks, is_paged, packed_len, paged_len};
 use super::params::{
-    ANSWER_BITS, DEGREE, DIGIT_BITS, ENTRY_DIGITS, MAX_CELLS, MAX_STEPS, POSITIONS, QUERY_BITS,
-    SELECTOR, TABLE_BITS,
+    ANSWER_BITS, BLOCK_BYTES, BLOCK_ROWS, DEGREE, DIGIT_BITS, ENTRY_DIGITS, LWE_DIMENSION,
+    MAX_CELLS, MAX_STEPS, QUERY_BITS, SELECTOR, SUFFIX_BLOCKS,
 };
 use crate::pir::PirError;
 
@@ -16,6 +18,18 @@ const MAX_COLUMNS: u64 = 512;
 /// The rows and the columns, as they follow an index's header.
 const SHAPE_BYTES: usize = 8;
 
+/// A bootstrap is about as much work as one CMux for each bit of the key.
+pub(super) const BOOTSTRAP_WORK: u64 = LWE_DIMENSION as u64;
+/// Measured on one core with AVX2.
+const MICROS_PER_UNIT: u64 = 60;
+
+/// The length of the longest index.
+pub const MAX_INDEX_BYTES: usize = Shape {
+    rows: MAX_CELLS / MIN_COLUMNS,
+    columns: MIN_COLUMNS,
+}
+.index_len();
+
 /// The column that leaves a row as it is. It pads a pattern to its length class.
 pub(super) const NO_OP_COLUMN: usize = 0;
 /// The column that empties a range. It stands for every byte that the text lacks.
@@ -24,8 +38,6 @@ pub(super) const ABSENT_COLUMN: usize = 1;
 pub(super) const FIRST_SYMBOL_COLUMN: usize = 2;
 
 /// The padded length and padded alphabet size of a text: all that the server learns of it.
-///
-/// A table is cut into blocks of consecutive rows, and each block is one ring ciphertext.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Shape {
     rows: u64,
@@ -63,7 +75,7 @@ impl Shape {
     }
 
     /// The length of the encrypted index.
-    pub fn index_len(self) -> usize {
+    pub const fn index_len(self) -> usize {
         paged_len(self.unpaged_index_len())
     }
 
@@ -74,14 +86,26 @@ impl Shape {
 
     /// The length of the answer to a query of `steps` steps: each step's bounds, then positions.
     pub fn answer_len(self, steps: usize) -> usize {
-        2 * steps * answer_part_len(1) + answer_part_len(POSITIONS)
+        2 * steps * answer_part_len(1) + SUFFIX_BLOCKS * answer_part_len(BLOCK_ROWS)
     }
 
-    pub(super) fn rows(self) -> usize {
+    /// Roughly how long one core takes to answer a query of `steps` steps.
+    pub fn time(self, steps: usize) -> Duration {
+        Duration::from_micros(self.work(steps) * MICROS_PER_UNIT)
+    }
+
+    /// The work in answering a query: one unit for each block read, and more for each bootstrap.
+    pub(super) fn work(self, steps: usize) -> u64 {
+        let bootstraps = (2 * steps + 1) * self.digits();
+        let blocks = steps * self.step_blocks() + SUFFIX_BLOCKS * self.column_blocks();
+        bootstraps as u64 * BOOTSTRAP_WORK + blocks as u64
+    }
+
+    pub(super) const fn rows(self) -> usize {
         self.rows as usize
     }
 
-    pub(super) fn columns(self) -> usize {
+    pub(super) const fn columns(self) -> usize {
         self.columns as usize
     }
 
@@ -103,36 +127,23 @@ impl Shape {
         packed_len(self.symbol_coefficients(), QUERY_BITS)
     }
 
-    /// The blocks of one column of the step table.
-    pub(super) fn step_blocks(self) -> Blocks {
-        self.blocks(0)
+    /// The blocks of one column.
+    pub(super) const fn column_blocks(self) -> usize {
+        self.rows() / BLOCK_ROWS
     }
 
-    /// The blocks of the suffix array. They overlap, so that one holds all of an answer's rows.
-    pub(super) fn suffix_blocks(self) -> Blocks {
-        self.blocks(POSITIONS - 1)
+    /// The blocks of the step table. Those of the suffix array are numbered after them.
+    pub(super) const fn step_blocks(self) -> usize {
+        self.column_blocks() * self.columns()
     }
 
-    fn blocks(self, overlap: usize) -> Blocks {
-        let row_bits = (DEGREE / ENTRY_DIGITS - overlap).ilog2() as usize;
-        Blocks {
-            count: self.rows() >> row_bits,
-            row_bits,
-            coefficients: ((1 << row_bits) + overlap) * ENTRY_DIGITS,
-        }
+    /// All blocks. The suffix array runs on, so that a range can start in the last row.
+    pub(super) const fn blocks(self) -> usize {
+        self.step_blocks() + self.column_blocks() + SUFFIX_BLOCKS - 1
     }
 
-    /// The ciphertexts of the step table. Those of the suffix array are numbered after them.
-    pub(super) fn step_ciphertexts(self) -> usize {
-        self.step_blocks().count * self.columns()
-    }
-
-    fn unpaged_index_len(self) -> usize {
-        let suffixes = self.suffix_blocks();
-        HEADER_BYTES
-            + SHAPE_BYTES
-            + self.step_ciphertexts() * self.step_blocks().len()
-            + suffixes.count * suffixes.len()
+    const fn unpaged_index_len(self) -> usize {
+        HEADER_BYTES + SHAPE_BYTES + self.blocks() * BLOCK_BYTES
     }
 
     pub(super) fn to_bytes(self) -> Vec<u8> {
@@ -176,21 +187,4 @@ impl Shape {
 /// The bytes of a ciphertext in an answer: its mask, and the body as far as `entries` entries go.
 pub(super) const fn answer_part_len(entries: usize) -> usize {
     packed_len(DEGREE + entries * ENTRY_DIGITS, ANSWER_BITS)
-}
-
-/// How one array of entries is cut into ring ciphertexts.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Blocks {
-    pub count: usize,
-    /// Block `b` starts at row `b << row_bits`.
-    pub row_bits: usize,
-    /// The coefficients in use. The rest of a body is not stored.
-    pub coefficients: usize,
-}
-
-impl Blocks {
-    /// The stored bytes of one block.
-    pub fn len(self) -> usize {
-        packed_len(self.coefficients, TABLE_BITS)
-    }
 }

@@ -74,7 +74,9 @@ impl Corpus {
     fn answer(&self, pattern: &[u8], steps: usize) -> Vec<u8> {
         let query = self.client.query(pattern, steps).unwrap();
         assert_eq!(query.len(), self.client.shape().query_len(steps));
-        search(&KEYS, &self.index, &query, &Unwatched).unwrap()
+        search(&KEYS, &self.index, &[&query], &Unwatched)
+            .unwrap()
+            .remove(0)
     }
 
     /// Searches, compares with a plain scan, and returns the number of occurrences.
@@ -94,7 +96,7 @@ impl Corpus {
 #[test]
 fn small_texts_agree_with_a_plain_scan() {
     let dna = Corpus::random(b"acgt", 1023);
-    assert!(dna.search(b"t", 2) > POSITIONS);
+    assert!(dna.search(b"t", 2) > 200);
     assert!(dna.search(&dna.text[..3], 3) > 0);
     assert_eq!(dna.search(b"ax", 2), 0);
 }
@@ -159,10 +161,8 @@ proptest! {
         prop_assert!(shape.rows() > len as usize);
         prop_assert!(shape.digits() * params::DIGIT_BITS <= params::NUMBER_BITS);
         prop_assert_eq!(shape.fits(), u64::from(len) <= shape.max_text_len());
-        for blocks in [shape.step_blocks(), shape.suffix_blocks()] {
-            prop_assert_eq!(blocks.count << blocks.row_bits, shape.rows());
-            prop_assert!(blocks.coefficients <= params::DEGREE);
-        }
+        prop_assert_eq!(shape.column_blocks() * params::BLOCK_ROWS, shape.rows());
+        prop_assert!(!shape.fits() || shape.index_len() <= MAX_INDEX_BYTES);
     }
 }
 
@@ -175,7 +175,7 @@ fn sizes_are_padded_and_pinned() {
         lambda.query_len(16),
         lambda.answer_len(16),
     ];
-    assert_eq!((KEY_BYTES, sizes), (37_480_448, [7_841_792, 417, 104_448]));
+    assert_eq!((KEY_BYTES, sizes), (37_480_448, [7_086_080, 417, 148_992]));
 }
 
 #[test]
@@ -210,7 +210,7 @@ fn malformed_objects_are_refused() {
     let refused = |which: usize, damaged: &[u8]| {
         let mut objects = objects;
         objects[which] = damaged;
-        let result = search(objects[0], objects[1], objects[2], &Unwatched);
+        let result = search(objects[0], objects[1], &objects[2..], &Unwatched);
         assert!(matches!(result, Err(PirError::Malformed(_))), "{which}");
     };
     let changed = |object: &[u8], at: usize, byte: u8| {
@@ -259,12 +259,12 @@ impl Watcher for Limit {
 #[test]
 fn a_meaningless_query_runs_to_the_end_unless_it_is_stopped() {
     let corpus = Corpus::random(b"acgt", 3000);
-    let mut query = vec![0xA7; corpus.client.shape().query_len(2)];
+    let mut query = vec![0xA7; corpus.client.shape().query_len(1)];
     query[0] = params::FORMAT;
     let run = |limit| {
         let [done, total] = [0, 0].map(AtomicU64::new);
         let watcher = Limit { limit, done, total };
-        let result = search(&KEYS, &corpus.index, &query, &watcher);
+        let result = search(&KEYS, &corpus.index, &[&query, &query], &watcher);
         (
             result,
             watcher.done.into_inner(),
@@ -272,7 +272,10 @@ fn a_meaningless_query_runs_to_the_end_unless_it_is_stopped() {
         )
     };
     let (answer, done, total) = run(u64::MAX);
-    assert_eq!(answer.unwrap().len(), corpus.client.shape().answer_len(2));
+    assert_eq!(
+        answer.unwrap().concat().len(),
+        2 * corpus.client.shape().answer_len(1)
+    );
     assert_eq!(done, total);
     let (stopped, done, total) = run(0);
     assert_eq!(stopped, Err(PirError::Stopped));
