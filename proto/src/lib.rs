@@ -28,6 +28,9 @@ pub const MAX_QUERIES_PER_CALL: usize = 1024;
 /// The most pages that one `Lookup` call may ask for.
 pub const MAX_PAGES_PER_CALL: usize = 8192;
 
+/// The most queries that one `Search` call may hold.
+pub const MAX_SEARCHES_PER_CALL: usize = 16;
+
 /// Whether `name` may name a collection. Such a name is also a safe file name.
 pub fn is_collection_name(name: &str) -> bool {
     name.len() <= 64

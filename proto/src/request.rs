@@ -52,4 +52,5 @@ requests! {
     DownloadRequest => "Download",
     PutKeyRequest => "PutKey",
     LookupRequest => "Lookup",
+    SearchRequest => "Search",
 }

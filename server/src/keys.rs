@@ -47,6 +47,7 @@ impl Key {
                 let server = Arc::new(PaillierServer::new(bytes)?);
                 Ok((Self::Slow(server), bytes.len() * SLOW_KEY_GROWTH))
             }
+            Scheme::Tfhe => Err(Refusal::Invalid("TFHE keys are uploaded as a table")),
             Scheme::Unspecified => Err(Refusal::Invalid("this server does not know the scheme")),
         }
     }

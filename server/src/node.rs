@@ -10,7 +10,7 @@ use crate::{
     collections::{Collections, MAX_PART_BYTES, Snapshot},
     error::{Outcome, Refusal},
     keys::Keys,
-    lookup::{PartCache, QuickLane, SlowLane},
+    lookup::{Gate, PartCache, QuickLane, SlowLane, one_round},
     memory::Budget,
     metrics::Metrics,
     storage::Storage,
@@ -32,6 +32,8 @@ pub struct Node {
     pub keys: Arc<Keys>,
     pub quick: QuickLane,
     pub slow: SlowLane,
+    /// Bounds the memory of one-round searches.
+    pub one_round: Gate,
     pub metrics: Arc<Metrics>,
     pub transcript: Option<transcript::Writer>,
     nonces: Nonces,
@@ -87,6 +89,7 @@ impl Node {
         )?;
         Ok(Arc::new(Self {
             slow: SlowLane::new(limits, threads, quick.activity(), &metrics),
+            one_round: one_round::gate(budget.queries, limits, &metrics),
             quick,
             transcript: transcript.map(|path| open(path.as_path())).transpose()?,
             collections,

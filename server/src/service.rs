@@ -18,7 +18,7 @@ use crate::{
     collections::PartId,
     error::{Outcome, Refusal, at_most},
     keys::KeyId,
-    lookup,
+    lookup::{self, one_round},
     node::Node,
     tasks::{Ahead, Task, blocking},
 };
@@ -216,6 +216,15 @@ impl Store for Service {
     async fn lookup(&self, request: Request<v1::LookupRequest>) -> Reply<Self::LookupStream> {
         self.streaming(request, lookup::plan, |node, plan, replies| {
             Box::pin(lookup::answer(node, plan, replies))
+        })
+        .await
+    }
+
+    type SearchStream = ReplyStream<v1::LookupResponse>;
+
+    async fn search(&self, request: Request<v1::SearchRequest>) -> Reply<Self::SearchStream> {
+        self.streaming(request, one_round::plan, |node, plan, replies| {
+            Box::pin(one_round::answer(node, plan, replies))
         })
         .await
     }

@@ -2,6 +2,7 @@
 
 mod cache;
 mod gate;
+pub mod one_round;
 mod passes;
 mod quick;
 mod slow;
@@ -26,7 +27,7 @@ use tokio::{
     time::{Instant, MissedTickBehavior, interval_at},
 };
 
-pub use self::{cache::PartCache, quick::QuickLane, slow::SlowLane};
+pub use self::{cache::PartCache, gate::Gate, quick::QuickLane, slow::SlowLane};
 use crate::{
     auth::Caller,
     call::{Call, Replies},
@@ -127,8 +128,8 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome
         }
     }
     require(
-        scheme != v1::Scheme::Unspecified,
-        "this server does not know the scheme",
+        !matches!(scheme, v1::Scheme::Unspecified | v1::Scheme::Tfhe),
+        "this server does not know the scheme for lookups",
     )?;
     let hash = request.key_id[..].try_into();
     let hash = hash.map_err(|_| Refusal::Invalid("a key's id must have 32 bytes"))?;
