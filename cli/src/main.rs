@@ -1,16 +1,86 @@
-//! The `blindgrep` binary.
+//! The `blindgrep` binary: arguments and printing.
 
+mod args;
+mod change;
+mod context;
+mod inspect;
+mod output;
+mod progress;
+mod search;
 mod serve;
+mod setup;
+mod team;
+mod trial;
+mod units;
+
+use std::{io, process::ExitCode};
 
 use clap::Parser;
 
-#[derive(Parser)]
-enum Command {
-    /// Run the server
-    Serve(serve::ServeArgs),
+use args::{Cli, Command};
+use context::Context;
+
+/// How a command ended. The values are grep's exit statuses.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Done = 0,
+    NothingFound = 1,
+    /// The causes have been printed.
+    Failed = 2,
 }
 
-fn main() -> anyhow::Result<()> {
-    let Command::Serve(args) = Command::parse();
-    serve::run(args)
+impl Outcome {
+    fn found(anything: bool) -> Self {
+        if anything {
+            Self::Done
+        } else {
+            Self::NothingFound
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    blindgrep_client::isolate_parsers();
+    let cli = Cli::parse();
+    let outcome = match run(cli.command, &Context::new(cli.global)) {
+        Ok(outcome) => outcome,
+        Err(error) if is_closed_pipe(&error) => Outcome::Done,
+        Err(error) => {
+            output::notice(format_args!("{error:#}"));
+            Outcome::Failed
+        }
+    };
+    ExitCode::from(outcome as u8)
+}
+
+fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
+    match command {
+        Command::Try(args) => return trial::run(args),
+        Command::Search(args) => return search::search(context, args),
+        Command::Count(args) => return search::count(context, args),
+        Command::Add(args) => return change::add(context, args),
+        Command::Sync(args) => return change::sync(context, args),
+        Command::Export { dir } => return inspect::export(context, &dir),
+        Command::Serve(args) => serve::run(*args),
+        Command::Init(args) => setup::init(context, args),
+        Command::Get(args) => inspect::get(context, args),
+        Command::Ls(args) => inspect::list(context, args),
+        Command::Rm(args) => change::remove(context, args),
+        Command::Compact => change::compact(context),
+        Command::Check => inspect::check(context),
+        Command::Status { json } => inspect::status(context, json),
+        Command::Id => setup::id(context),
+        Command::Join { invitation } => setup::join(context, &invitation),
+        Command::Member(command) => team::member(context, command),
+        Command::Group(command) => team::group(context, command),
+        Command::Acl(command) => team::acl(context, command),
+        Command::Passphrase(args) => setup::passphrase(context, args),
+        Command::Forget => setup::forget(context),
+    }?;
+    Ok(Outcome::Done)
+}
+
+/// Only writes to standard output pass an I/O error up bare.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    (error.downcast_ref::<io::Error>()).is_some_and(|it| it.kind() == io::ErrorKind::BrokenPipe)
 }

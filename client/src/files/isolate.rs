@@ -14,7 +14,7 @@ const CHILD_FLAG: &str = "--internal-parser";
 
 static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
 
-/// Makes [`extract`](super::extract) parse documents in short-lived copies of this program, with
+/// Makes `add` parse documents in short-lived copies of this program, with
 /// limits on time and memory. Call it first in `main`: in such a copy it does not return.
 ///
 /// Without it, parsers run in the calling process, which is then safe from their panics only.

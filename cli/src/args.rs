@@ -1,0 +1,111 @@
+//! The commands, and the options that all of them take.
+
+use std::{ffi::OsString, path::PathBuf};
+
+use crate::{change, inspect, search, serve, setup, team, trial};
+
+const EXAMPLES: &str = "\
+Examples:
+  blindgrep try docs 'some words'            see it work, and what the server saw
+  blindgrep serve --dir /srv/blindgrep       run a server
+  blindgrep init http://127.0.0.1:7700/work  create a collection on it
+  blindgrep add reports/                     encrypt and upload a folder
+  blindgrep search 'net income'              print the first 10 hits
+
+Exit status: 0 found or done, 1 nothing found, 2 error.";
+
+/// grep for documents kept on a server that you do not trust
+#[derive(clap::Parser)]
+#[command(name = "blindgrep", version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub global: GlobalArgs,
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Store and keys")]
+pub struct GlobalArgs {
+    /// A directory or http(s)://HOST:PORT/NAME [default: $BLINDGREP_STORE, else the last init or join]
+    #[arg(long, global = true, value_name = "STORE")]
+    pub store: Option<OsString>,
+    /// Accept only the server certificate with this SHA-256 fingerprint
+    #[arg(long, global = true, value_name = "FINGERPRINT", conflicts_with = "ca")]
+    pub pin: Option<String>,
+    /// Accept only server certificates issued by this PEM authority
+    #[arg(long, global = true, value_name = "FILE")]
+    pub ca: Option<PathBuf>,
+    /// Holds the identity's passphrase [default: $BLINDGREP_PASSPHRASE, else a prompt]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub passphrase_file: Option<PathBuf>,
+}
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Index PATH into a temporary store, search it, and show what the server saw
+    Try(trial::TryArgs),
+    /// Run the server
+    Serve(Box<serve::ServeArgs>),
+    /// Create a collection, and an identity if there is none
+    Init(setup::InitArgs),
+    /// Add files and folders, replacing documents of the same name
+    Add(change::AddArgs),
+    /// Find a pattern, ignoring case, and print the first 10 hits
+    Search(search::SearchArgs),
+    /// Print the number of occurrences, overlapping ones included
+    Count(search::CountArgs),
+    /// Write an original file to standard output
+    Get(inspect::GetArgs),
+    /// List the documents
+    Ls(inspect::ListArgs),
+    /// Remove documents
+    Rm(change::RemoveArgs),
+    /// Mirror a folder, deletions included
+    Sync(change::SyncArgs),
+    /// Merge the segments, and erase removed documents from the server
+    Compact,
+    /// Restore every file into DIR
+    Export {
+        /// Created if need be. No file with other contents is overwritten
+        dir: PathBuf,
+    },
+    /// Download and verify every page
+    Check,
+    /// Show documents, segments, sizes and what a search costs
+    Status {
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print this identity's public key, creating the identity if needed
+    Id,
+    /// Join a collection, and pin its owner
+    Join {
+        /// The line that `member add` printed. With --store, the collection is reached there
+        invitation: String,
+    },
+    /// Add, remove and list members
+    #[command(subcommand)]
+    Member(team::MemberCommand),
+    /// Create groups and change their members
+    #[command(subcommand)]
+    Group(team::GroupCommand),
+    /// Set and show who may read a document
+    #[command(subcommand)]
+    Acl(team::AclCommand),
+    /// Set, change or remove the identity's passphrase
+    Passphrase(setup::PassphraseArgs),
+    /// Forget the store's last state, as after restoring it from a backup
+    Forget,
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_definitions_are_consistent() {
+        super::Cli::command().debug_assert();
+    }
+}

@@ -1,0 +1,145 @@
+//! From options and the environment to an identity, a store and an open collection.
+
+use std::{
+    env,
+    ffi::OsStr,
+    fs,
+    io::{self, IsTerminal},
+    path::Path,
+};
+
+use anyhow::{Context as _, Result, bail, ensure};
+use blindgrep_client::{Client, Collection, Connector, Error, Home, Identity, Passphrase, Store};
+use blindgrep_server::{Config, Embedded};
+use zeroize::Zeroizing;
+
+use crate::{args::GlobalArgs, output, progress};
+
+pub struct Context {
+    args: GlobalArgs,
+}
+
+/// Reads a secret from a file, or else from the environment. Arguments are visible to all.
+pub fn secret(file: Option<&Path>, variable: &str) -> Result<Option<String>> {
+    let Some(file) = file else {
+        return match env::var(variable) {
+            Err(env::VarError::NotUnicode(_)) => bail!("{variable} is not UTF-8"),
+            value => Ok(value.ok().filter(|value| !value.is_empty())),
+        };
+    };
+    let text = fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()));
+    let text = Zeroizing::new(text?);
+    let line = text
+        .trim_start_matches('\u{feff}')
+        .lines()
+        .next()
+        .unwrap_or_default();
+    ensure!(
+        !line.is_empty(),
+        "the first line of {} is empty",
+        file.display()
+    );
+    Ok(Some(line.to_owned()))
+}
+
+/// Starts a server inside this process. It runs for as long as the connector exists.
+pub fn embed(config: Config) -> io::Result<Connector> {
+    let server = Embedded::start(config).map_err(io::Error::other)?;
+    Ok(Connector::new(move || server.connect()))
+}
+
+pub fn client(home: Home, identity: Identity) -> Client {
+    Client::new(home, identity)
+        .on_event(progress::show)
+        .serve_directories_with(|dir| embed(Config::new(dir)))
+}
+
+impl Context {
+    pub fn new(args: GlobalArgs) -> Self {
+        Self { args }
+    }
+
+    /// Runs `unlock` with the passphrase that was supplied, and asks for one if that is missing.
+    pub fn with_passphrase<T>(
+        &self,
+        unlock: impl Fn(Option<&Passphrase>) -> blindgrep_client::Result<T>,
+    ) -> Result<T> {
+        let supplied = secret(self.args.passphrase_file.as_deref(), "BLINDGREP_PASSPHRASE")?;
+        match unlock(supplied.map(Passphrase::from).as_ref()) {
+            Err(Error::PassphraseNeeded(_)) if io::stdin().is_terminal() => {
+                let typed = rpassword::prompt_password("Passphrase: ")?;
+                Ok(unlock(Some(&typed.into()))?)
+            }
+            Err(error @ Error::PassphraseNeeded(_)) => {
+                bail!("{error}: set BLINDGREP_PASSPHRASE or pass --passphrase-file")
+            }
+            other => Ok(other?),
+        }
+    }
+
+    /// The identity, which is made if there is none.
+    pub fn identity_or_create(&self, home: &Home) -> Result<Identity> {
+        let is_new = !home.identity_path().exists();
+        let identity = self.with_passphrase(|passphrase| home.identity_or_create(passphrase))?;
+        if is_new {
+            output::notice(format_args!(
+                "made a new identity in {}",
+                home.path().display()
+            ));
+        }
+        Ok(identity)
+    }
+
+    pub fn client(&self) -> Result<Client> {
+        let home = Home::from_env()?;
+        let identity = self.with_passphrase(|passphrase| home.identity(passphrase))?;
+        Ok(client(home, identity))
+    }
+
+    /// Reads the name of a store, and applies `--pin` and `--ca`.
+    pub fn parse_store(&self, name: &OsStr) -> Result<Store> {
+        self.trusting(
+            name.to_str()
+                .map_or_else(|| Store::directory(name), str::parse)?,
+        )
+    }
+
+    pub fn trusting(&self, store: Store) -> Result<Store> {
+        Ok(match (&self.args.pin, &self.args.ca) {
+            (Some(fingerprint), _) => store.with_pin(fingerprint)?,
+            (None, Some(file)) => store.with_authority(
+                &fs::read(file).with_context(|| format!("cannot read {}", file.display()))?,
+            )?,
+            (None, None) => store,
+        })
+    }
+
+    /// The store that `--store` names.
+    pub fn store_option(&self) -> Result<Option<Store>> {
+        self.args
+            .store
+            .as_deref()
+            .map(|name| self.parse_store(name))
+            .transpose()
+    }
+
+    /// The store that `--store` or the environment names.
+    pub fn named_store(&self) -> Result<Option<Store>> {
+        let variable = env::var_os("BLINDGREP_STORE").filter(|name| !name.is_empty());
+        let name = self.args.store.clone().or(variable);
+        name.map(|name| self.parse_store(&name)).transpose()
+    }
+
+    pub fn store(&self) -> Result<Store> {
+        if let Some(store) = self.named_store()? {
+            return Ok(store);
+        }
+        let store = Home::from_env()?.default_store()?;
+        self.trusting(store.context("no store is chosen: run `init` or `join`, or pass --store")?)
+    }
+
+    pub fn open(&self) -> Result<Collection> {
+        let store = self.store()?;
+        Ok(self.client()?.open(&store)?)
+    }
+}

@@ -1,0 +1,180 @@
+//! `get`, `ls`, `export`, `check` and `status`.
+
+use std::{
+    io::Write,
+    path::{Path, PathBuf},
+};
+
+use anyhow::Result;
+use blindgrep_client::{Name, Status};
+use serde_json::json;
+
+use crate::{
+    Outcome,
+    context::Context,
+    output::{self, Output, Style, line, notice},
+    search::JsonName,
+    units::{bytes, counted},
+};
+
+#[derive(clap::Args)]
+pub struct GetArgs {
+    /// The document, as `ls` names it. A sequence record gives the file that holds it
+    doc: PathBuf,
+    /// Write the text that offsets count in, instead of the original
+    #[arg(long)]
+    text: bool,
+    /// End standard error with a JSON line of rounds, bytes and times
+    #[arg(long)]
+    stats: bool,
+}
+
+#[derive(clap::Args)]
+pub struct ListArgs {
+    /// Print one JSON object for each document: doc, size and searchable
+    #[arg(long, conflicts_with = "null")]
+    json: bool,
+    /// End each name with a zero byte, and escape nothing in it
+    #[arg(long, short = '0')]
+    null: bool,
+}
+
+pub fn get(context: &Context, args: GetArgs) -> Result<()> {
+    let (collection, name) = (context.open()?, Name::from_path(&args.doc));
+    let download = if args.text {
+        collection.text(&name)
+    } else {
+        collection.get(&name)
+    }?;
+    let mut output = Output::plain();
+    if output.escapes {
+        for line in String::from_utf8_lossy(&download.bytes).lines() {
+            output.text(Style::Plain, line.as_bytes())?;
+            writeln!(output)?;
+        }
+    } else {
+        output.write_all(&download.bytes)?;
+    }
+    output.flush()?;
+    if args.stats {
+        output::stats(&download.stats);
+    }
+    Ok(())
+}
+
+pub fn list(context: &Context, args: ListArgs) -> Result<()> {
+    let entries = context.open()?.list()?;
+    let mut output = Output::plain();
+    for entry in entries {
+        if args.json {
+            let mut object = json!(JsonName::new(&entry.name));
+            object["size"] = entry.size.into();
+            object["searchable"] = entry.searchable.into();
+            output.json(&object)?;
+        } else {
+            output.name_line(&entry.name, args.null)?;
+        }
+    }
+    Ok(output.flush()?)
+}
+
+pub fn export(context: &Context, dir: &Path) -> Result<Outcome> {
+    let exported = context.open()?.export(dir)?;
+    exported.failed.iter().for_each(notice);
+    let (files, size) = (counted(exported.files, "file"), bytes(exported.bytes));
+    notice(format_args!(
+        "exported {files} ({size}) to {}",
+        dir.display()
+    ));
+    Ok(if exported.failed.is_empty() {
+        Outcome::Done
+    } else {
+        Outcome::Failed
+    })
+}
+
+pub fn check(context: &Context) -> Result<()> {
+    context.open()?.check()?;
+    Ok(line("ok: every page is present and authentic")?)
+}
+
+pub fn status(context: &Context, json: bool) -> Result<()> {
+    let collection = context.open()?;
+    let (store, status) = (collection.store().to_string(), collection.status()?);
+    if json {
+        let mut output = Output::plain();
+        output.json(&status_json(&store, &status))?;
+        return Ok(output.flush()?);
+    }
+    let row = |label: &str, value: String| line(format_args!("{label:<11}{value}"));
+    row("store", store)?;
+    row("member", format!("{} ({})", status.member, status.role))?;
+    let Status {
+        documents,
+        unsearchable,
+        ..
+    } = status;
+    row(
+        "documents",
+        format!(
+            "{documents} ({}), {unsearchable} not searchable",
+            bytes(status.bytes)
+        ),
+    )?;
+    let Some(storage) = status.storage else {
+        return Ok(());
+    };
+    row(
+        "segments",
+        format!(
+            "{}, {} scanned on this machine",
+            storage.segments, storage.small_segments
+        ),
+    )?;
+    row("stored", bytes(storage.stored_bytes))?;
+    if storage.removed_bytes > 0 {
+        row(
+            "removed",
+            format!(
+                "{} of documents, until `compact`",
+                bytes(storage.removed_bytes)
+            ),
+        )?;
+    }
+    let cost = storage.search;
+    let (rounds, lookups) = (
+        counted(cost.rounds, "round trip"),
+        counted(cost.lookups, "lookup"),
+    );
+    let (up, down) = (bytes(cost.bytes_up), bytes(cost.bytes_down));
+    Ok(row(
+        "a search",
+        format!("{rounds}, {lookups}, {up} up, {down} down"),
+    )?)
+}
+
+fn status_json(store: &str, status: &Status) -> serde_json::Value {
+    let storage = status.storage.as_ref().map(|storage| {
+        json!({
+            "segments": storage.segments,
+            "small_segments": storage.small_segments,
+            "stored_bytes": storage.stored_bytes,
+            "removed_bytes": storage.removed_bytes,
+            "search": {
+                "rounds": storage.search.rounds,
+                "lookups": storage.search.lookups,
+                "bytes_up": storage.search.bytes_up,
+                "bytes_down": storage.search.bytes_down,
+            },
+        })
+    });
+    json!({
+        "store": store,
+        "member": status.member,
+        "role": status.role.to_string(),
+        "documents": status.documents,
+        "unsearchable": status.unsearchable,
+        "bytes": status.bytes,
+        "storage": storage,
+    })
+}

@@ -1,0 +1,130 @@
+//! `init`, `id`, `join`, `passphrase` and `forget`.
+
+use std::{
+    ffi::OsString,
+    io::{self, IsTerminal},
+    path::PathBuf,
+};
+
+use anyhow::{Context as _, Result, ensure};
+use blindgrep_client::{CreateOptions, Home, Invitation, Passphrase};
+use zeroize::Zeroizing;
+
+use crate::{
+    context::{self, Context},
+    output::{self, notice},
+};
+
+#[derive(clap::Args)]
+pub struct InitArgs {
+    /// A directory or http(s)://HOST:PORT/NAME [default: as --store]
+    #[arg(value_name = "STORE")]
+    place: Option<OsString>,
+    /// Your name as a member
+    #[arg(long, default_value = "owner")]
+    name: String,
+    /// Holds the token that the server's operator asks for [default: $BLINDGREP_OPERATOR_TOKEN]
+    #[arg(long, value_name = "FILE")]
+    operator_token_file: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct PassphraseArgs {
+    /// Holds the new passphrase [default: $BLINDGREP_NEW_PASSPHRASE, else a prompt]
+    #[arg(long, value_name = "FILE")]
+    new_passphrase_file: Option<PathBuf>,
+    /// Keep the identity without a passphrase
+    #[arg(long, conflicts_with = "new_passphrase_file")]
+    remove: bool,
+}
+
+pub fn init(context: &Context, args: InitArgs) -> Result<()> {
+    let store = match args.place {
+        Some(name) => context.parse_store(&name)?,
+        None => (context.named_store()?)
+            .context("name the store: a directory, or http(s)://HOST:PORT/NAME")?,
+    };
+    let token = context::secret(
+        args.operator_token_file.as_deref(),
+        "BLINDGREP_OPERATOR_TOKEN",
+    )?;
+    let options = CreateOptions::default().owner_name(args.name);
+    let options = options.operator_token(token.unwrap_or_default());
+    let home = Home::from_env()?;
+    context::client(home.clone(), context.identity_or_create(&home)?).create(&store, &options)?;
+    home.set_default_store(&store)?;
+    notice(format_args!(
+        "{store} is ready, and is now the default store"
+    ));
+    let key = home.identity_path();
+    notice(format_args!(
+        "back up {}: without it, nobody can read your documents",
+        key.display()
+    ));
+    Ok(())
+}
+
+pub fn id(context: &Context) -> Result<()> {
+    Ok(output::line(
+        context.identity_or_create(&Home::from_env()?)?.public_key(),
+    )?)
+}
+
+pub fn join(context: &Context, invitation: &str) -> Result<()> {
+    let invitation: Invitation = invitation.parse()?;
+    let store = match context.store_option()? {
+        Some(store) => store,
+        None => context.trusting(invitation.store().clone())?,
+    };
+    let collection = context.client()?.join(&invitation.at(store))?;
+    let (home, store) = (Home::from_env()?, collection.store());
+    home.set_default_store(store)?;
+    notice(format_args!(
+        "joined {store}, which is now the default store"
+    ));
+    notice(format_args!(
+        "back up {} and the invitation",
+        home.identity_path().display()
+    ));
+    Ok(())
+}
+
+pub fn passphrase(context: &Context, args: PassphraseArgs) -> Result<()> {
+    let home = Home::from_env()?;
+    let current = context.with_passphrase(|it| home.identity(it).map(|_| it.cloned()))?;
+    let new = (!args.remove).then(|| new_passphrase(&args)).transpose()?;
+    home.change_passphrase(current.as_ref(), new.as_ref())?;
+    notice(format_args!(
+        "rewrote {}: back it up again",
+        home.identity_path().display()
+    ));
+    Ok(())
+}
+
+fn new_passphrase(args: &PassphraseArgs) -> Result<Passphrase> {
+    let file = args.new_passphrase_file.as_deref();
+    if let Some(supplied) = context::secret(file, "BLINDGREP_NEW_PASSPHRASE")? {
+        return Ok(supplied.into());
+    }
+    ensure!(
+        io::stdin().is_terminal(),
+        "set BLINDGREP_NEW_PASSPHRASE or pass --new-passphrase-file"
+    );
+    let typed = Zeroizing::new(rpassword::prompt_password("New passphrase: ")?);
+    ensure!(
+        !typed.is_empty(),
+        "the passphrase is empty; to have none, pass --remove"
+    );
+    let again = rpassword::prompt_password("The same again: ")?;
+    let is_same = again == *typed;
+    let passphrase = Passphrase::from(again);
+    ensure!(is_same, "the two passphrases differ");
+    Ok(passphrase)
+}
+
+pub fn forget(context: &Context) -> Result<()> {
+    let store = context.store()?;
+    Home::from_env()?.forget(&store)?;
+    notice(format_args!("forgot the last state of {store}"));
+    Ok(())
+}

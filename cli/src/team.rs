@@ -1,0 +1,162 @@
+//! `member`, `group` and `acl`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use blindgrep_client::{Name, PublicKey, Role};
+
+use crate::{
+    context::Context,
+    output::{line, notice},
+};
+
+#[derive(clap::Subcommand)]
+pub enum MemberCommand {
+    /// Add a member and print their invitation. For an existing member, change their role or groups
+    Add {
+        /// The name that access lists use
+        name: String,
+        /// What `blindgrep id` prints on their machine
+        key: String,
+        /// reader, writer or admin [default: reader]
+        #[arg(long)]
+        role: Option<Role>,
+        /// Put them in this group; may be repeated
+        #[arg(long = "group", value_name = "GROUP", value_delimiter = ',')]
+        groups: Vec<String>,
+    },
+    /// End a member's access, and rotate the keys
+    Remove {
+        /// The member
+        name: String,
+    },
+    /// Print each member's name, role, groups and key
+    List,
+}
+
+#[derive(clap::Subcommand)]
+pub enum GroupCommand {
+    /// Create a group
+    Create {
+        /// The name that access lists use
+        group: String,
+        /// Give its documents keys that only its members hold. You become its first member
+        #[arg(long)]
+        isolated: bool,
+    },
+    /// Put a member in a group
+    Add {
+        /// The group
+        group: String,
+        /// The member
+        name: String,
+    },
+    /// Take a member out of a group
+    Remove {
+        /// The group
+        group: String,
+        /// The member
+        name: String,
+    },
+    /// Print each group's name, kind and members
+    List,
+}
+
+#[derive(clap::Subcommand)]
+pub enum AclCommand {
+    /// Replace a document's access list
+    Set {
+        /// The document
+        doc: PathBuf,
+        /// Members and groups, or `everyone`
+        #[arg(value_name = "WHO,...", value_delimiter = ',', required = true)]
+        who: Vec<String>,
+    },
+    /// Print who may read a document, one a line
+    Show {
+        /// The document
+        doc: PathBuf,
+    },
+}
+
+fn joined(names: &[String]) -> String {
+    if names.is_empty() {
+        "-".to_owned()
+    } else {
+        names.join(",")
+    }
+}
+
+pub fn member(context: &Context, command: MemberCommand) -> Result<()> {
+    let collection = context.open()?;
+    match command {
+        MemberCommand::Add {
+            name,
+            key,
+            role,
+            groups,
+        } => {
+            let key: PublicKey = key.parse()?;
+            line(collection.add_member(&name, &key, role, &groups)?)?;
+        }
+        MemberCommand::Remove { name } => {
+            collection.remove_member(&name)?;
+            notice(format_args!(
+                "removed {name}; `compact` re-encrypts what they could read so far"
+            ));
+        }
+        MemberCommand::List => {
+            for it in collection.members()? {
+                line(format_args!(
+                    "{}\t{}\t{}\t{}",
+                    it.name,
+                    it.role,
+                    joined(&it.groups),
+                    it.key
+                ))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+pub fn group(context: &Context, command: GroupCommand) -> Result<()> {
+    let collection = context.open()?;
+    match command {
+        GroupCommand::Create {
+            group,
+            isolated: false,
+        } => collection.create_group(&group)?,
+        GroupCommand::Create {
+            group,
+            isolated: true,
+        } => collection.create_isolated_group(&group)?,
+        GroupCommand::Add { group, name } => collection.add_to_group(&group, &name)?,
+        GroupCommand::Remove { group, name } => collection.remove_from_group(&group, &name)?,
+        GroupCommand::List => {
+            for group in collection.groups()? {
+                let kind = if group.isolated { "isolated" } else { "plain" };
+                line(format_args!(
+                    "{}\t{kind}\t{}",
+                    group.name,
+                    joined(&group.members)
+                ))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+pub fn acl(context: &Context, command: AclCommand) -> Result<()> {
+    let collection = context.open()?;
+    match command {
+        AclCommand::Set { doc, who } => collection.set_access_list(&Name::from_path(&doc), &who)?,
+        AclCommand::Show { doc } => {
+            collection
+                .access_list(&Name::from_path(&doc))?
+                .iter()
+                .try_for_each(line)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,145 @@
+//! One member on one device: creating, joining and opening collections.
+
+use std::{fmt, io, path::Path, sync::Arc};
+
+use zeroize::Zeroizing;
+
+use crate::{
+    Collection, Connector, Error, Event, Home, Identity, Invitation, Result, Store,
+    event::Events,
+    head::{Draft, Hash, VerifiedHead},
+    net::Dialer,
+    store::Place,
+};
+
+type DirectoryServer = dyn Fn(&Path) -> io::Result<Connector> + Send + Sync;
+
+/// An identity and the folder where its device keeps state.
+#[derive(Clone)]
+pub struct Client {
+    pub(crate) home: Home,
+    pub(crate) identity: Identity,
+    pub(crate) events: Events,
+    directory_server: Option<Arc<DirectoryServer>>,
+}
+
+/// The settings of a new collection.
+#[derive(Clone, Default)]
+pub struct CreateOptions {
+    owner_name: Option<String>,
+    operator_token: Zeroizing<String>,
+}
+
+impl CreateOptions {
+    /// The creator's name as a member. By default `owner`.
+    pub fn owner_name(mut self, name: impl Into<String>) -> Self {
+        self.owner_name = Some(name.into());
+        self
+    }
+
+    /// The token that the server's operator asks for.
+    pub fn operator_token(mut self, token: impl Into<String>) -> Self {
+        self.operator_token = Zeroizing::new(token.into());
+        self
+    }
+}
+
+impl Client {
+    /// A client that acts as `identity`.
+    pub fn new(home: Home, identity: Identity) -> Self {
+        Self {
+            home,
+            identity,
+            events: Events::default(),
+            directory_server: None,
+        }
+    }
+
+    /// Sends progress and warnings to `listener`.
+    pub fn on_event(mut self, listener: impl Fn(Event) + Send + Sync + 'static) -> Self {
+        self.events = Events(Some(Arc::new(listener)));
+        self
+    }
+
+    /// Enables directory stores: `start` runs a server over the directory, inside this process.
+    pub fn serve_directories_with(
+        mut self,
+        start: impl Fn(&Path) -> io::Result<Connector> + Send + Sync + 'static,
+    ) -> Self {
+        self.directory_server = Some(Arc::new(start));
+        self
+    }
+
+    /// Creates a collection that this identity owns, or opens it if it did so before.
+    pub fn create(&self, store: &Store, options: &CreateOptions) -> Result<Collection> {
+        let collection = self.reach(store, None)?;
+        let owner_name = options.owner_name.as_deref().unwrap_or("owner");
+        let head = Draft::first_head(&self.identity.0, owner_name, store.collection())?;
+        let remote = collection.connect()?;
+        if remote.create(head.clone(), &options.operator_token)? {
+            let head = VerifiedHead::verify(head)?;
+            self.home.pin(collection.store(), head.genesis())?;
+            self.home.memory(head.genesis()).remember(&head)?;
+            return self.open(store);
+        }
+        let existing = self.open(store)?;
+        match existing.current_view(&remote) {
+            Err(Error::Denied(_) | Error::NotJoined(_)) => Err(Error::Taken(store.to_string())),
+            seen => seen.map(|_| existing),
+        }
+    }
+
+    /// Accepts an invitation, and from then on only the collection that it names.
+    pub fn join(&self, invitation: &Invitation) -> Result<Collection> {
+        let collection = self.reach_existing(&invitation.store, Some(invitation.genesis))?;
+        collection.current_view(&collection.connect()?)?;
+        self.home.pin(collection.store(), &invitation.genesis)?;
+        Ok(collection)
+    }
+
+    /// Opens a collection that this identity owns or has joined. Nothing is sent yet.
+    pub fn open(&self, store: &Store) -> Result<Collection> {
+        self.reach_existing(store, self.home.store_record(store)?.genesis())
+    }
+
+    fn reach_existing(&self, store: &Store, genesis: Option<Hash>) -> Result<Collection> {
+        if store.path().is_some_and(|path| !path.is_dir()) {
+            return Err(store.error("there is no store here: `init` makes one"));
+        }
+        self.reach(store, genesis)
+    }
+
+    fn reach(&self, store: &Store, genesis: Option<Hash>) -> Result<Collection> {
+        let mut store = store.clone();
+        if store.trust.is_none() {
+            store.trust = self.home.store_record(&store)?.trust;
+        }
+        let dialer = match (&store.place, &self.directory_server) {
+            (Place::Server { origin, .. }, _) => Dialer::Network {
+                origin: origin.clone(),
+                trust: store.trust.clone(),
+            },
+            (Place::Directory(path), Some(start)) => {
+                Dialer::InProcess(start(path).map_err(Error::at(path))?)
+            }
+            (Place::Directory(_), None) => {
+                return Err(store.error("a directory store needs `serve_directories_with`"));
+            }
+        };
+        Ok(Collection::new(self.clone(), store, dialer, genesis))
+    }
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Client").field("home", &self.home)).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for CreateOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("CreateOptions"))
+            .field("owner_name", &self.owner_name)
+            .finish_non_exhaustive()
+    }
+}

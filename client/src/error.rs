@@ -1,0 +1,159 @@
+//! Everything that can go wrong, and who is to blame.
+
+use std::{
+    io,
+    path::{Path, PathBuf},
+};
+
+use crate::{Name, Role, files::WalkError};
+
+/// The result of any call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. Each message is one line, and never holds a pattern or a key.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)] // The messages are the documentation.
+pub enum Error {
+    #[error("the pattern is empty")]
+    EmptyPattern,
+    #[error("the pattern has {bytes} bytes, and the limit is {limit}")]
+    PatternTooLong { bytes: usize, limit: usize },
+    #[error("{0}")]
+    BadOptions(String),
+    #[error("{0}: no such document")]
+    NoSuchDocument(Name),
+    #[error("{record} is one record of {file}: name the whole file")]
+    PartOfFile { record: Name, file: Name },
+    #[error("{}: {cause}", path.display())]
+    Io { path: PathBuf, cause: io::Error },
+    #[error(transparent)]
+    Walk(#[from] WalkError),
+    #[error("there is no home folder to keep keys in: set BLINDGREP_HOME")]
+    NoHome,
+    #[error("there is no identity at {}: restore it from your backup, or make one with `init` or `id`", .0.display())]
+    NoIdentity(PathBuf),
+    #[error("{} is not a usable identity file: restore it from your backup", .0.display())]
+    DamagedIdentity(PathBuf),
+    #[error("the identity at {} needs its passphrase", .0.display())]
+    PassphraseNeeded(PathBuf),
+    #[error("wrong passphrase for {}", .0.display())]
+    WrongPassphrase(PathBuf),
+    #[error("not a valid {0}: check that it was copied whole")]
+    BadToken(&'static str),
+    #[error("{store}: {why}")]
+    BadStore { store: String, why: &'static str },
+    #[error("cannot reach {server}: {cause}")]
+    Unreachable { server: String, cause: String },
+    #[error("the server is unavailable: {0}")]
+    Unavailable(String),
+    #[error("access denied (is this the right store, and the right key?): {0}")]
+    Denied(String),
+    #[error("this needs the {0} role")]
+    RoleNeeded(Role),
+    #[error("the server has no room: {0}")]
+    Full(String),
+    #[error("the server refused the request: {0}")]
+    Refused(String),
+    #[error("{0} already exists, and belongs to another identity")]
+    Taken(String),
+    #[error("this device does not know who owns {0}: `join` it with an invitation")]
+    NotJoined(String),
+    #[error("the store is damaged: {0}")]
+    Damaged(String),
+    #[error("tampering or damage detected: {0}")]
+    Tampered(#[from] Tampering),
+    #[error("the collection has format {0}, which needs a newer blindgrep")]
+    NewerFormat(u32),
+    #[error("the collection keeps changing: try again")]
+    Changed,
+    #[error("cannot look up pages: {0}")]
+    Lookup(String),
+    #[error("the tfhe scheme is not built in: install blindgrep with `--features tfhe`")]
+    TfheNotBuilt,
+    #[error(transparent)]
+    Team(#[from] TeamError),
+}
+
+/// Something that an honest server with a sound disk never sends.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)] // The messages are the documentation.
+pub enum Tampering {
+    #[error("a page from the server failed authentication")]
+    Page,
+    #[error("the server's reply is {0}")]
+    Reply(&'static str),
+    #[error("the collection's {0} is malformed")]
+    Malformed(&'static str),
+    #[error("the collection's {0} is not signed by anyone entitled to")]
+    Unsigned(&'static str),
+    #[error(
+        "the server rolled the collection back to before a state that this device has seen \
+         (if you restored a backup, run `forget`)"
+    )]
+    Rollback,
+    #[error(
+        "the server holds a different collection under this name \
+         (if you made it anew, run `forget`)"
+    )]
+    OtherCollection,
+}
+
+/// Why a change to members, groups or access lists was refused.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)] // The messages are the documentation.
+pub enum TeamError {
+    #[error(
+        "{0:?} cannot name a member or group: use up to 64 letters, digits, '.', '_', '-' or '@', \
+         and not \"everyone\""
+    )]
+    BadName(String),
+    #[error("there already is a member or group named {0}")]
+    NameTaken(String),
+    #[error("that key already belongs to the member {0}")]
+    KeyTaken(String),
+    #[error("there is no member named {0}")]
+    NoSuchMember(String),
+    #[error("there is no group named {0}")]
+    NoSuchGroup(String),
+    #[error("there is no member or group named {0}")]
+    NoSuchName(String),
+    #[error("{member} is not in the group {group}")]
+    NotInGroup { member: String, group: String },
+    #[error("the last admin cannot be removed or demoted")]
+    LastAdmin,
+    #[error("an admin cannot remove or demote themselves: ask another admin")]
+    OwnAdminRole,
+    #[error("{0} would be left with nobody who holds its keys")]
+    LastKeyHolder(String),
+    #[error("only a member of the isolated group {0} holds its keys and can do this")]
+    KeysNotHeld(String),
+    #[error("the isolated group {0} cannot share a document with anyone outside it")]
+    MixedAudience(String),
+    #[error(
+        "{0} would move into or out of an isolated group, which needs other keys: \
+         add it again with --allow"
+    )]
+    AudienceChange(Name),
+    #[error("an access list names at least one member or group, or \"everyone\" alone")]
+    BadList,
+}
+
+impl Error {
+    /// For `map_err`: blames an I/O error on `path`.
+    pub(crate) fn at(path: &Path) -> impl FnOnce(io::Error) -> Self {
+        let path = path.to_owned();
+        |cause| Self::Io { path, cause }
+    }
+
+    /// For `map_err`: authentic bytes that do not decode.
+    pub(crate) fn malformed<E>(what: &'static str) -> impl FnOnce(E) -> Self {
+        move |_| Tampering::Malformed(what).into()
+    }
+
+    pub(crate) fn lookup(error: blindgrep_crypto::pir::PirError) -> Self {
+        Self::Lookup(error.to_string())
+    }
+}

@@ -1,0 +1,211 @@
+//! The next head, while it is being edited.
+
+use std::collections::BTreeMap;
+
+use blindgrep_crypto::{
+    identity::{Identity, PublicIdentity},
+    secret::random_bytes,
+    signature::Purpose,
+};
+use blindgrep_proto::{FORMAT, v1};
+use bytes::Bytes;
+use prost::Message;
+
+use super::{
+    EVERYONE, MemberRecord, Names, SectionRecord, SegmentRecord, View,
+    envelope::{self, Content},
+};
+use crate::{Result, Role, team::Team};
+
+pub(crate) struct Draft {
+    pub team: Team,
+    /// The sections that the writer can open. The others are carried over as they are.
+    pub sections: BTreeMap<u32, SectionRecord>,
+    segments: Vec<v1::Segment>,
+}
+
+fn sign(identity: &Identity, purpose: Purpose, message: &impl Message) -> v1::Signed {
+    let body = message.encode_to_vec();
+    v1::Signed {
+        signer: Bytes::copy_from_slice(&identity.public().signing),
+        signature: Bytes::copy_from_slice(&identity.sign(purpose, &body)),
+        body: body.into(),
+    }
+}
+
+fn hash_of(signed: Option<&v1::Signed>) -> Bytes {
+    signed.map_or_else(Bytes::new, |signed| {
+        Bytes::copy_from_slice(blake3::hash(&signed.body).as_bytes())
+    })
+}
+
+impl Draft {
+    /// The first head of a new collection.
+    pub fn first_head(owner: &Identity, owner_name: &str, name: &str) -> Result<v1::Head> {
+        let mut draft = Self {
+            team: Team::default(),
+            sections: BTreeMap::from([(EVERYONE, SectionRecord::default())]),
+            segments: Vec::new(),
+        };
+        (draft.team).add_person(owner_name, *owner.public(), Role::Admin)?;
+        let collection = random_bytes::<16>();
+        let mut head = v1::Head::default();
+        draft.sign_admins(&mut head, owner, &collection, name);
+        draft.sign_roster(&mut head, owner, &collection, 1)?;
+        draft.sign_manifest(&mut head, owner, &collection, 1, &[])?;
+        Ok(head)
+    }
+
+    pub fn new(view: &View) -> Self {
+        Self {
+            team: view.team.clone(),
+            sections: view.sections.clone(),
+            segments: view.head.manifest().segments.clone(),
+        }
+    }
+
+    pub fn changes_nothing_in(&self, view: &View) -> bool {
+        self.team == view.team && self.sections == view.sections
+    }
+
+    /// The head that follows `view`'s.
+    pub fn next_head(&self, view: &View, identity: &Identity) -> Result<v1::Head> {
+        let (current, mut head) = (&view.head, view.head.raw().clone());
+        let collection = current.collection_id();
+        if self.team != view.team {
+            if self.admins() != current.admins() {
+                self.sign_admins(&mut head, identity, collection, current.name());
+            }
+            let version = current.roster().version.saturating_add(1);
+            self.sign_roster(&mut head, identity, collection, version)?;
+        }
+        let generation = current.generation().saturating_add(1);
+        let earlier = &current.manifest().sections;
+        self.sign_manifest(&mut head, identity, collection, generation, earlier)?;
+        Ok(head)
+    }
+
+    /// Returns `None` unless the writer can open `audience`'s section.
+    pub fn add_segment(
+        &mut self,
+        audience: u32,
+        segment: v1::Segment,
+        record: SegmentRecord,
+    ) -> Option<()> {
+        self.sections.get_mut(&audience)?.segments.push(record);
+        self.segments.push(segment);
+        Some(())
+    }
+
+    pub fn drop_segment(&mut self, id: &[u8]) {
+        self.segments.retain(|segment| segment.id != id);
+        for section in self.sections.values_mut() {
+            section.segments.retain(|record| record.id != id);
+        }
+    }
+
+    pub fn segment_mut(&mut self, id: &[u8]) -> Option<&mut SegmentRecord> {
+        (self.sections.values_mut())
+            .flat_map(|section| &mut section.segments)
+            .find(|record| record.id == id)
+    }
+
+    fn admins(&self) -> Vec<Bytes> {
+        let admins = (self.team.people.iter()).filter(|person| person.role == Role::Admin);
+        admins
+            .map(|admin| Bytes::copy_from_slice(&admin.keys.signing))
+            .collect()
+    }
+
+    fn sign_admins(&self, head: &mut v1::Head, by: &Identity, collection: &[u8; 16], name: &str) {
+        let set = v1::AdminSet {
+            format: FORMAT,
+            collection_id: Bytes::copy_from_slice(collection),
+            name: name.to_owned(),
+            previous: hash_of(head.admin_sets.last()),
+            admins: self.admins(),
+        };
+        head.admin_sets.push(sign(by, Purpose::AdminSet, &set));
+    }
+
+    fn sign_roster(
+        &self,
+        head: &mut v1::Head,
+        by: &Identity,
+        collection: &[u8; 16],
+        version: u64,
+    ) -> Result<()> {
+        let people = &self.team.people;
+        let names = Names {
+            last_id: self.team.last_id,
+            members: (people.iter())
+                .map(|person| MemberRecord {
+                    id: person.id,
+                    name: person.name.clone(),
+                })
+                .collect(),
+            groups: self.team.groups.clone(),
+        };
+        let members = people.iter().map(|person| v1::Member {
+            signing_key: Bytes::copy_from_slice(&person.keys.signing),
+            wrapping_key: Bytes::copy_from_slice(&person.keys.wrapping),
+            role: person.role.to_wire().into(),
+        });
+        let everyone = people.iter().map(|person| &person.keys);
+        let roster = v1::Roster {
+            format: FORMAT,
+            admin_set: hash_of(head.admin_sets.last()),
+            version,
+            members: members.collect(),
+            names: Some(envelope::seal(
+                collection,
+                Content::Names,
+                &names,
+                everyone,
+            )?),
+        };
+        head.roster = Some(sign(by, Purpose::Roster, &roster));
+        Ok(())
+    }
+
+    fn sign_manifest(
+        &self,
+        head: &mut v1::Head,
+        by: &Identity,
+        collection: &[u8; 16],
+        generation: u64,
+        earlier: &[v1::Section],
+    ) -> Result<()> {
+        let closed = (earlier.iter()).filter(|it| !self.sections.contains_key(&it.audience));
+        let mut sections: Vec<v1::Section> = closed.cloned().collect();
+        for (&audience, section) in &self.sections {
+            let recipients = self.recipients(audience, section);
+            let mut section = section.clone();
+            (section.admitted).retain(|key| recipients.iter().any(|it| it.wrapping == key[..]));
+            let content = Content::Section { audience };
+            let content = envelope::seal(collection, content, &section, recipients.into_iter())?;
+            sections.push(v1::Section {
+                audience,
+                content: Some(content),
+            });
+        }
+        sections.sort_by_key(|section| section.audience);
+        let manifest = v1::Manifest {
+            format: FORMAT,
+            roster: hash_of(head.roster.as_ref()),
+            generation,
+            segments: self.segments.clone(),
+            sections,
+        };
+        head.manifest = Some(sign(by, Purpose::Manifest, &manifest));
+        Ok(())
+    }
+
+    fn recipients(&self, audience: u32, section: &SectionRecord) -> Vec<&PublicIdentity> {
+        let people = self.team.people.iter().filter(|person| {
+            let admitted = || (section.admitted.iter()).any(|key| key[..] == person.keys.wrapping);
+            audience == EVERYONE || (self.team.is_in(person.id, audience) && admitted())
+        });
+        people.map(|person| &person.keys).collect()
+    }
+}

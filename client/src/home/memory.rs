@@ -1,0 +1,103 @@
+//! What this device keeps for one collection: the newest head seen, lookup keys and sealed tables.
+
+use std::{
+    collections::HashSet,
+    fs::{self, File},
+    io,
+    path::PathBuf,
+};
+
+use blindgrep_proto::v1;
+use prost::Message;
+
+use super::disk;
+use crate::{Error, Result, head::VerifiedHead};
+
+pub(crate) struct Memory {
+    path: PathBuf,
+}
+
+impl Memory {
+    pub(super) fn new(path: PathBuf) -> Self {
+        Self { path }
+    }
+
+    /// Whether this device has ever accepted the collection. Outlasts [`clear`](Self::clear).
+    pub fn is_known(&self) -> bool {
+        self.path.is_dir()
+    }
+
+    pub fn head(&self) -> Option<VerifiedHead> {
+        let bytes = fs::read(self.path.join("head")).ok()?;
+        VerifiedHead::verify(v1::Head::decode(&*bytes).ok()?).ok()
+    }
+
+    /// Records `head` unless another process has recorded a newer one.
+    pub fn remember(&self, head: &VerifiedHead) -> Result<()> {
+        let _lock = self.lock().map_err(Error::at(&self.path))?;
+        if (self.head()).is_some_and(|seen| seen.generation() >= head.generation()) {
+            return Ok(());
+        }
+        disk::replace(&self.path.join("head"), &head.raw().encode_to_vec())?;
+        self.drop_tables_outside(head);
+        Ok(())
+    }
+
+    fn lock(&self) -> io::Result<File> {
+        disk::create_folder(&self.path)?;
+        let lock = File::create(self.path.join("lock"))?;
+        lock.lock()?;
+        Ok(lock)
+    }
+
+    fn drop_tables_outside(&self, head: &VerifiedHead) {
+        let segments = head.manifest().segments.iter();
+        let live: HashSet<String> = segments.map(|segment| hex::encode(&segment.id)).collect();
+        let entries = fs::read_dir(self.path.join("tables"));
+        for entry in entries.into_iter().flatten().flatten() {
+            let name = entry.file_name().to_string_lossy().into_owned();
+            if !live.contains(name.split('-').next().unwrap_or_default()) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+    }
+
+    fn table_path(&self, table: &v1::TableId) -> PathBuf {
+        let name = format!("{}-{}", hex::encode(&table.segment), table.number);
+        self.path.join("tables").join(name)
+    }
+
+    /// A table's sealed pages, if they are cached.
+    pub fn table(&self, table: &v1::TableId) -> Option<Vec<u8>> {
+        fs::read(self.table_path(table)).ok()
+    }
+
+    pub fn keep_table(&self, table: &v1::TableId, sealed: &[u8]) {
+        disk::cache(&self.table_path(table), sealed);
+    }
+
+    pub fn lookup_key(&self, name: &str) -> Option<Vec<u8>> {
+        fs::read(self.path.join("lookup-keys").join(name)).ok()
+    }
+
+    pub fn keep_lookup_key(&self, name: &str, sealed: &[u8]) {
+        disk::cache(&self.path.join("lookup-keys").join(name), sealed);
+    }
+
+    pub fn discard_lookup_keys(&self) -> Result<()> {
+        self.remove_folder("lookup-keys")
+    }
+
+    pub(super) fn clear(&self) -> Result<()> {
+        let head = self.path.join("head");
+        disk::absent_is_none(fs::remove_file(&head)).map_err(Error::at(&head))?;
+        self.remove_folder("tables")?;
+        self.discard_lookup_keys()
+    }
+
+    fn remove_folder(&self, name: &str) -> Result<()> {
+        let path = self.path.join(name);
+        disk::absent_is_none(fs::remove_dir_all(&path)).map_err(Error::at(&path))?;
+        Ok(())
+    }
+}

@@ -1,0 +1,210 @@
+//! One connection to a store: signed requests, their tally, and the routes with one reply.
+
+use std::{
+    sync::{Arc, Mutex},
+    thread,
+    time::{Duration, Instant, SystemTime},
+};
+
+use blindgrep_crypto::{identity::Identity, secret::random_bytes, signature::Purpose};
+use blindgrep_proto::{
+    MAX_MESSAGE_BYTES, Request,
+    v1::{self, store_client::StoreClient},
+};
+use bytes::Bytes;
+use prost::Message;
+use tonic::{Code, Response, Status, Streaming, transport::Channel};
+
+use super::{Dialer, block_on, status};
+use crate::{Call, Error, Result, Stats, Tampering, collection::locked};
+
+/// How long a server may stay silent. One that is computing sends progress every second.
+pub(super) const PATIENCE: Duration = Duration::from_secs(60);
+
+/// How long a write may take to become durable.
+pub(super) const WRITE_PATIENCE: Duration = Duration::from_secs(300);
+
+/// The pauses before a call that the server has shed is sent again.
+const SHED_PAUSES_MS: [u64; 3] = [100, 400, 1600];
+
+pub(crate) struct Remote {
+    channel: Mutex<Option<Channel>>,
+    server: String,
+    collection: String,
+    identity: Arc<Identity>,
+    opened: Instant,
+    tally: Mutex<Tally>,
+}
+
+#[derive(Default)]
+struct Tally {
+    stats: Stats,
+    waited: Duration,
+}
+
+/// A call's place in the tally.
+#[derive(Clone, Copy)]
+pub(super) struct CallId(usize);
+
+impl Remote {
+    pub fn connect(dialer: &Dialer, collection: &str, identity: Arc<Identity>) -> Result<Self> {
+        Ok(Self {
+            channel: Mutex::new(Some(dialer.dial()?)),
+            server: dialer.server().to_owned(),
+            collection: collection.to_owned(),
+            identity,
+            opened: Instant::now(),
+            tally: Mutex::default(),
+        })
+    }
+
+    /// Ends the connection, so that the server cannot time the work that follows.
+    pub fn hang_up(&self) {
+        locked(&self.channel).take();
+    }
+
+    pub fn stats(&self) -> Stats {
+        let tally = locked(&self.tally);
+        Stats {
+            client_time: self.opened.elapsed().saturating_sub(tally.waited),
+            ..tally.stats.clone()
+        }
+    }
+
+    /// Creates the collection, and says whether its name was free.
+    pub fn create(&self, head: v1::Head, operator_token: &str) -> Result<bool> {
+        let (call, request) = self.begin(v1::CreateRequest {
+            proof: None,
+            head: Some(head),
+            operator_token: operator_token.to_owned(),
+        });
+        match self.wait(WRITE_PATIENCE, self.stub().create(request))? {
+            Err(status) if status.code() == Code::AlreadyExists => Ok(false),
+            reply => self.finish(call, reply).map(|_| true),
+        }
+    }
+
+    pub fn head(&self) -> Result<v1::Head> {
+        again_if_shed(|| {
+            let (call, request) = self.begin(v1::GetHeadRequest { proof: None });
+            let reply = self.finish(call, self.wait(PATIENCE, self.stub().get_head(request))?)?;
+            Ok(reply.head.ok_or(Tampering::Reply("empty"))?)
+        })
+    }
+
+    /// Fails with [`Error::Changed`] if another commit came first.
+    pub fn commit(&self, head: v1::Head) -> Result<()> {
+        let head = Some(head);
+        let (call, request) = self.begin(v1::CommitRequest { proof: None, head });
+        let reply = self.wait(WRITE_PATIENCE, self.stub().commit(request))?;
+        self.finish(call, reply).map(drop)
+    }
+
+    pub fn put_key(&self, scheme: v1::Scheme, key: Bytes) -> Result<()> {
+        again_if_shed(|| {
+            let (call, request) = self.begin(v1::PutKeyRequest {
+                proof: None,
+                scheme: scheme.into(),
+                key: key.clone(),
+            });
+            let reply = self.wait(PATIENCE, self.stub().put_key(request))?;
+            self.finish(call, reply).map(drop)
+        })
+    }
+
+    pub(super) fn stub(&self) -> StoreClient<Channel> {
+        let channel = locked(&self.channel).clone();
+        StoreClient::new(channel.expect("no call follows hanging up"))
+            .max_decoding_message_size(MAX_MESSAGE_BYTES)
+    }
+
+    /// Enters a call in the tally, and signs its only request.
+    pub(super) fn begin<R: Request>(&self, request: R) -> (CallId, R) {
+        let call = self.enter(R::ROUTE);
+        (call, self.sign(call, request))
+    }
+
+    pub(super) fn enter(&self, route: &'static str) -> CallId {
+        let calls = &mut locked(&self.tally).stats.calls;
+        calls.push(Call {
+            route,
+            lookups: 0,
+            bytes_up: 0,
+            bytes_down: 0,
+        });
+        CallId(calls.len() - 1)
+    }
+
+    pub(super) fn sign<R: Request>(&self, call: CallId, mut request: R) -> R {
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        let mut proof = v1::Proof {
+            collection: self.collection.clone(),
+            member: Bytes::copy_from_slice(&self.identity.public().signing),
+            time: now.as_secs(),
+            nonce: Bytes::copy_from_slice(&random_bytes::<16>()),
+            signature: Bytes::new(),
+        };
+        *request.proof_mut() = Some(proof.clone());
+        let signature = (self.identity).sign(Purpose::Request, &request.signed_bytes());
+        proof.signature = Bytes::copy_from_slice(&signature);
+        *request.proof_mut() = Some(proof);
+        self.tally(call, |call| call.bytes_up += request.encoded_len() as u64);
+        request
+    }
+
+    pub(super) fn tally(&self, call: CallId, change: impl FnOnce(&mut Call)) {
+        change(&mut locked(&self.tally).stats.calls[call.0]);
+    }
+
+    pub(super) fn tally_server_time(&self, micros: u64) {
+        let time = &mut locked(&self.tally).stats.server_time;
+        *time = time.saturating_add(Duration::from_micros(micros));
+    }
+
+    pub(super) fn wait<F: Future>(&self, patience: Duration, future: F) -> Result<F::Output> {
+        let started = Instant::now();
+        let output = block_on(patience, future);
+        locked(&self.tally).waited += started.elapsed();
+        output.ok_or_else(|| Error::Unreachable {
+            server: self.server.clone(),
+            cause: format!("no answer for {} seconds", patience.as_secs()),
+        })
+    }
+
+    pub(super) fn finish<T: Message>(
+        &self,
+        call: CallId,
+        reply: Result<Response<T>, Status>,
+    ) -> Result<T> {
+        let message = reply.map_err(|status| self.error(&status))?.into_inner();
+        self.tally(call, |call| call.bytes_down += message.encoded_len() as u64);
+        Ok(message)
+    }
+
+    /// The next message of a reply. The inner error is the server's status.
+    pub(super) fn next<T: Message>(
+        &self,
+        call: CallId,
+        stream: &mut Streaming<T>,
+    ) -> Result<Result<Option<T>, Status>> {
+        let next = self.wait(PATIENCE, stream.message())?;
+        if let Ok(Some(message)) = &next {
+            self.tally(call, |call| call.bytes_down += message.encoded_len() as u64);
+        }
+        Ok(next)
+    }
+
+    pub(super) fn error(&self, status: &Status) -> Error {
+        status::to_error(status, &self.server)
+    }
+}
+
+pub(super) fn again_if_shed<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {
+    for pause in SHED_PAUSES_MS {
+        match call() {
+            Err(Error::Unavailable(_)) => thread::sleep(Duration::from_millis(pause)),
+            other => return other,
+        }
+    }
+    call()
+}

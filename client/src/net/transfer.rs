@@ -1,0 +1,76 @@
+//! Whole tables, up and down.
+
+use blindgrep_crypto::pir::PART_PAGES;
+use blindgrep_proto::{Request, v1};
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Status;
+
+use super::{
+    RUNTIME, Remote,
+    remote::{PATIENCE, WRITE_PATIENCE},
+};
+use crate::{Result, Tampering, segment::Table};
+
+impl Remote {
+    /// Sends parts as `parts` makes them, and returns once they are durable.
+    pub fn upload(&self, parts: impl Iterator<Item = v1::UploadRequest>) -> Result<()> {
+        let call = self.enter(v1::UploadRequest::ROUTE);
+        let (sender, receiver) = mpsc::channel(1);
+        let mut stub = self.stub();
+        let mut reply =
+            RUNTIME.spawn(async move { stub.upload(ReceiverStream::new(receiver)).await });
+        let mut early = None;
+        for part in parts {
+            let signed = self.sign(call, part);
+            let sent_or_refused = async {
+                tokio::select! {
+                    Ok(()) = sender.send(signed) => None,
+                    ended = &mut reply => Some(ended),
+                }
+            };
+            early = self.wait(WRITE_PATIENCE, sent_or_refused)?;
+            if early.is_some() {
+                break;
+            }
+        }
+        drop(sender);
+        let ended = match early {
+            Some(Ok(Ok(_))) => return Err(Tampering::Reply("premature").into()),
+            Some(ended) => ended,
+            None => self.wait(WRITE_PATIENCE, reply)?,
+        };
+        let reply = ended.unwrap_or_else(|error| Err(Status::from_error(error.into())));
+        self.finish(call, reply).map(drop)
+    }
+
+    /// Hands each part of `tables` to `take`, with the table's index and the part's first page.
+    pub fn download(
+        &self,
+        tables: &[&Table],
+        mut take: impl FnMut(usize, u32, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let (call, request) = self.begin(v1::DownloadRequest {
+            proof: None,
+            tables: tables.iter().map(|table| table.id.clone()).collect(),
+        });
+        let mut stream = (self.wait(PATIENCE, self.stub().download(request))?)
+            .map_err(|status| self.error(&status))?
+            .into_inner();
+        let mut next = || (self.next(call, &mut stream)?).map_err(|status| self.error(&status));
+        for (index, table) in tables.iter().enumerate() {
+            for first in (0..table.pages).step_by(PART_PAGES as usize) {
+                let part = next()?.ok_or(Tampering::Reply("cut short"))?;
+                let pages = (table.pages - first).min(PART_PAGES);
+                if part.pages.len() != pages as usize * table.page_bytes {
+                    return Err(Tampering::Reply("of the wrong length").into());
+                }
+                take(index, first, &part.pages)?;
+            }
+        }
+        match next()? {
+            None => Ok(()),
+            Some(_) => Err(Tampering::Reply("too long").into()),
+        }
+    }
+}

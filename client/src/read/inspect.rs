@@ -1,0 +1,166 @@
+//! Listing, summarising and verifying a collection.
+
+use crate::{
+    Collection, Cost, Name, Result, Role, Stage,
+    search::{Indexed, Schedule},
+    segment::Table,
+    session::Method,
+    snapshot::Snapshot,
+};
+
+/// A readable document.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Entry {
+    /// Its name.
+    pub name: Name,
+    /// The size of the original file in bytes, or of a sequence record in bases.
+    pub size: u64,
+    /// False for a file that is stored but has no text.
+    pub searchable: bool,
+}
+
+/// A summary of a collection.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Status {
+    /// This member's name.
+    pub member: String,
+    /// This member's role.
+    pub role: Role,
+    /// The documents that this member may read.
+    pub documents: u64,
+    /// Those of them that have no text.
+    pub unsearchable: u64,
+    /// The size of their original files.
+    pub bytes: u64,
+    /// For admins only, since these figures also cover hidden documents.
+    pub storage: Option<Storage>,
+}
+
+/// The segments whose keys a member holds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Storage {
+    /// How many there are.
+    pub segments: u64,
+    /// How many of them are small, and scanned by the client.
+    pub small_segments: u64,
+    /// What they take on the server.
+    pub stored_bytes: u64,
+    /// The text and originals of removed files that they still hold.
+    pub removed_bytes: u64,
+    /// The cost of a default search.
+    pub search: Cost,
+}
+
+/// What [`Collection::check`] verified.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Checked {
+    /// Segments.
+    pub segments: u64,
+    /// Pages.
+    pub pages: u64,
+    /// Their size.
+    pub bytes: u64,
+}
+
+fn entries(snapshot: &Snapshot) -> Vec<Entry> {
+    let mut files: Vec<_> = snapshot.readable_files().collect();
+    files.sort_by_key(|&file| snapshot.name(file));
+    let mut entries = Vec::with_capacity(files.len());
+    for file in files {
+        let catalogue = snapshot.catalogue(file);
+        let (documents, size) = (
+            catalogue.documents(file.place),
+            catalogue.size(file.place).into(),
+        );
+        if documents.is_empty() {
+            let (name, searchable) = (snapshot.shown_name(file), false);
+            entries.push(Entry {
+                name,
+                size,
+                searchable,
+            });
+        }
+        entries.extend(documents.map(|document| Entry {
+            name: snapshot.document_name(file, document),
+            size: match catalogue.is_sequence(document) {
+                true => catalogue.text(document).len() as u64,
+                false => size,
+            },
+            searchable: true,
+        }));
+    }
+    entries
+}
+
+fn storage(snapshot: &Snapshot) -> Result<Storage> {
+    let segments = || snapshot.segments.iter();
+    Ok(Storage {
+        segments: segments().count() as u64,
+        small_segments: segments().filter(|held| held.is_small).count() as u64,
+        stored_bytes: segments()
+            .map(|held| held.segment.tables.stored_bytes())
+            .sum(),
+        removed_bytes: segments().map(|held| held.weights().1).sum(),
+        search: Schedule::DEFAULT.cost(Method::Rlwe, &Indexed::all(snapshot)?)?,
+    })
+}
+
+impl Collection {
+    /// The documents that this member may read, by name. A file's records keep their order.
+    pub fn list(&self) -> Result<Vec<Entry>> {
+        let snapshot = self.snapshot(&self.connect()?)?;
+        Ok(entries(&snapshot))
+    }
+
+    /// Summarises the collection.
+    pub fn status(&self) -> Result<Status> {
+        let remote = self.connect()?;
+        self.with_snapshot(&remote, |snapshot| {
+            snapshot.load_directories(self, &remote)?;
+            let (me, entries) = (&snapshot.view.me, entries(&snapshot));
+            let sizes = snapshot
+                .readable_files()
+                .map(|it| snapshot.catalogue(it).size(it.place));
+            Ok(Status {
+                member: me.name.clone(),
+                role: me.role,
+                documents: entries.len() as u64,
+                unsearchable: entries.iter().filter(|entry| !entry.searchable).count() as u64,
+                bytes: sizes.map(u64::from).sum(),
+                storage: (me.role == Role::Admin)
+                    .then(|| storage(&snapshot))
+                    .transpose()?,
+            })
+        })
+    }
+
+    /// Downloads and authenticates every page of every segment whose key this member holds.
+    pub fn check(&self) -> Result<Checked> {
+        let remote = self.connect()?;
+        self.with_snapshot(&remote, |snapshot| {
+            snapshot.load_directories(self, &remote)?;
+            let segments = || snapshot.segments.iter().map(|held| &held.segment.tables);
+            let total = segments().map(|tables| tables.stored_bytes()).sum();
+            let mut checked = Checked::default();
+            for segment in segments() {
+                let tables: Vec<Table> =
+                    segment.shapes.iter().map(|it| segment.table(it)).collect();
+                remote.download(
+                    &tables.iter().collect::<Vec<_>>(),
+                    |index, first, sealed| {
+                        checked.pages += tables[index].open_pages(first, sealed)?.len() as u64;
+                        checked.bytes += sealed.len() as u64;
+                        (self.client.events).progress(Stage::Downloading, checked.bytes, total);
+                        Ok(())
+                    },
+                )?;
+                checked.segments += 1;
+            }
+            Ok(checked)
+        })
+    }
+}

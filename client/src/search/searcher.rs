@@ -1,0 +1,200 @@
+//! The three private stages of any search: find rows, locate them, read their text.
+
+use std::ops::Range;
+
+use blindgrep_index::{Found, PageSource, backward_search};
+use zeroize::Zeroizing;
+
+use super::{
+    Class,
+    schedule::{Indexed, Schedule, text_shape},
+};
+use crate::{
+    Collection, Error, Event, Result,
+    net::Remote,
+    segment::{Kind, PageSet, Payload, Text},
+    session::{Fetch, Method, Session},
+    snapshot::{Held, Snapshot},
+};
+
+pub(crate) struct Searcher<'a> {
+    collection: &'a Collection,
+    pub snapshot: &'a Snapshot,
+    pub session: Session<'a>,
+    /// The segments that are searched by lookups.
+    pub indexed: Vec<Indexed<'a>>,
+    /// For each of the snapshot's segments, the pages of its text that are at hand.
+    pub texts: Vec<Text<'a>>,
+    /// For each of the snapshot's segments, whether all of its text is at hand, to be scanned.
+    pub is_local: Vec<bool>,
+}
+
+/// A located row.
+#[derive(Clone, Copy)]
+pub(crate) struct Spot {
+    /// A place in the snapshot.
+    pub segment: usize,
+    /// In the segment's text.
+    pub offset: u32,
+    /// Which of the ranges it came from.
+    pub term: usize,
+}
+
+impl<'a> Searcher<'a> {
+    pub fn open(
+        collection: &'a Collection,
+        remote: &'a Remote,
+        snapshot: &'a Snapshot,
+        method: Method,
+        confirmed: bool,
+    ) -> Result<Self> {
+        snapshot.load_directories(collection, remote)?;
+        let small = snapshot.load_each(collection, remote, Kind::Text, |it| it.is_small)?;
+        let mut small = small.into_iter();
+        let text = |held: &'a Held| {
+            let mut pages = PageSet::new();
+            if let Some(plaintext) = held.is_small.then(|| small.next()).flatten() {
+                let payloads =
+                    plaintext.chunks(held.segment.tables.get(Kind::Text)?.payload_bytes());
+                pages.extend((0..).zip(payloads.map(|page| Zeroizing::new(page.to_vec()))));
+            }
+            let directory = &held.segment.directories().text;
+            Ok(Text { directory, pages })
+        };
+        Ok(Self {
+            collection,
+            snapshot,
+            session: Session::new(collection, remote, &snapshot.view.head, method, confirmed),
+            indexed: Indexed::all(snapshot)?,
+            texts: snapshot.segments.iter().map(text).collect::<Result<_>>()?,
+            is_local: snapshot.segments.iter().map(|held| held.is_small).collect(),
+        })
+    }
+
+    /// Tells the user how long a slow scheme will take.
+    pub fn announce(&self, schedule: Schedule) -> Result<()> {
+        if self.session.method != Method::Rlwe {
+            let cost = schedule.cost(self.session.method, &self.indexed)?;
+            self.collection
+                .client
+                .events
+                .send(Event::Estimate(cost.time));
+        }
+        Ok(())
+    }
+
+    /// The rows of each case-folded term in each indexed segment. Fillers follow the terms, up to
+    /// a power of two.
+    pub fn find(&mut self, terms: &[&[u8]], length_class: usize) -> Result<Found> {
+        let mut terms = terms.to_vec();
+        terms.resize(terms.len().next_power_of_two(), &[]);
+        let held = self.indexed.iter().map(|it| it.held);
+        let directories: Vec<_> = held.map(|it| &it.segment.directories().steps).collect();
+        let found = backward_search(&directories, &terms, length_class, self)?;
+        self.session.damaged |= found.damaged;
+        Ok(found)
+    }
+
+    /// Locates the start of each range: at least one row more than `class` holds.
+    ///
+    /// `rows[term][segment]` are ranges in the indexed segments. Those of segments that `chosen`
+    /// refuses are skipped, so it must not depend on the pattern.
+    pub fn locate(
+        &mut self,
+        rows: &[Vec<Range<u32>>],
+        class: Class,
+        chosen: impl Fn(&Held) -> bool,
+    ) -> Result<Vec<Spot>> {
+        let segments = (self.indexed.iter().enumerate()).filter(|(_, it)| chosen(it.held));
+        let fetches = segments.clone().map(|(at, segment)| {
+            let starts = rows
+                .iter()
+                .map(|rows| (0, segment.rows.page_of(rows[at].start)));
+            Fetch {
+                shape: segment.suffix_shape(rows.len(), class),
+                starts: Zeroizing::new(starts.collect()),
+            }
+        });
+        let fetches: Vec<Fetch> = fetches.collect();
+        let fetched = self.session.fetch(&fetches)?;
+
+        let (mut spots, mut offsets) = (Vec::new(), Zeroizing::new(Vec::new()));
+        for (((at, segment), fetch), pages) in segments.zip(&fetches).zip(&fetched) {
+            for (term, (rows, &(_, first))) in rows.iter().zip(fetch.starts.iter()).enumerate() {
+                offsets.clear();
+                let run = (first..).take(fetch.shape.span as usize);
+                for (number, page) in run.map_while(|it| Some((it, pages[0].get(&it)?))) {
+                    let read = segment
+                        .rows
+                        .read(number, page, rows[at].clone(), &mut offsets);
+                    self.session.damaged |= read.is_err();
+                }
+                let segment = segment.place;
+                spots.extend(offsets.iter().map(|&offset| Spot {
+                    segment,
+                    offset,
+                    term,
+                }));
+            }
+        }
+        Ok(spots)
+    }
+
+    /// Whether downloading all text is cheaper than looking up `class` pages of it.
+    pub fn prefers_download(&self, class: Class) -> Result<bool> {
+        text_shape(&self.indexed, class).is_downloaded(self.session.method)
+    }
+
+    /// Fetches text pages, given by place in the snapshot and number. `class` must hold them.
+    pub fn read_text(&mut self, pages: &[(usize, u32)], class: Class) -> Result<()> {
+        let starts = pages.iter().filter_map(|&(segment, page)| {
+            Some((
+                self.indexed.iter().position(|it| it.place == segment)?,
+                page,
+            ))
+        });
+        let fetch = Fetch {
+            shape: text_shape(&self.indexed, class),
+            starts: Zeroizing::new(starts.collect()),
+        };
+        let fetched = self.session.fetch(&[fetch])?.into_iter().flatten();
+        for (segment, pages) in self.indexed.iter().zip(fetched) {
+            self.texts[segment.place].pages.extend(pages);
+        }
+        Ok(())
+    }
+
+    /// Makes every segment local.
+    pub fn download_text(&mut self) -> Result<()> {
+        let tables: Vec<_> = self.indexed.iter().map(|segment| &segment.text).collect();
+        let downloaded = self.session.download(&tables, |_, _| true)?;
+        for (segment, pages) in self.indexed.iter().zip(downloaded) {
+            self.texts[segment.place].pages = pages;
+            self.is_local[segment.place] = true;
+        }
+        Ok(())
+    }
+}
+
+impl PageSource for Searcher<'_> {
+    type Error = Error;
+
+    fn fetch(&mut self, wanted: &[Vec<u32>]) -> Result<Vec<Vec<Option<Payload>>>> {
+        let fetches = self
+            .indexed
+            .iter()
+            .zip(wanted)
+            .map(|(segment, pages)| Fetch {
+                shape: segment.step_shape(pages.len()),
+                starts: Zeroizing::new(pages.iter().map(|&page| (0, page)).collect()),
+            });
+        let fetched = self.session.fetch(&fetches.collect::<Vec<_>>())?;
+        let pages = wanted.iter().zip(fetched).map(|(wanted, fetched)| {
+            wanted
+                .iter()
+                .map(|page| fetched[0].get(page).cloned())
+                .collect()
+        });
+        Ok(pages.collect())
+    }
+}

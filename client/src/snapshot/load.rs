@@ -1,0 +1,115 @@
+//! Reading a snapshot's small tables, from this device's cache or else from the server.
+
+use std::{collections::HashMap, sync::Arc};
+
+use rayon::prelude::*;
+
+use super::{Held, SMALL_SEGMENTS_BYTES, Snapshot};
+use crate::{
+    Collection, Result,
+    collection::locked,
+    head::View,
+    home::Memory,
+    net::Remote,
+    segment::{Kind, Payload, Segment, Table, Tables},
+};
+
+/// The plaintext of each table. Those that are not cached come in one call.
+fn load(remote: &Remote, memory: &Memory, tables: &[Table]) -> Result<Vec<Payload>> {
+    // A damaged cache entry is a miss like any other.
+    let cached = |table: &Table| table.open_all(&memory.table(&table.id)?).ok();
+    let mut loaded: Vec<_> = tables.iter().map(cached).collect();
+    let missing: Vec<usize> = (0..tables.len())
+        .filter(|&at| loaded[at].is_none())
+        .collect();
+    if !missing.is_empty() {
+        let wanted: Vec<&Table> = missing.iter().map(|&at| &tables[at]).collect();
+        let mut sealed = vec![Vec::new(); wanted.len()];
+        remote.download(&wanted, |index, _, pages| {
+            sealed[index].extend_from_slice(pages);
+            Ok(())
+        })?;
+        for (at, sealed) in missing.into_iter().zip(sealed) {
+            loaded[at] = Some(tables[at].open_all(&sealed)?);
+            memory.keep_table(&tables[at].id, &sealed);
+        }
+    }
+    Ok(loaded.into_iter().flatten().collect())
+}
+
+/// Marks the smallest segments, up to a fixed total. The largest is never among them.
+fn mark_small(segments: &mut [Held]) -> Result<()> {
+    let size = |held: &Held| Ok(held.segment.tables.get(Kind::Text)?.stored_bytes());
+    let sizes = segments.iter().map(size).collect::<Result<Vec<_>>>()?;
+    let mut order: Vec<usize> = (0..segments.len()).collect();
+    order.sort_by_key(|&at| (sizes[at], segments[at].segment.tables.stored_bytes()));
+    order.pop();
+    let mut total = 0;
+    for at in order {
+        total += sizes[at];
+        segments[at].is_small = total <= SMALL_SEGMENTS_BYTES;
+    }
+    Ok(())
+}
+
+impl Snapshot {
+    pub fn open(collection: &Collection, remote: &Remote, view: View) -> Result<Self> {
+        let head = &view.head;
+        let records = (view.sections.iter())
+            .flat_map(|(&audience, section)| section.segments.iter().map(move |it| (audience, it)));
+        let earlier = locked(&collection.segments).clone();
+        let (mut opened, mut unread) = (HashMap::new(), Vec::new());
+        for (_, record) in records.clone() {
+            let tables = Tables::open(head.collection_id(), head.manifest(), record)?;
+            match earlier.get(&tables.id) {
+                Some(known) if known.tables.shapes == tables.shapes => {
+                    opened.insert(tables.id, known.clone());
+                }
+                _ => unread.push(tables),
+            }
+        }
+        let wanted = unread.iter().map(|tables| tables.get(Kind::Catalogue));
+        let wanted = wanted.collect::<Result<Vec<_>>>()?;
+        let catalogues = load(remote, &collection.memory(head), &wanted)?;
+        for (tables, catalogue) in unread.into_iter().zip(catalogues) {
+            opened.insert(tables.id, Arc::new(Segment::open(tables, &catalogue)?));
+        }
+
+        let mut segments: Vec<Held> = records
+            .map(|(audience, record)| {
+                let segment = opened[&record.id[..]].clone();
+                Held::new(&view, audience, record.clone(), segment)
+            })
+            .collect();
+        mark_small(&mut segments)?;
+        *locked(&collection.segments) = opened;
+        Ok(Self { view, segments })
+    }
+
+    /// The plaintext of one table of each segment that `chosen` accepts.
+    pub fn load_each(
+        &self,
+        collection: &Collection,
+        remote: &Remote,
+        kind: Kind,
+        chosen: impl Fn(&Held) -> bool,
+    ) -> Result<Vec<Payload>> {
+        let chosen = self.segments.iter().filter(|held| chosen(held));
+        let tables = chosen.map(|held| held.segment.tables.get(kind));
+        let tables = tables.collect::<Result<Vec<_>>>()?;
+        load(remote, &collection.memory(&self.view.head), &tables)
+    }
+
+    pub fn load_directories(&self, collection: &Collection, remote: &Remote) -> Result<()> {
+        let segments = self.segments.iter().map(|held| &*held.segment);
+        let unread: Vec<&Segment> = segments
+            .filter(|it| it.directories.get().is_none())
+            .collect();
+        let kinds = [Kind::StepDirectory, Kind::TextDirectory];
+        let tables = (unread.iter()).flat_map(|segment| kinds.map(|kind| segment.tables.get(kind)));
+        let tables = tables.collect::<Result<Vec<_>>>()?;
+        let loaded = load(remote, &collection.memory(&self.view.head), &tables)?;
+        (unread.par_iter().zip(loaded.par_chunks(kinds.len())))
+            .try_for_each(|(segment, both)| segment.read_directories(&both[0], &both[1]))
+    }
+}

@@ -1,0 +1,172 @@
+//! Where a collection is kept, and how its server is recognised.
+
+use std::{
+    fmt,
+    path::{self, Path, PathBuf},
+    str::FromStr,
+};
+
+use blindgrep_proto::is_collection_name;
+use tonic::transport::Uri;
+
+use crate::{Error, Result};
+
+/// The name of the one collection in a directory store.
+const DIRECTORY_COLLECTION: &str = "default";
+
+/// A directory, or `http(s)://HOST:PORT/NAME`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Store {
+    pub(crate) place: Place,
+    /// `None` leaves it to what this device remembers, and then to the system's authorities.
+    pub(crate) trust: Option<Trust>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    Directory(PathBuf),
+    Server { origin: String, collection: String },
+}
+
+/// Which TLS certificate a server must show.
+#[derive(Clone, PartialEq, Eq, prost::Oneof)]
+pub(crate) enum Trust {
+    /// The one with this SHA-256 hash.
+    #[prost(bytes, tag = "10")]
+    Pin(Vec<u8>),
+    /// One issued by an authority in this PEM text.
+    #[prost(bytes, tag = "11")]
+    Authority(Vec<u8>),
+}
+
+impl Store {
+    /// The store in a local directory.
+    pub fn directory(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let absolute = path::absolute(path).map_err(Error::at(path))?;
+        Ok(Self {
+            place: Place::Directory(absolute.components().collect()),
+            trust: None,
+        })
+    }
+
+    /// Accepts only the TLS certificate with this SHA-256 fingerprint, in hexadecimal.
+    pub fn with_pin(self, fingerprint: &str) -> Result<Self> {
+        let digits = fingerprint.trim().trim_start_matches("sha256:");
+        match hex::decode(digits.replace(':', "")) {
+            Ok(pin) if pin.len() == 32 => self.trusting(Trust::Pin(pin)),
+            _ => Err(Error::BadToken("certificate fingerprint")),
+        }
+    }
+
+    /// Accepts only TLS certificates issued by an authority in `pem`.
+    pub fn with_authority(self, pem: &[u8]) -> Result<Self> {
+        self.trusting(Trust::Authority(pem.to_vec()))
+    }
+
+    fn trusting(mut self, trust: Trust) -> Result<Self> {
+        if !matches!(&self.place, Place::Server { origin, .. } if origin.starts_with("https:")) {
+            return Err(self.error("only an https:// store has a certificate"));
+        }
+        self.trust = Some(trust);
+        Ok(self)
+    }
+
+    /// The directory, if this is a directory store.
+    pub fn path(&self) -> Option<&Path> {
+        match &self.place {
+            Place::Directory(path) => Some(path),
+            Place::Server { .. } => None,
+        }
+    }
+
+    pub(crate) fn collection(&self) -> &str {
+        match &self.place {
+            Place::Directory(_) => DIRECTORY_COLLECTION,
+            Place::Server { collection, .. } => collection,
+        }
+    }
+
+    pub(crate) fn error(&self, why: &'static str) -> Error {
+        let store = self.to_string();
+        Error::BadStore { store, why }
+    }
+}
+
+impl FromStr for Store {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let bad = |why| Error::BadStore {
+            store: format!("{text:?}"),
+            why,
+        };
+        let form = "a store is a directory or http(s)://HOST:PORT/NAME";
+        if text.is_empty() {
+            return Err(bad(form));
+        }
+        if !text.contains("://") {
+            return Self::directory(text);
+        }
+        let uri: Uri = text.parse().map_err(|_| bad(form))?;
+        let (Some(scheme @ ("http" | "https")), Some(authority), None) =
+            (uri.scheme_str(), uri.authority(), uri.query())
+        else {
+            return Err(bad(form));
+        };
+        let collection = uri.path().trim_matches('/').to_owned();
+        if collection.is_empty() || authority.as_str().contains('@') {
+            return Err(bad(form));
+        }
+        if !is_collection_name(&collection) {
+            return Err(bad(
+                "a collection's name has up to 64 letters, digits, '-', '_' or '.', \
+                 and starts with a letter or a digit",
+            ));
+        }
+        let origin = format!("{scheme}://{authority}");
+        Ok(Self {
+            place: Place::Server { origin, collection },
+            trust: None,
+        })
+    }
+}
+
+impl fmt::Display for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.place {
+            Place::Directory(path) => path.display().fmt(f),
+            Place::Server { origin, collection } => write!(f, "{origin}/{collection}"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stores_have_one_spelling() {
+        let spelled = |text: &str| text.parse::<Store>().unwrap().to_string();
+        assert_eq!(spelled("http://localhost:1/a/"), "http://localhost:1/a");
+        assert_eq!(spelled("/a/./b/"), "/a/b");
+        for bad in [
+            "",
+            "ftp://h/a",
+            "http://h",
+            "http://h/a/b",
+            "http://h/..",
+            "http://u@h/a",
+        ] {
+            assert!(bad.parse::<Store>().is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn only_tls_stores_take_a_pin() {
+        let pinned = |store: &str, pin: &str| store.parse::<Store>().unwrap().with_pin(pin);
+        assert!(pinned("https://localhost/a", &"ab".repeat(32)).is_ok());
+        assert!(pinned("https://localhost/a", "abcd").is_err());
+        assert!(pinned("http://localhost/a", &"ab".repeat(32)).is_err());
+    }
+}

@@ -1,0 +1,73 @@
+//! The line that a new member joins with.
+
+use std::{fmt, str::FromStr};
+
+use prost::Message;
+
+use crate::{Error, Store, head::Hash, store::Trust, token};
+
+const PREFIX: &str = "bginvite1";
+
+/// Names a store, the collection's owner and the server's certificate. It holds no secret, but
+/// must reach the new member unaltered.
+#[derive(Clone, Debug)]
+pub struct Invitation {
+    pub(crate) store: Store,
+    pub(crate) genesis: Hash,
+}
+
+#[derive(Message)]
+struct Record {
+    #[prost(string, tag = "1")]
+    store: String,
+    #[prost(bytes, tag = "2")]
+    genesis: Vec<u8>,
+    #[prost(oneof = "Trust", tags = "10, 11")]
+    trust: Option<Trust>,
+}
+
+impl Invitation {
+    /// Where the inviting admin reaches the collection.
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    /// The same invitation, for a member who reaches the collection at another address.
+    pub fn at(mut self, mut store: Store) -> Self {
+        store.trust = store.trust.or(self.store.trust);
+        self.store = store;
+        self
+    }
+}
+
+impl fmt::Display for Invitation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let record = Record {
+            store: self.store.to_string(),
+            genesis: self.genesis.as_bytes().to_vec(),
+            trust: self.store.trust.clone(),
+        };
+        f.write_str(&token::encode(PREFIX, &record.encode_to_vec()))
+    }
+}
+
+impl FromStr for Invitation {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        token::decode(PREFIX, text)
+            .and_then(|bytes| Self::decode(&bytes))
+            .ok_or(Error::BadToken("invitation"))
+    }
+}
+
+impl Invitation {
+    /// Decodes what is left of an invitation once its checksum has passed.
+    pub(crate) fn decode(bytes: &[u8]) -> Option<Self> {
+        let record = Record::decode(bytes).ok()?;
+        let mut store: Store = record.store.parse().ok()?;
+        store.trust = record.trust;
+        let genesis = Hash::from_slice(&record.genesis).ok()?;
+        Some(Self { store, genesis })
+    }
+}

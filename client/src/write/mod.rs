@@ -1,0 +1,243 @@
+//! Adding, mirroring and removing files.
+
+mod batch;
+mod intake;
+mod merge;
+mod options;
+mod policy;
+
+use std::{
+    fs, io, mem,
+    path::{Path, PathBuf},
+};
+
+use rayon::prelude::*;
+
+use batch::Batch;
+use intake::{Intake, Origin, Source, Verdict};
+use options::DEFAULT_SEGMENT_BYTES;
+pub use options::{AddOptions, Changes};
+
+use crate::{
+    Collection, Error, Name, Result, Role, Stage, files,
+    segment::Kind,
+    snapshot::{FileId, Snapshot},
+    team::Access,
+};
+
+/// Files are read in parallel, this many bytes at a time.
+const READ_AHEAD_BYTES: u64 = 16 << 20;
+
+impl Collection {
+    /// Adds files and folders. A file replaces the one of its name, unless it is unchanged.
+    ///
+    /// Each finished segment is committed, so adding again resumes after an interruption.
+    pub fn add(&self, paths: &[PathBuf], options: &AddOptions) -> Result<Changes> {
+        self.add_paths(paths, options, |_| Vec::new())
+    }
+
+    /// Like [`add`](Self::add), and removes the documents under `folder` whose files are gone.
+    pub fn sync(&self, folder: &Path, options: &AddOptions) -> Result<Changes> {
+        let root = Name::from_path(folder);
+        self.add_paths(&[folder.to_owned()], options, |snapshot| {
+            let names = snapshot
+                .readable_files()
+                .map(|file| Name::from(snapshot.name(file)));
+            let mut gone: Vec<Name> = names
+                .filter(|it| it.is_under(&root) && is_gone(it))
+                .collect();
+            gone.sort();
+            gone.dedup();
+            gone
+        })
+    }
+
+    /// Adds `bytes` as the file `name`.
+    pub fn put(&self, name: &Name, bytes: &[u8], options: &AddOptions) -> Result<Changes> {
+        if name.as_bytes().is_empty()
+            || name.as_bytes().len() > 4096
+            || name.as_bytes().contains(&0)
+        {
+            let why = "a name has 1 to 4,096 bytes, none of them zero";
+            return Err(Error::BadOptions(why.to_owned()));
+        }
+        let source = Source {
+            name: name.clone(),
+            len: bytes.len() as u64,
+            origin: Origin::Bytes(bytes),
+        };
+        let mut changes = self.store_sources(&[source], options, |_| Vec::new())?;
+        changes.failed.pop().map_or(Ok(changes), Err)
+    }
+
+    /// Removes files, all of them or none. Their pages stay on the server until they are merged.
+    pub fn remove(&self, names: &[Name]) -> Result<Changes> {
+        self.remove_chosen(|snapshot| names.iter().map(|it| snapshot.whole_file(it)).collect())
+    }
+
+    /// Like [`remove`](Self::remove), but a name may also be a folder.
+    pub fn remove_recursively(&self, names: &[Name]) -> Result<Changes> {
+        self.remove_chosen(|snapshot| {
+            let mut chosen = Vec::new();
+            for name in names {
+                let before = chosen.len();
+                let is_inside = |&file: &FileId| Name::from(snapshot.name(file)).is_under(name);
+                chosen.extend(snapshot.readable_files().filter(is_inside));
+                if chosen.len() == before {
+                    chosen.push(snapshot.whole_file(name)?);
+                }
+            }
+            Ok(chosen)
+        })
+    }
+
+    fn remove_chosen(&self, choose: impl Fn(&Snapshot) -> Result<Vec<FileId>>) -> Result<Changes> {
+        let remote = self.connect()?;
+        let mut removed: Vec<Name> = self.edit_files(&remote, |snapshot, draft| {
+            let files = choose(snapshot)?;
+            files.iter().for_each(|&file| snapshot.remove(draft, file));
+            Ok(files
+                .into_iter()
+                .map(|file| snapshot.shown_name(file))
+                .collect())
+        })?;
+        removed.sort();
+        removed.dedup();
+        self.merge_overdue(&remote, DEFAULT_SEGMENT_BYTES)?;
+        Ok(Changes {
+            removed,
+            stats: remote.stats(),
+            ..Changes::default()
+        })
+    }
+
+    fn add_paths(
+        &self,
+        paths: &[PathBuf],
+        options: &AddOptions,
+        gone: impl FnOnce(&Snapshot) -> Vec<Name>,
+    ) -> Result<Changes> {
+        let own = [Some(self.client.home.path()), self.store().path()];
+        let own: Vec<PathBuf> = own.into_iter().flatten().map(Path::to_owned).collect();
+        let walk = files::walk(paths, &options.walk(), &own)?;
+        let sources = walk.files.into_iter().map(|file| Source {
+            name: file.name.into(),
+            len: file.len,
+            origin: Origin::Path(file.path),
+        });
+        let mut changes = self.store_sources(&sources.collect::<Vec<_>>(), options, gone)?;
+        changes.left_out = walk.left_out;
+        let unreadable = walk.unreadable.into_iter();
+        (changes.failed).extend(unreadable.map(|(path, cause)| Error::Io { path, cause }));
+        Ok(changes)
+    }
+
+    /// `sources` are in the order of their names.
+    fn store_sources(
+        &self,
+        sources: &[Source],
+        options: &AddOptions,
+        gone: impl FnOnce(&Snapshot) -> Vec<Name>,
+    ) -> Result<Changes> {
+        if options.one_round {
+            return Err(Error::TfheNotBuilt);
+        }
+        let (budget, remote) = (options.segment_budget()?, self.connect()?);
+        let (digests, snapshot) = self.with_snapshot(&remote, |snapshot| {
+            snapshot.view.require(Role::Writer)?;
+            Ok((
+                snapshot.load_each(self, &remote, Kind::Digests, |_| true)?,
+                snapshot,
+            ))
+        })?;
+        let access = options
+            .allow
+            .as_ref()
+            .map(|names| Access::named(&snapshot.view, names));
+        let intake = Intake {
+            snapshot: &snapshot,
+            digests,
+            access: access.transpose()?,
+            encoding: options.encoding,
+        };
+        let commit = |batch: Batch| match options.dry_run {
+            true => Ok(()),
+            false => batch.commit(self, &remote, &snapshot, options.allow.is_none()),
+        };
+
+        let (mut changes, mut batch) = (Changes::default(), Batch::default());
+        let (mut done, total) = (0, sources.iter().map(|source| source.len).sum());
+        for group in read_ahead_groups(sources) {
+            self.client.events.progress(Stage::Reading, done, total);
+            let judged = group
+                .par_iter()
+                .map(|it| it.read().map(|bytes| intake.judge(&it.name, bytes)));
+            for (source, judged) in group.iter().zip(judged.collect::<Vec<_>>()) {
+                done += source.len;
+                let (verdict, notice) = match judged {
+                    Ok(judged) => judged?,
+                    Err(unreadable) => {
+                        changes.failed.push(unreadable);
+                        continue;
+                    }
+                };
+                changes.record(source, &verdict, notice);
+                match verdict {
+                    Verdict::Unchanged | Verdict::Hidden => {}
+                    Verdict::Relisted(access) => batch.relisted.push((source.name.clone(), access)),
+                    Verdict::Store { file, audience, .. } => {
+                        if batch.weight + file.weight() as u64 > budget {
+                            commit(mem::take(&mut batch))?;
+                        }
+                        batch.push(audience, file);
+                    }
+                }
+            }
+        }
+        changes.removed = gone(&snapshot);
+        batch.gone = changes.removed.clone();
+        commit(batch)?;
+        if !options.dry_run {
+            self.merge_overdue(&remote, budget)?;
+        }
+        changes.stats = remote.stats();
+        Ok(changes)
+    }
+}
+
+impl Changes {
+    fn record(&mut self, source: &Source, verdict: &Verdict, notice: Option<crate::FileNotice>) {
+        let name = source.name.clone();
+        self.notices
+            .extend(notice.map(|notice| (name.clone(), notice)));
+        match verdict {
+            Verdict::Unchanged => self.unchanged += 1,
+            Verdict::Relisted(_) | Verdict::Store { replaces: true, .. } => self.updated.push(name),
+            Verdict::Hidden | Verdict::Store { .. } => self.added.push(name),
+        }
+        if matches!(verdict, Verdict::Hidden | Verdict::Store { .. }) {
+            self.bytes += source.len;
+        }
+    }
+}
+
+fn read_ahead_groups<'a>(sources: &'a [Source]) -> impl Iterator<Item = &'a [Source<'a>]> {
+    let mut bytes = 0;
+    sources.split_inclusive(move |source| {
+        bytes += source.len;
+        let is_full = bytes >= READ_AHEAD_BYTES;
+        bytes = if is_full { 0 } else { bytes };
+        is_full
+    })
+}
+
+/// Whether the file is certainly no longer on disk. One that cannot be reached is not.
+fn is_gone(name: &Name) -> bool {
+    match fs::symlink_metadata(name.to_path()) {
+        Ok(metadata) => metadata.is_dir(),
+        Err(error) => matches!(
+            error.kind(),
+            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+        ),
+    }
+}

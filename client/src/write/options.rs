@@ -1,0 +1,73 @@
+//! The settings of a change, and its report.
+
+use crate::{Encoding, Error, FileNotice, LeftOut, Name, Result, Stats, files::WalkOptions};
+
+/// Building a segment takes about ten times this much memory.
+pub(super) const DEFAULT_SEGMENT_BYTES: u64 = 320 << 20;
+
+/// How files are found, read and stored. Start from `AddOptions::default()`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct AddOptions {
+    /// Take hidden files and folders.
+    pub hidden: bool,
+    /// Disregard `.gitignore`, `.ignore` and `.rgignore`.
+    pub no_ignore: bool,
+    /// Follow symbolic links inside folders.
+    pub follow_links: bool,
+    /// Read text in this encoding instead of detecting it.
+    pub encoding: Option<Encoding>,
+    /// The members and groups who may read the files. With `None`, a file that is replaced keeps
+    /// its list, and everyone may read a new one.
+    pub allow: Option<Vec<String>>,
+    /// The most text in one segment: by default 320 MiB, and at most 1 GiB. Building a segment
+    /// takes about ten times as much memory.
+    pub segment_bytes: Option<u64>,
+    /// Also prepare the collection for [`Scheme::Tfhe`](crate::Scheme::Tfhe).
+    pub one_round: bool,
+    /// Report what would change, and change nothing.
+    pub dry_run: bool,
+}
+
+/// What a change did.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Changes {
+    /// New files.
+    pub added: Vec<Name>,
+    /// Files whose contents or access list changed.
+    pub updated: Vec<Name>,
+    /// Files that were removed.
+    pub removed: Vec<Name>,
+    /// How many files were already stored as they are.
+    pub unchanged: u64,
+    /// The size of the new and changed files.
+    pub bytes: u64,
+    /// What to know about how files were read.
+    pub notices: Vec<(Name, FileNotice)>,
+    /// Why some files could not be read. The others were stored.
+    pub failed: Vec<Error>,
+    /// What the rules for walking folders left out.
+    pub left_out: LeftOut,
+    /// What the server saw.
+    pub stats: Stats,
+}
+
+impl AddOptions {
+    pub(super) fn walk(&self) -> WalkOptions {
+        WalkOptions {
+            hidden: self.hidden,
+            no_ignore: self.no_ignore,
+            follow_links: self.follow_links,
+        }
+    }
+
+    pub(super) fn segment_budget(&self) -> Result<u64> {
+        match self.segment_bytes.unwrap_or(DEFAULT_SEGMENT_BYTES) {
+            bytes @ 1..=0x4000_0000 => Ok(bytes),
+            _ => Err(Error::BadOptions(
+                "a segment holds from 1 byte to 1 GiB".to_owned(),
+            )),
+        }
+    }
+}
