@@ -10,7 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, bail, ensure};
-use blindgrep_server::{Config, Limits, Server, ServerError, Tls, Token};
+use blindgrep_server::{Bucket, Config, Limits, Server, ServerError, Tls, Token};
 use tracing_subscriber::{
     filter::{LevelFilter, Targets},
     prelude::*,
@@ -20,7 +20,7 @@ use zeroize::Zeroizing;
 /// The options of `blindgrep serve`.
 #[derive(Debug, clap::Args)]
 pub struct ServeArgs {
-    /// Where to keep the collections
+    /// Where to keep the collections; with --storage, only a cache
     #[arg(long, value_name = "DIR")]
     dir: PathBuf,
     /// The address to listen on; port 0 picks a free one
@@ -33,6 +33,8 @@ pub struct ServeArgs {
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
     #[command(flatten)]
+    cluster: ClusterArgs,
+    #[command(flatten)]
     security: SecurityArgs,
     #[command(flatten)]
     limits: LimitArgs,
@@ -41,9 +43,34 @@ pub struct ServeArgs {
 }
 
 #[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Object storage and clusters")]
+struct ClusterArgs {
+    /// Keep the collections in a bucket, reached as the AWS_* variables say
+    #[arg(long, value_name = "s3://BUCKET/PREFIX")]
+    storage: Option<String>,
+    /// If the variables hold no credentials, ask the instance's or container's metadata service
+    #[arg(long, requires = "storage")]
+    instance_credentials: bool,
+    /// The most that copies from the bucket may take in DIR [default: 16G]
+    #[arg(long, value_name = "SIZE", value_parser = size, requires = "storage")]
+    cache_size: Option<u64>,
+    /// First copy the collections of this directory into the bucket
+    #[arg(long, value_name = "DIR", requires = "storage")]
+    import: Option<PathBuf>,
+    /// Share the work among these nodes, this one included; a name stands for all its addresses
+    #[arg(
+        long,
+        value_name = "HOST:PORT,...",
+        value_delimiter = ',',
+        requires = "storage"
+    )]
+    peers: Vec<String>,
+}
+
+#[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Security")]
 struct SecurityArgs {
-    /// Use TLS with a certificate that is generated once and kept in DIR/tls
+    /// Use TLS with a certificate that is generated once and kept with the collections
     #[arg(long, conflicts_with_all = ["tls_cert", "no_tls"])]
     tls: bool,
     /// Use TLS with this PEM certificate chain
@@ -126,6 +153,10 @@ async fn serve(config: Config, address: SocketAddr) -> anyhow::Result<()> {
         Err(error @ ServerError::TlsRequired(_)) => {
             bail!("{error}: pass --tls, or --tls-cert and --tls-key, or else --no-tls")
         }
+        Err(error @ ServerError::CredentialsRequired) => bail!(
+            "{error}: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, \
+             or pass --instance-credentials"
+        ),
         bound => bound?,
     };
     let mut ready = format!("listening on {}\n", server.address());
@@ -144,6 +175,14 @@ impl ServeArgs {
     fn into_config(self) -> anyhow::Result<Config> {
         let (security, limits, monitoring) = (self.security, self.limits, self.monitoring);
         let mut config = Config::new(self.dir);
+        config.bucket = self.cluster.storage.map(|url| {
+            let mut bucket = Bucket::new(url);
+            bucket.instance_credentials = self.cluster.instance_credentials;
+            bucket.cache_bytes = self.cluster.cache_size.unwrap_or(bucket.cache_bytes);
+            bucket.import = self.cluster.import;
+            bucket
+        });
+        config.peers = self.cluster.peers;
         config.memory_budget = self.memory_budget;
         config.threads = self.threads;
         config.tls = match security.tls_cert.zip(security.tls_key) {

@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// How far a proof's time may be from the server's clock.
-const WINDOW_SECONDS: u64 = 5 * 60;
+pub const WINDOW_SECONDS: u64 = 5 * 60;
 
 /// The most nonces remembered: over 6,000 calls a second.
 const MAX_NONCES: usize = 1 << 21;
@@ -27,8 +27,24 @@ pub type MemberKey = [u8; 32];
 pub struct Proven {
     pub collection: String,
     pub member: MemberKey,
+    pub stamp: Stamp,
+}
+
+/// Makes a request good for one use, at about one time.
+pub struct Stamp {
     time: u64,
     nonce: [u8; 16],
+}
+
+impl Stamp {
+    pub fn check(time: u64, nonce: [u8; 16]) -> Outcome<Self> {
+        if time.abs_diff(unix_time().as_secs()) > WINDOW_SECONDS {
+            return Err(Refusal::Unproven(
+                "the request's time is over five minutes from the server's: check both clocks",
+            ));
+        }
+        Ok(Self { time, nonce })
+    }
 }
 
 impl Proven {
@@ -39,11 +55,7 @@ impl Proven {
         else {
             return Err(Refusal::Unproven("the proof of identity is malformed"));
         };
-        if proof.time.abs_diff(unix_time().as_secs()) > WINDOW_SECONDS {
-            return Err(Refusal::Unproven(
-                "the request's time is over five minutes from the server's: check both clocks",
-            ));
-        }
+        let stamp = Stamp::check(proof.time, nonce)?;
         let signed = request.signed_bytes();
         signature::verify(&proof.member, Purpose::Request, &signed, &proof.signature)
             .map_err(|_| Refusal::Unproven("the request's signature is not valid"))?;
@@ -55,8 +67,7 @@ impl Proven {
         Ok(Self {
             collection: proof.collection.clone(),
             member,
-            time: proof.time,
-            nonce,
+            stamp,
         })
     }
 }
@@ -77,21 +88,21 @@ impl Caller {
         needed: Role,
     ) -> Outcome<Self> {
         let collection = collections.current(name)?;
-        let role = collection.head.roles.get(&member[..]);
-        if *role.ok_or(Refusal::Stranger)? < needed {
-            return Err(Refusal::Forbidden("a reader cannot change the collection"));
-        }
+        collection.require(&member, needed)?;
         Ok(Self { member, collection })
     }
 }
 
 /// The nonces of the proofs that are still valid, by their second.
+///
+/// A restart forgets them, and each node has its own. A request replayed there still changes
+/// nothing, since names, generations and parts can each be taken only once.
 #[derive(Default)]
 pub struct Nonces(Mutex<BTreeMap<u64, HashSet<[u8; 16]>>>);
 
 impl Nonces {
     /// Accepts each proof once. Call it last, so that strangers cannot fill the memory.
-    pub fn spend(&self, proof: &Proven) -> Outcome<()> {
+    pub fn spend(&self, proof: &Stamp) -> Outcome<()> {
         let oldest = unix_time().as_secs().saturating_sub(WINDOW_SECONDS);
         let mut seconds = lock(&self.0);
         while let Some(expired) = seconds.first_entry().filter(|it| *it.key() < oldest) {

@@ -130,7 +130,7 @@ impl Drop for Call {
         if let Some(Err(error)) = self.node.transcript.as_ref().map(|it| it.append(record)) {
             tracing::error!(%error, "cannot write the transcript");
         }
-        let reason = self.refusal.as_ref().map(tracing::field::display);
+        let reason = self.refusal.as_ref().map(Refusal::cause);
         macro_rules! log {
             ($level:ident) => {
                 tracing::$level!(

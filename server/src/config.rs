@@ -5,19 +5,28 @@ use std::{fmt, net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
+use crate::{ServerError, error::Refusal};
+
 /// The settings of a [`Server`](crate::Server) or an [`Embedded`](crate::Embedded) one.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Config {
-    /// Holds the collections, the cache and a generated certificate.
+    /// Holds everything, or only copies of parts if there is a bucket.
     pub dir: PathBuf,
+    /// Holds everything in place of the directory.
+    pub bucket: Option<Bucket>,
+    /// The nodes that share this server's storage and its work, each as `HOST:PORT`.
+    ///
+    /// A name stands for all of its addresses. The list should include this node.
+    pub peers: Vec<String>,
     /// Bytes for tables, keys and lookups. By default half of the machine's or cgroup's memory.
     pub memory_budget: Option<u64>,
     /// Threads for lookups. By default one for each core.
     pub threads: Option<NonZeroUsize>,
     /// Bounds on what callers may use.
     pub limits: Limits,
-    /// Needed to create a collection. Without one, only a server on loopback creates any.
+    /// Needed to create a collection. Without one, only a server on loopback creates any,
+    /// and not under [`Tls::Off`].
     pub operator_token: Option<Token>,
     /// How connections are protected.
     pub tls: Tls,
@@ -34,6 +43,8 @@ impl Config {
     pub fn new(dir: impl Into<PathBuf>) -> Self {
         Self {
             dir: dir.into(),
+            bucket: None,
+            peers: Vec::new(),
             memory_budget: None,
             threads: None,
             limits: Limits::default(),
@@ -43,6 +54,45 @@ impl Config {
             transcript_ciphertexts: false,
             metrics_address: None,
         }
+    }
+
+    /// Blames the bucket, or else the directory.
+    pub(crate) fn storage_error(&self, refusal: &Refusal) -> ServerError {
+        match &self.bucket {
+            Some(bucket) => bucket.error(refusal.cause()),
+            None => ServerError::folder(&self.dir, refusal),
+        }
+    }
+}
+
+/// A place in an S3-compatible store. The `AWS_*` variables give the endpoint and credentials.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Bucket {
+    /// `s3://BUCKET` or `s3://BUCKET/PREFIX`.
+    pub url: String,
+    /// Whether to ask the machine's metadata service when the variables hold no credentials.
+    pub instance_credentials: bool,
+    /// The most that copies of parts may take in the server's directory.
+    pub cache_bytes: u64,
+    /// A directory whose collections are copied into the bucket at the start.
+    pub import: Option<PathBuf>,
+}
+
+impl Bucket {
+    /// The default settings for the place at `url`.
+    pub fn new(url: impl Into<String>) -> Self {
+        Self {
+            url: url.into(),
+            instance_credentials: false,
+            cache_bytes: 16 << 30,
+            import: None,
+        }
+    }
+
+    pub(crate) fn error(&self, cause: String) -> ServerError {
+        let place = self.url.clone();
+        ServerError::Storage { place, cause }
     }
 }
 
@@ -88,7 +138,7 @@ pub enum Tls {
     LoopbackOnly,
     /// No TLS on any address, as behind a proxy that provides it.
     Off,
-    /// A self-signed certificate, made on the first start and kept in the server's directory.
+    /// A self-signed certificate, made on the first start and kept in the server's storage.
     Generated,
     /// The operator's certificate.
     Files {

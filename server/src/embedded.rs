@@ -1,6 +1,6 @@
 //! A server inside its client's process.
 
-use std::{convert::Infallible, fmt};
+use std::{convert::Infallible, fmt, sync::Arc};
 
 use tokio::{
     io::DuplexStream,
@@ -29,8 +29,9 @@ pub struct Embedded {
 
 impl Embedded {
     /// Starts the server. The settings that concern the network are ignored.
-    pub fn start(config: Config) -> Result<Self, ServerError> {
-        let storage = Box::new(Local::new(config.dir.clone()));
+    pub fn start(mut config: Config) -> Result<Self, ServerError> {
+        (config.bucket, config.peers) = (None, Vec::new());
+        let storage = Arc::new(Local::new(config.dir.clone()));
         let node = Node::new(&config, storage, Reach::Process)?;
         let runtime = Builder::new_multi_thread()
             .worker_threads(1)

@@ -38,6 +38,20 @@ pub enum ServerError {
     /// The certificate or its key is unusable.
     #[error("cannot set up TLS")]
     Tls(#[source] Cause),
+    /// The directory or the bucket cannot hold collections.
+    #[error("cannot use {place}: {cause}")]
+    Storage {
+        /// Which one.
+        place: String,
+        /// Why not.
+        cause: String,
+    },
+    /// The environment holds no credentials for the bucket, and the machine's are not allowed.
+    #[error("there are no credentials for the bucket")]
+    CredentialsRequired,
+    /// A peer is not given as `HOST:PORT`.
+    #[error("a peer must be HOST:PORT, not {0:?}")]
+    Peer(String),
     /// The system gave no threads.
     #[error("cannot start threads")]
     Threads(#[source] Cause),
@@ -47,6 +61,13 @@ pub enum ServerError {
 }
 
 impl ServerError {
+    pub(crate) fn folder(path: &Path, refusal: &Refusal) -> Self {
+        Self::Storage {
+            place: path.display().to_string(),
+            cause: refusal.cause(),
+        }
+    }
+
     pub(crate) fn file(path: &Path) -> impl FnOnce(io::Error) -> Self {
         let path = path.to_owned();
         |source| Self::File { path, source }
@@ -87,6 +108,12 @@ pub(crate) enum Refusal {
     Overloaded,
     #[error("the server's storage failed: {0}")]
     Storage(String),
+    /// The cause names the endpoint and the bucket, so only the log has it.
+    #[error("the server's object store is unreachable, or refused a request")]
+    Bucket(String),
+    /// Another node's refusal.
+    #[error("{1}")]
+    Relayed(Code, String),
     #[error("the stored object {0} is damaged or missing")]
     Damaged(String),
     #[error("the stored object {object} has format {version}, which needs a newer blindgrep")]
@@ -98,6 +125,14 @@ pub(crate) enum Refusal {
 }
 
 impl Refusal {
+    /// The reason, for the operator.
+    pub fn cause(&self) -> String {
+        match self {
+            Self::Storage(cause) | Self::Bucket(cause) => cause.clone(),
+            other => other.to_string(),
+        }
+    }
+
     pub fn code(&self) -> Code {
         match self {
             Self::Unproven(_) => Code::Unauthenticated,
@@ -108,7 +143,8 @@ impl Refusal {
             Self::NoTable => Code::NotFound,
             Self::NotUploaded(_) | Self::NoKey => Code::FailedPrecondition,
             Self::DiskFull | Self::Quota(_) => Code::ResourceExhausted,
-            Self::Overloaded | Self::Storage(_) => Code::Unavailable,
+            Self::Overloaded | Self::Storage(_) | Self::Bucket(_) => Code::Unavailable,
+            Self::Relayed(code, _) => *code,
             Self::Damaged(_) | Self::NewerFormat { .. } => Code::DataLoss,
             Self::Cancelled => Code::Cancelled,
             Self::Crashed => Code::Internal,

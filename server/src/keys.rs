@@ -1,18 +1,16 @@
-//! Members' evaluation keys: parsed in memory, and kept on disk for the next process.
+//! Members' evaluation keys: parsed in memory, and stored for other nodes and later processes.
 //!
 //! This is only a cache. A key that is lost costs its client one more call.
 
 use std::{
     collections::HashMap,
-    fs,
-    io::{self, ErrorKind},
-    path::PathBuf,
     sync::{Arc, Mutex},
     time::Instant,
 };
 
 use blindgrep_crypto::{paillier::PaillierServer, pir::PirServer, rlwe::RlweServer};
 use blindgrep_proto::v1::Scheme;
+use bytes::Bytes;
 use hex::FromHex;
 use prometheus_client::metrics::gauge::Gauge;
 
@@ -20,7 +18,7 @@ use crate::{
     auth::{Caller, MemberKey},
     collections::Snapshot,
     error::{Outcome, Refusal},
-    storage::format,
+    storage::{Storage, format},
     tasks::lock,
 };
 
@@ -71,6 +69,16 @@ impl KeyId {
             hash,
         }
     }
+
+    /// Its name in the collection's folder of keys.
+    fn name(&self) -> String {
+        let (member, hash) = (hex::encode(self.member), hex::encode(self.hash));
+        format!("{member}-{}-{hash}", self.scheme as i32)
+    }
+
+    fn key(&self) -> String {
+        format!("{}/{}", folder(&self.collection), self.name())
+    }
 }
 
 struct Entry {
@@ -80,7 +88,7 @@ struct Entry {
 }
 
 pub struct Keys {
-    folder: PathBuf,
+    storage: Arc<dyn Storage>,
     per_member: usize,
     budget: usize,
     entries: Mutex<HashMap<KeyId, Entry>>,
@@ -88,9 +96,9 @@ pub struct Keys {
 }
 
 impl Keys {
-    pub fn new(folder: PathBuf, per_member: usize, budget: usize, memory: Gauge) -> Self {
+    pub fn new(storage: Arc<dyn Storage>, per_member: usize, budget: usize, memory: Gauge) -> Self {
         Self {
-            folder,
+            storage,
             per_member: per_member.max(1),
             budget,
             entries: Mutex::default(),
@@ -99,38 +107,57 @@ impl Keys {
     }
 
     /// Checks and keeps the key whose hash is in `id`. Blocks.
-    pub fn put(&self, id: &KeyId, bytes: &[u8]) -> Outcome<Key> {
+    pub fn put(&self, id: &KeyId, bytes: &Bytes) -> Outcome<Key> {
         let key = self.remember(id, bytes)?;
         if let Err(error) = self.save(id, bytes) {
-            tracing::warn!(%error, "cannot save an evaluation key");
+            tracing::warn!(error = error.cause(), "cannot save an evaluation key");
         }
         Ok(key)
     }
 
-    /// Finds a key in memory or on disk. Blocks.
+    /// Finds a key in memory or in the storage. Blocks.
     pub fn get(&self, id: &KeyId) -> Outcome<Key> {
         if let Some(entry) = lock(&self.entries).get_mut(id) {
             entry.used = Instant::now();
             return Ok(entry.key.clone());
         }
-        let bytes = self.load(id)?;
-        self.remember(id, &bytes).map_err(|_| Refusal::NoKey)
+        let (key, mut object) = (id.key(), Vec::new());
+        if self.storage.read(&key, &mut object) != Ok(true) {
+            return Err(Refusal::NoKey);
+        }
+        match format::KEY.body(&key, &object) {
+            Ok(bytes) if blake3::hash(bytes) == id.hash => self.remember(id, bytes).ok(),
+            _ => {
+                // It would stand in the way of the copy that the client sends next.
+                let _ = self.storage.delete(&folder(&id.collection), &[id.name()]);
+                None
+            }
+        }
+        .ok_or(Refusal::NoKey)
     }
 
-    /// Forgets the keys of those who are no longer members. Blocks.
+    /// Drops from memory the keys of those who are no longer members.
     pub fn retain_members(&self, collection: &Snapshot) {
         let is_member = |member: &MemberKey| collection.head.roles.contains_key(&member[..]);
         let mut entries = lock(&self.entries);
         entries.retain(|id, _| id.collection != collection.name || is_member(&id.member));
         self.memory.set(memory_of(&entries) as i64);
-        drop(entries);
-        let folders = fs::read_dir(self.folder.join(&*collection.name));
-        for folder in folders.into_iter().flatten().flatten() {
-            let member = MemberKey::from_hex(folder.file_name().as_encoded_bytes());
-            if member.is_ok_and(|member| !is_member(&member)) {
-                let _ = fs::remove_dir_all(folder.path());
-            }
-        }
+    }
+
+    /// Deletes the stored keys of those who are no longer members. Blocks.
+    pub fn sweep(&self, collection: &Snapshot) -> Outcome<()> {
+        let is_orphan = |name: &String| {
+            let member = name.split('-').next().map(MemberKey::from_hex);
+            matches!(member, Some(Ok(member)) if !collection.head.roles.contains_key(&member[..]))
+        };
+        let folder = folder(&collection.name);
+        let names = self
+            .storage
+            .list(&folder, "")?
+            .into_iter()
+            .map(|it| it.name);
+        let orphans: Vec<_> = names.filter(is_orphan).collect();
+        self.storage.delete(&folder, &orphans)
     }
 
     fn remember(&self, id: &KeyId, bytes: &[u8]) -> Outcome<Key> {
@@ -162,44 +189,22 @@ impl Keys {
         Ok(key)
     }
 
-    /// The member's folder, and the key's file in it.
-    fn place(&self, id: &KeyId) -> (PathBuf, PathBuf) {
-        let folder = self.folder.join(&*id.collection);
-        let folder = folder.join(hex::encode(id.member));
-        let file = folder.join(format!("{}-{}", id.scheme as i32, hex::encode(id.hash)));
-        (folder, file)
+    /// Stores a key, in place of the member's oldest if they have too many.
+    fn save(&self, id: &KeyId, bytes: &Bytes) -> Outcome<()> {
+        let folder = folder(&id.collection);
+        let mut others = self.storage.list(&folder, &hex::encode(id.member))?;
+        others.retain(|other| other.name != id.name());
+        others.sort_by_key(|other| other.modified);
+        let oldest = others.into_iter().rev().skip(self.per_member - 1);
+        let oldest: Vec<_> = oldest.map(|other| other.name).collect();
+        self.storage.delete(&folder, &oldest)?;
+        let pieces = [format::KEY.header().into(), bytes.clone()];
+        self.storage.create(&id.key(), &pieces).map(drop)
     }
+}
 
-    /// The hash catches a torn write, so saving needs neither a rename nor a sync.
-    fn load(&self, id: &KeyId) -> Outcome<Vec<u8>> {
-        let object = fs::read(self.place(id).1).map_err(|_| Refusal::NoKey)?;
-        match format::KEY.body("key", &object) {
-            Ok(bytes) if blake3::hash(bytes) == id.hash => Ok(bytes.to_vec()),
-            _ => Err(Refusal::NoKey),
-        }
-    }
-
-    fn save(&self, id: &KeyId, bytes: &[u8]) -> io::Result<()> {
-        let (folder, file) = self.place(id);
-        fs::create_dir_all(&folder)?;
-        let mut others = Vec::new();
-        for entry in fs::read_dir(&folder)?.flatten() {
-            if entry.path() != file {
-                let modified = entry.metadata().and_then(|it| it.modified());
-                others.push((modified.ok(), entry.path()));
-            }
-        }
-        others.sort();
-        for (_, path) in others.iter().rev().skip(self.per_member - 1) {
-            match fs::remove_file(path) {
-                Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),
-                _ => {}
-            }
-        }
-        fs::write(&file, [&format::KEY.header(), bytes].concat()).inspect_err(|_| {
-            let _ = fs::remove_file(&file);
-        })
-    }
+fn folder(collection: &str) -> String {
+    format!("cache/keys/{collection}")
 }
 
 fn memory_of(entries: &HashMap<KeyId, Entry>) -> usize {

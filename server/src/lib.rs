@@ -5,10 +5,13 @@
 
 mod auth;
 mod call;
+mod cluster;
 mod collections;
 mod config;
 mod embedded;
 mod error;
+mod gate;
+mod intake;
 mod keys;
 mod lookup;
 mod memory;
@@ -20,9 +23,10 @@ mod storage;
 mod tasks;
 mod tls;
 pub mod transcript;
+mod transfer;
 mod transport;
 
-pub use config::{Config, Limits, Tls, Token};
+pub use config::{Bucket, Config, Limits, Tls, Token};
 pub use embedded::Embedded;
 pub use error::ServerError;
 pub use server::Server;

@@ -5,6 +5,9 @@ use std::{fs, path::Path};
 /// Assumed where the system does not say.
 const FALLBACK_BYTES: u64 = 4 << 30;
 
+/// Lets a few uploads run together under any budget.
+const LEAST_MESSAGE_BYTES: usize = 64 << 20;
+
 /// The memory budget, divided among its uses. All are in bytes.
 #[derive(Debug, Clone, Copy)]
 pub struct Budget {
@@ -14,6 +17,8 @@ pub struct Budget {
     pub queries: usize,
     /// Parts as read from storage.
     pub buffers: usize,
+    /// Requests as they arrive, and again as much for downloads.
+    pub messages: usize,
     /// Parts in NTT form.
     pub parts: usize,
 }
@@ -27,11 +32,12 @@ impl Budget {
         let queries = (total / 4).min(2 << 30);
         let buffers = (total / 8).min(256 << 20);
         // Messages in transit, stacks and the allocator's slack.
-        let other = (total / 8).min(256 << 20);
+        let other = (total / 8).min(2 << 30);
         Self {
             keys,
             queries,
             buffers,
+            messages: (other / 2).max(LEAST_MESSAGE_BYTES),
             parts: total - keys - queries - buffers - other,
         }
     }

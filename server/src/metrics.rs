@@ -34,6 +34,10 @@ pub struct Metrics {
     pub read_bytes: Counter,
     pub held_bytes: Gauge,
     pub key_bytes: Gauge,
+    pub copied_bytes: Gauge,
+    pub nodes: Gauge,
+    pub peer_scans: Counter,
+    pub failovers: Counter,
     registry: Registry,
 }
 
@@ -55,7 +59,7 @@ impl Metrics {
             request_bytes: add(to, "request_bytes", "Bytes in requests"),
             response_bytes: add(to, "response_bytes", "Bytes in replies"),
             active_calls: add(to, "active_calls", "Calls in progress"),
-            queued_calls: add(to, "queued_calls", "Lookups waiting for their turn"),
+            queued_calls: add(to, "queued_calls", "Calls waiting for their turn"),
             queries: add(to, "queries", "Queries answered"),
             passes: add(to, "passes", "Passes over a part"),
             shared_passes: add(to, "shared_passes", "Passes saved by sharing"),
@@ -63,6 +67,10 @@ impl Metrics {
             read_bytes: add(to, "read_bytes", "Bytes that passes read from storage"),
             held_bytes: add(to, "held_bytes", "Memory in parts in NTT form"),
             key_bytes: add(to, "key_bytes", "Memory in evaluation keys"),
+            copied_bytes: add(to, "copied_bytes", "Disk in copies of a bucket's parts"),
+            nodes: add(to, "nodes", "Nodes that answer, this one included"),
+            peer_scans: add(to, "peer_scans", "Scans done for other nodes"),
+            failovers: add(to, "failovers", "Tasks taken from a failed node"),
             registry,
         }
     }

@@ -2,18 +2,24 @@
 
 use std::{num::NonZeroUsize, sync::Arc, thread};
 
-use blindgrep_proto::{Request, v1::Role};
+use blindgrep_proto::{
+    Request,
+    v1::{self, Role},
+};
 
 use crate::{
     Config, ServerError, Token,
     auth::{Caller, Nonces, Proven},
+    cluster::{Cluster, Shard},
     collections::{Collections, MAX_PART_BYTES, Snapshot},
     error::{Outcome, Refusal},
+    gate::Gate,
+    intake::Intake,
     keys::Keys,
-    lookup::{Gate, PartCache, QuickLane, SlowLane, one_round},
+    lookup::{PartCache, QuickLane, SlowLane, one_round},
     memory::Budget,
     metrics::Metrics,
-    storage::Storage,
+    storage::{Copies, Storage},
     tasks::blocking,
     transcript,
 };
@@ -29,22 +35,28 @@ pub enum Reach {
 
 pub struct Node {
     pub collections: Arc<Collections>,
+    pub cluster: Option<Arc<Cluster>>,
     pub keys: Arc<Keys>,
+    pub cache: Arc<PartCache>,
     pub quick: QuickLane,
     pub slow: SlowLane,
     /// Bounds the memory of one-round searches.
     pub one_round: Gate,
+    pub intake: Intake,
+    /// One turn for each byte that downloads may hold.
+    pub downloads: Gate,
     pub metrics: Arc<Metrics>,
     pub transcript: Option<transcript::Writer>,
-    nonces: Nonces,
+    pub nonces: Nonces,
     operator_token: Option<Token>,
     reach: Reach,
 }
 
 impl Node {
+    /// Blocks, unless the server is embedded.
     pub fn new(
         config: &Config,
-        storage: Box<dyn Storage>,
+        storage: Arc<dyn Storage>,
         reach: Reach,
     ) -> Result<Arc<Self>, ServerError> {
         let limits = &config.limits;
@@ -56,7 +68,7 @@ impl Node {
         let buffers = (budget.buffers / MAX_PART_BYTES).clamp(2, 2 * threads + 2);
         let metrics = Arc::new(Metrics::new());
         let keys = Arc::new(Keys::new(
-            config.dir.join("cache").join("keys"),
+            Arc::clone(&storage),
             limits.keys_per_member,
             budget.keys,
             metrics.key_bytes.clone(),
@@ -75,24 +87,42 @@ impl Node {
                 });
             })
         };
-        let collections = Arc::new(Collections::new(storage, limits.clone(), buffers, forget));
+        let copies = config.bucket.as_ref().map(|bucket| {
+            let gauge = metrics.copied_bytes.clone();
+            let copies = Copies::open(config.dir.clone(), bucket.cache_bytes, gauge);
+            copies.map_err(|refusal| ServerError::folder(&config.dir, &refusal))
+        });
+        let cluster = (!config.peers.is_empty())
+            .then(|| Cluster::new(config, &*storage, metrics.failovers.clone()).map(Arc::new));
+        metrics.nodes.set(cluster.is_none().into());
+        let collections = Collections::new(storage, copies.transpose()?, limits, buffers, forget);
+        let collections = Arc::new(collections);
         let transcript = config.transcript.as_ref();
         let open = |path: &_| transcript::Writer::open(path, config.transcript_ciphertexts);
         let quick = QuickLane::new(
-            limits,
+            config,
             threads,
             budget.queries,
             buffers,
-            cache,
+            Arc::clone(&cache),
             &collections,
             &metrics,
         )?;
         Ok(Arc::new(Self {
-            slow: SlowLane::new(limits, threads, quick.activity(), &metrics),
+            slow: SlowLane::new(limits, threads, quick.activity.clone(), &metrics),
             one_round: one_round::gate(budget.queries, limits, &metrics),
             quick,
             transcript: transcript.map(|path| open(path.as_path())).transpose()?,
+            intake: Intake::new(budget.messages),
+            downloads: Gate::new(
+                budget.messages,
+                limits.queue,
+                limits.queue_wait,
+                &metrics.queued_calls,
+            ),
             collections,
+            cluster: cluster.transpose()?,
+            cache,
             keys,
             metrics,
             nonces: Nonces::default(),
@@ -105,7 +135,7 @@ impl Node {
     pub fn admit(&self, request: &impl Request, role: Role) -> Outcome<Caller> {
         let proof = Proven::check(request)?;
         let caller = Caller::check(&self.collections, &proof.collection, proof.member, role)?;
-        self.nonces.spend(&proof)?;
+        self.nonces.spend(&proof.stamp)?;
         Ok(caller)
     }
 
@@ -119,8 +149,59 @@ impl Node {
             None if self.reach == Reach::Network => Err(Refusal::Forbidden(
                 "this server creates no collections, since its operator has set no token",
             )),
-            _ => self.nonces.spend(&proof).map(|()| proof),
+            _ => self.nonces.spend(&proof.stamp).map(|()| proof),
         }
+    }
+
+    /// Makes a commit over `old`, here or on the node that orders the collection's commits.
+    pub async fn commit(
+        self: &Arc<Self>,
+        commit: v1::NodeCommit,
+        old: Arc<Snapshot>,
+    ) -> Outcome<()> {
+        let passed = match &self.cluster {
+            Some(cluster) => cluster.pass_commit(&commit).await,
+            None => None,
+        };
+        let node = Arc::clone(self);
+        blocking(move || {
+            passed.unwrap_or_else(|| node.commit_here(commit))?;
+            if let Err(error) = node.tidy_after(&old) {
+                let (collection, error) = (&*old.name, error.cause());
+                tracing::warn!(collection, error, "cannot tidy after a commit");
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// Blocks.
+    pub fn commit_here(&self, commit: v1::NodeCommit) -> Outcome<()> {
+        let head = commit.head.unwrap_or_default();
+        (self.collections).commit(&commit.collection, &commit.member, head)
+    }
+
+    fn tidy_after(&self, old: &Snapshot) -> Outcome<()> {
+        // An embedded server does not live to see a timer.
+        if self.reach == Reach::Process {
+            return self.sweep(&old.name);
+        }
+        let now = self.collections.current(&old.name)?;
+        if now.head.message.roster != old.head.message.roster {
+            self.keys.sweep(&now)?;
+        }
+        Ok(())
+    }
+
+    /// Drops what is cached of a collection's past. One node also deletes its garbage. Blocks.
+    pub fn sweep(&self, name: &str) -> Outcome<()> {
+        let now = self.collections.current(name)?;
+        let view = self.cluster.as_deref().map(Cluster::view);
+        if view.is_none_or(|view| view.owner(Shard::head(name)).is_none()) {
+            self.collections.sweep(name)?;
+            self.keys.sweep(&now)?;
+        }
+        Ok(())
     }
 
     /// Checks that the caller of a long call has not been removed since it began.

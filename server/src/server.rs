@@ -1,24 +1,26 @@
 //! A server on a socket.
 
-use std::{fmt, fs, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
+use std::{fmt, fs, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
-use blindgrep_proto::{DESCRIPTORS, v1::store_server::SERVICE_NAME};
+use blindgrep_proto::{
+    DESCRIPTORS, MAX_MESSAGE_BYTES,
+    v1::{cluster_server::ClusterServer, store_server::SERVICE_NAME},
+};
 use tokio::{
-    net::TcpListener,
-    sync::oneshot,
+    net::{TcpListener, TcpStream},
+    sync::{mpsc, oneshot},
     time::{sleep, timeout},
 };
-use tonic::{
-    service::Routes,
-    transport::{ServerTlsConfig, server::TcpIncoming},
-};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{service::Routes, transport::ServerTlsConfig};
 use tonic_health::ServingStatus;
+use tower::util::MapRequestLayer;
 
 use crate::{
-    Config, ServerError, Tls,
+    Config, ServerError, Tls, cluster, collections,
     error::{Outcome, Refusal},
     node::{Node, Reach},
-    storage::Local,
+    storage::{Local, S3, Storage},
     tasks::{Task, blocking},
     tls::Certificate,
     transport,
@@ -32,6 +34,11 @@ const PING_EVERY: Duration = Duration::from_secs(60);
 const PING_TIMEOUT: Duration = Duration::from_secs(120);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// The pause after a failed accept, which mostly means that no file descriptor is free.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+/// Lets a node find its peers before it decides whose garbage is its to collect.
+const FIRST_CLUSTER_SWEEP: Duration = Duration::from_secs(10);
 const LONGEST_SWEEP_PAUSE: Duration = Duration::from_secs(15 * 60);
 
 /// A server that is bound to its address, and answers once it [runs](Self::run).
@@ -57,8 +64,25 @@ impl Listener {
         Ok(Self { socket, address })
     }
 
-    fn incoming(self) -> TcpIncoming {
-        TcpIncoming::from(self.socket).with_nodelay(Some(true))
+    /// Accepts connections until the task is dropped, which closes the port.
+    fn accept(self) -> (Task<()>, ReceiverStream<io::Result<TcpStream>>) {
+        let (sender, receiver) = mpsc::channel(1);
+        let task = Task::spawn(async move {
+            loop {
+                match self.socket.accept().await {
+                    Ok((stream, _)) => {
+                        let _ = stream.set_nodelay(true);
+                        let sent = sender.send(Ok(stream)).await;
+                        sent.map_err(|_| Refusal::Cancelled)?;
+                    }
+                    Err(error) => {
+                        tracing::warn!(%error, "cannot accept a connection");
+                        sleep(ACCEPT_PAUSE).await;
+                    }
+                }
+            }
+        });
+        (task, receiver.into())
     }
 }
 
@@ -66,28 +90,32 @@ impl Server {
     /// Checks the settings, opens the storage and binds `address`. Port 0 picks a free port.
     pub async fn bind(config: Config, address: SocketAddr) -> Result<Self, ServerError> {
         let reach = match config.tls {
+            // A proxy in front brings the network to loopback.
+            Tls::Off => Reach::Network,
             _ if address.ip().to_canonical().is_loopback() => Reach::Loopback,
             Tls::LoopbackOnly => return Err(ServerError::TlsRequired(address)),
             _ => Reach::Network,
         };
-        fs::create_dir_all(&config.dir).map_err(ServerError::file(&config.dir))?;
-        let certificate = Certificate::load(&config)?;
+        if reach == Reach::Network && config.operator_token.is_none() {
+            tracing::warn!("there is no operator token, so nobody can create a collection");
+        }
+        let (metrics, lifetime) = (config.metrics_address, config.limits.upload_lifetime);
+        let opened = tokio::task::spawn_blocking(move || open(&config, reach)).await;
+        let (node, certificate) = opened.map_err(|error| ServerError::Threads(error.into()))??;
         let mut builder = transport::builder()
             .http2_keepalive_interval(Some(PING_EVERY))
             .http2_keepalive_timeout(Some(PING_TIMEOUT));
         if let Some(certificate) = &certificate {
-            let tls = ServerTlsConfig::new().identity(certificate.identity());
+            let tls = ServerTlsConfig::new().identity(certificate.identity.clone());
             let secured = builder.tls_config(tls.timeout(HANDSHAKE_TIMEOUT));
             builder = secured.map_err(|error| ServerError::Tls(error.into()))?;
         }
-        let storage = Box::new(Local::new(config.dir.clone()));
-        let metrics = match config.metrics_address {
+        let metrics = match metrics {
             Some(address) => Some(Listener::bind(address).await?),
             None => None,
         };
-        let lifetime = config.limits.upload_lifetime;
         Ok(Self {
-            node: Node::new(&config, storage, reach)?,
+            node,
             builder,
             listener: Listener::bind(address).await?,
             metrics,
@@ -112,7 +140,7 @@ impl Server {
     }
 
     /// Serves until `shutdown` completes, then gives running calls 20 seconds to finish.
-    pub async fn run(mut self, shutdown: impl Future<Output = ()>) -> Result<(), ServerError> {
+    pub async fn run(self, shutdown: impl Future<Output = ()>) -> Result<(), ServerError> {
         let (health, health_service) = tonic_health::server::health_reporter();
         let set_health = async |status| {
             health.set_service_status("", status).await;
@@ -126,7 +154,9 @@ impl Server {
                 .with_service_name(SERVICE_NAME)
                 .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
         };
+        let peers = ClusterServer::new(cluster::Service(Arc::clone(&self.node)));
         let routes = Routes::new(transport::store(&self.node))
+            .add_service(peers.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(health_service)
             .add_service(reflection().build_v1().map_err(transport_error)?)
             .add_service(reflection().build_v1alpha().map_err(transport_error)?);
@@ -134,19 +164,21 @@ impl Server {
         let _sweeper = Task::spawn(sweep(Arc::clone(&self.node), self.sweep_pause));
         let metrics = |listener| Task::spawn(serve_metrics(Arc::clone(&self.node), listener));
         let _metrics = self.metrics.map(metrics);
+        let watch = |cluster| Task::spawn(cluster::watch(Arc::clone(&self.node), cluster));
+        let _watcher = self.node.cluster.clone().map(watch);
         let (stop, stopped) = oneshot::channel::<()>();
-        let serving = self.builder.add_routes(routes);
-        let mut serving = pin!(
-            serving.serve_with_incoming_shutdown(self.listener.incoming(), async {
-                stopped.await.unwrap_or(())
-            })
-        );
+        let (accepting, incoming) = self.listener.accept();
+        let intake = self.node.intake.clone();
+        let meter = MapRequestLayer::new(move |request| intake.meter(request));
+        let serving = self.builder.layer(meter).add_routes(routes);
+        let stopped = async { stopped.await.unwrap_or(()) };
+        let mut serving = pin!(serving.serve_with_incoming_shutdown(incoming, stopped));
         tokio::select! {
             ended = &mut serving => return ended.map_err(transport_error),
             () = shutdown => tracing::info!("stopping"),
         }
         set_health(ServingStatus::NotServing).await;
-        drop(stop);
+        drop((stop, accepting));
         let drained = timeout(DRAIN, serving).await.unwrap_or_else(|_| {
             tracing::warn!("stopped with calls unfinished");
             Ok(())
@@ -168,21 +200,61 @@ fn transport_error(error: impl std::error::Error + Send + Sync + 'static) -> Ser
     ServerError::Transport(error.into())
 }
 
+/// Opens the storage, and all that is read from it at the start. Blocks.
+fn open(config: &Config, reach: Reach) -> Result<(Arc<Node>, Option<Certificate>), ServerError> {
+    fs::create_dir_all(&config.dir).map_err(ServerError::file(&config.dir))?;
+    let storage: Arc<dyn Storage> = match &config.bucket {
+        Some(bucket) => Arc::new(S3::open(bucket)?),
+        None => Arc::new(Local::new(config.dir.clone())),
+    };
+    if let Some(dir) = config.bucket.as_ref().and_then(|it| it.import.as_ref()) {
+        let names = match collections::import(&Local::new(dir.clone()), &*storage) {
+            Ok(names) if names.is_empty() => Err(Refusal::Invalid("it holds no collection")),
+            other => other,
+        };
+        let names = names.map_err(|refusal| match refusal {
+            Refusal::Bucket(_) => config.storage_error(&refusal),
+            _ => ServerError::folder(dir, &refusal),
+        })?;
+        for name in names {
+            tracing::info!(collection = &*name, "the collection is in the bucket");
+        }
+    }
+    let certificate = Certificate::load(config, &*storage)?;
+    Ok((Node::new(config, storage, reach)?, certificate))
+}
+
 async fn sweep(node: Arc<Node>, pause: Duration) -> Outcome<()> {
+    if node.cluster.is_some() {
+        sleep(pause.min(FIRST_CLUSTER_SWEEP)).await;
+    }
     loop {
-        let collections = Arc::clone(&node.collections);
-        if let Err(error) = blocking(move || collections.sweep_all()).await {
-            tracing::warn!(%error, "cannot collect garbage");
+        let node = Arc::clone(&node);
+        if let Err(error) = blocking(move || sweep_all(&node)).await {
+            tracing::warn!(error = error.cause(), "cannot collect garbage");
         }
         sleep(pause).await;
     }
+}
+
+fn sweep_all(node: &Node) -> Outcome<()> {
+    for collection in node.collections.names()? {
+        match node.sweep(&collection) {
+            Ok(()) | Err(Refusal::Stranger) => {}
+            Err(error) => {
+                tracing::warn!(collection, error = error.cause(), "cannot collect garbage")
+            }
+        }
+    }
+    Ok(())
 }
 
 async fn serve_metrics(node: Arc<Node>, listener: Listener) -> Outcome<()> {
     let page = Routes::from(Arc::clone(&node.metrics).router());
     let mut builder = tonic::transport::Server::builder().accept_http1(true);
     let serving = builder.add_routes(page);
-    let ended = serving.serve_with_incoming(listener.incoming()).await;
+    let (_accepting, incoming) = listener.accept();
+    let ended = serving.serve_with_incoming(incoming).await;
     ended.map_err(|error| {
         tracing::error!(%error, "cannot serve metrics");
         Refusal::Crashed

@@ -1,39 +1,21 @@
 //! The routes of the `Store` service.
 
-use std::{
-    collections::VecDeque,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::sync::Arc;
 
 use blindgrep_proto::v1::{self, Role, store_server::Store};
 use bytes::Bytes;
 use prost::Message;
-use tokio::time::timeout;
-use tonic::{Code, Request, Response, Status, Streaming};
+use tonic::{Request, Response, Status, Streaming};
 
 use crate::{
-    auth::Caller,
     call::{Call, Replies, ReplyStream},
-    collections::PartId,
-    error::{Outcome, Refusal, at_most},
+    error::{Outcome, Refusal},
     keys::KeyId,
     lookup::{self, one_round},
     node::Node,
-    tasks::{Ahead, Task, blocking},
+    tasks::blocking,
+    transfer,
 };
-
-/// Parts of one upload that are checked, written and synced while the next arrives.
-const UPLOADS_AHEAD: usize = 4;
-
-/// How long an upload may pause between parts.
-const UPLOAD_PAUSE: Duration = Duration::from_secs(30 * 60);
-
-/// How long a download runs before the caller's membership is checked again.
-const CONFIRM_EVERY: Duration = Duration::from_secs(1);
-
-/// The most parts that one download may ask for.
-const MAX_DOWNLOAD_PARTS: usize = 1 << 16;
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -99,49 +81,6 @@ impl Service {
         });
         Ok(stream)
     }
-
-    async fn receive_parts(
-        &self,
-        call: &mut Call,
-        mut stream: Streaming<v1::UploadRequest>,
-    ) -> Outcome<v1::UploadResponse> {
-        let mut writes = VecDeque::<Task<()>>::new();
-        let (mut first, mut ended) = (true, false);
-        while !ended || !writes.is_empty() {
-            // A stranger gets no further than the first message.
-            let has_room = writes.len() < if first { 1 } else { UPLOADS_AHEAD };
-            let oldest_write = async { Some(writes.front_mut()?.join().await) };
-            tokio::select! {
-                Some(written) = oldest_write => {
-                    written?;
-                    writes.pop_front();
-                    first = false;
-                }
-                next = next_part(&mut stream), if has_room && !ended => match next? {
-                    Some(request) => writes.push_back(self.write_part(call, request)),
-                    None => ended = true,
-                },
-            }
-        }
-        if first {
-            return Err(Refusal::Unproven(
-                "an empty upload has no proof of identity",
-            ));
-        }
-        Ok(v1::UploadResponse {})
-    }
-
-    fn write_part(&self, call: &mut Call, request: v1::UploadRequest) -> Task<()> {
-        call.received(&request);
-        if let Some(table) = request.table.as_ref().filter(|it| it.segment.len() == 16) {
-            call.note_table(table);
-        }
-        let node = Arc::clone(&self.0);
-        Task::spawn(blocking(move || {
-            let caller = node.admit(&request, Role::Writer)?;
-            node.collections.upload(&caller.collection, request)
-        }))
-    }
 }
 
 /// The second step of a streaming route.
@@ -172,13 +111,21 @@ impl Store for Service {
     }
 
     async fn commit(&self, request: Request<v1::CommitRequest>) -> Reply<v1::CommitResponse> {
-        self.unary(request, |node, _, request| {
-            let Caller { member, collection } = node.admit(&request, Role::Writer)?;
-            let head = request.head.unwrap_or_default();
-            node.collections.commit(collection, &member, head)?;
+        let admit = |node: &Node, _: &mut Call, request: v1::CommitRequest| {
+            Ok((node.admit(&request, Role::Writer)?, request.head))
+        };
+        let (call, admitted) = self.begin(request, admit).await?;
+        let committed = async {
+            let (caller, head) = admitted?;
+            let commit = v1::NodeCommit {
+                collection: caller.collection.name.to_string(),
+                member: Bytes::copy_from_slice(&caller.member),
+                head,
+            };
+            self.0.commit(commit, caller.collection).await?;
             Ok(v1::CommitResponse {})
-        })
-        .await
+        };
+        call.end(committed.await).map(Response::new)
     }
 
     async fn upload(
@@ -186,15 +133,15 @@ impl Store for Service {
         request: Request<Streaming<v1::UploadRequest>>,
     ) -> Reply<v1::UploadResponse> {
         let mut call = Call::begin::<v1::UploadRequest>(&self.0);
-        let outcome = self.receive_parts(&mut call, request.into_inner()).await;
+        let outcome = transfer::upload(&self.0, &mut call, request.into_inner()).await;
         call.end(outcome).map(Response::new)
     }
 
     type DownloadStream = ReplyStream<v1::DownloadResponse>;
 
     async fn download(&self, request: Request<v1::DownloadRequest>) -> Reply<Self::DownloadStream> {
-        self.streaming(request, plan_download, |node, (caller, parts), replies| {
-            Box::pin(send_parts(node, caller, parts, replies))
+        self.streaming(request, transfer::plan_download, |node, plan, replies| {
+            Box::pin(transfer::download(node, plan, replies))
         })
         .await
     }
@@ -228,59 +175,4 @@ impl Store for Service {
         })
         .await
     }
-}
-
-async fn next_part(
-    stream: &mut Streaming<v1::UploadRequest>,
-) -> Outcome<Option<v1::UploadRequest>> {
-    let next = timeout(UPLOAD_PAUSE, stream.message()).await;
-    next.map_err(|_| Refusal::Cancelled)?
-        .map_err(|status| match status.code() {
-            Code::Cancelled | Code::Unknown => Refusal::Cancelled,
-            Code::Unavailable => Refusal::Overloaded,
-            _ => Refusal::Invalid("a message of the upload is malformed or too large"),
-        })
-}
-
-fn plan_download(
-    node: &Node,
-    call: &mut Call,
-    request: v1::DownloadRequest,
-) -> Outcome<(Caller, Vec<PartId>)> {
-    let caller = node.admit(&request, Role::Reader)?;
-    let mut parts = Vec::new();
-    for id in &request.tables {
-        let (segment, table) = caller.collection.head.table(id)?;
-        call.note_table(id);
-        parts.extend(PartId::all(&caller.collection.name, segment, table));
-        at_most(parts.len(), MAX_DOWNLOAD_PARTS, "parts in a download")?;
-    }
-    Ok((caller, parts))
-}
-
-async fn send_parts(
-    node: &Node,
-    caller: Caller,
-    parts: Vec<PartId>,
-    replies: &mut Replies<v1::DownloadResponse>,
-) -> Outcome<Option<v1::DownloadResponse>> {
-    let mut left = parts.len();
-    let read = |part: PartId| {
-        let collections = Arc::clone(&node.collections);
-        blocking(move || collections.read(&part).map(Bytes::from_owner))
-    };
-    let mut reads = Ahead::new(parts.into_iter().map(read).collect(), 2);
-    let mut confirmed = Instant::now();
-    while let Some(pages) = reads.next().await? {
-        if confirmed.elapsed() > CONFIRM_EVERY {
-            node.confirm(&caller).await?;
-            confirmed = Instant::now();
-        }
-        left -= 1;
-        if left == 0 {
-            return Ok(Some(v1::DownloadResponse { pages }));
-        }
-        replies.send(v1::DownloadResponse { pages }).await?;
-    }
-    Ok(None)
 }

@@ -1,84 +1,113 @@
 //! The server's certificate.
 
-use std::{
-    fs::{self, File},
-    io::{self, Write},
-    path::Path,
-};
+use std::{fs, path::Path};
 
-use rustls::pki_types::{CertificateDer, pem::PemObject};
+use rustls::{
+    DigitallySignedStruct, SignatureScheme,
+    client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
+    crypto::{self, WebPkiSupportedAlgorithms},
+    pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject},
+};
 use tonic::transport::Identity;
 use zeroize::Zeroizing;
 
-use crate::{Config, ServerError, Tls};
+use crate::{
+    Config, ServerError, Tls,
+    storage::{
+        Storage,
+        secrets::{self, Secret},
+    },
+};
 
-/// A certificate chain and its private key, in PEM.
+/// The cryptography under TLS.
+#[allow(deprecated)] // For lack of post-quantum key exchange. The alternative is a large C build.
+pub fn provider() -> crypto::CryptoProvider {
+    crypto::ring::default_provider()
+}
+
+/// A certificate chain and its private key.
 pub struct Certificate {
-    pub chain: Vec<u8>,
-    pub key: Zeroizing<Vec<u8>>,
+    pub identity: Identity,
     /// The SHA-256 of the first certificate's DER, in hex.
     pub fingerprint: String,
 }
 
 impl Certificate {
-    /// The certificate that `config` asks for, if it asks for one.
-    pub fn load(config: &Config) -> Result<Option<Self>, ServerError> {
-        let folder = config.dir.join("tls");
-        let generated = (folder.join("certificate.pem"), folder.join("key.pem"));
+    /// The certificate that `config` asks for, if it asks for one. Blocks.
+    pub fn load(config: &Config, storage: &dyn Storage) -> Result<Option<Self>, ServerError> {
+        let read = |path: &Path| {
+            let bytes = fs::read(path).map_err(ServerError::file(path));
+            bytes.map(Zeroizing::new)
+        };
         let (chain, key) = match &config.tls {
             Tls::LoopbackOnly | Tls::Off => return Ok(None),
-            Tls::Files { certificate, key } => (certificate, key),
+            Tls::Files { certificate, key } => (read(certificate)?, read(key)?),
             Tls::Generated => {
-                if !folder.exists() {
-                    generate(&folder)?;
-                }
-                (&generated.0, &generated.1)
+                let both = secrets::settle(storage, secrets::CERTIFICATE, generate()?);
+                let both = both.map_err(|refusal| config.storage_error(&refusal))?;
+                (both.clone(), both)
             }
         };
-        let read = |path: &Path| fs::read(path).map_err(ServerError::file(path));
-        let (chain, key) = (read(chain)?, Zeroizing::new(read(key)?));
         let first = CertificateDer::from_pem_slice(&chain);
         let first = first.map_err(|error| ServerError::Tls(error.into()))?;
         Ok(Some(Self {
             fingerprint: hex::encode(ring::digest::digest(&ring::digest::SHA256, &first)),
-            chain,
-            key,
+            identity: Identity::from_pem(&*chain, &*key),
         }))
-    }
-
-    pub fn identity(&self) -> Identity {
-        Identity::from_pem(&self.chain, &*self.key)
     }
 }
 
-/// Makes the folder whole or not at all, since clients pin what is in it.
-fn generate(folder: &Path) -> Result<(), ServerError> {
+/// A self-signed certificate and then its key, in PEM.
+fn generate() -> Result<Secret, ServerError> {
     let made = rcgen::generate_simple_self_signed(["localhost".to_owned()]);
     let made = made.map_err(|error| ServerError::Tls(error.into()))?;
     let key = Zeroizing::new(made.signing_key.serialize_pem());
-    let draft = folder.with_extension(format!("{}.tmp", std::process::id()));
-    let write = || {
-        fs::create_dir_all(&draft)?;
-        write_private(&draft.join("key.pem"), &key)?;
-        write_private(&draft.join("certificate.pem"), &made.cert.pem())?;
-        fs::rename(&draft, folder)
-    };
-    match write() {
-        Ok(()) => Ok(()),
-        Err(error) => {
-            let _ = fs::remove_dir_all(&draft);
-            // Another process may have come first.
-            let exists = folder.exists().then_some(());
-            exists.ok_or_else(|| ServerError::file(folder)(error))
-        }
+    Ok([made.cert.pem().as_bytes(), key.as_bytes()].concat().into())
+}
+
+/// For connections between nodes, which are dialled by address and may be changing certificates.
+///
+/// TLS is only their carrier: every message in both directions is sealed with the cluster's secret.
+#[derive(Debug)]
+pub struct AnyCertificate(WebPkiSupportedAlgorithms);
+
+impl Default for AnyCertificate {
+    fn default() -> Self {
+        Self(provider().signature_verification_algorithms)
     }
 }
 
-fn write_private(path: &Path, text: &str) -> io::Result<()> {
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut file = options.write(true).create(true).truncate(true).open(path)?;
-    file.write_all(text.as_bytes())?;
-    file.sync_all()
+impl ServerCertVerifier for AnyCertificate {
+    fn verify_server_cert(
+        &self,
+        _certificate: &CertificateDer<'_>,
+        _intermediates: &[CertificateDer<'_>],
+        _name: &ServerName<'_>,
+        _ocsp: &[u8],
+        _now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        crypto::verify_tls12_signature(message, certificate, signature, &self.0)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        crypto::verify_tls13_signature(message, certificate, signature, &self.0)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.0.supported_schemes()
+    }
 }

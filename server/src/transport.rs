@@ -8,10 +8,11 @@ use tonic::transport::Server;
 use crate::{node::Node, service::Service};
 
 /// Room for a whole part, so that an upload is not held up by round trips.
-const STREAM_WINDOW: u32 = 8 << 20;
-const CONNECTION_WINDOW: u32 = 16 << 20;
+pub const STREAM_WINDOW: u32 = 8 << 20;
+pub const CONNECTION_WINDOW: u32 = 16 << 20;
 const FRAME_BYTES: u32 = 1 << 20;
-const CALLS_PER_CONNECTION: u32 = 64;
+/// Above what a node has in flight to one peer.
+const CALLS_PER_CONNECTION: u32 = 256;
 
 pub fn builder() -> Server {
     Server::builder()

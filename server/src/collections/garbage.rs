@@ -20,13 +20,18 @@ use crate::{storage::Listed, tasks::unix_time};
 /// Far longer than a recorded upload stays valid, and than deleting a segment takes.
 const TOMBSTONE_SECONDS: u64 = 60 * 60;
 
-/// The tombstones to store with `head`, which replaces or repeats the head of `old`.
-pub fn tombstones(
-    old: &Snapshot,
-    head: &Head,
-    stored: &[Listed],
-    upload_lifetime: Duration,
-) -> Tombstones {
+/// The tombstones to store with `head`, which replaces the head of `old`.
+pub fn after_commit(old: &Snapshot, head: &Head) -> Tombstones {
+    let now = unix_time().as_secs();
+    let dropped = old
+        .head
+        .segments_beyond(head)
+        .map(|&segment| (segment, now));
+    old.tombstones.clone().into_iter().chain(dropped).collect()
+}
+
+/// The tombstones that `old` should have, given all that is `stored` for it.
+pub fn after_sweep(old: &Snapshot, stored: &[Listed], upload_lifetime: Duration) -> Tombstones {
     let now = unix_time().as_secs();
     let mut last_writes = HashMap::new();
     for object in stored {
@@ -43,8 +48,8 @@ pub fn tombstones(
         .iter()
         .filter(|(_, last)| last.elapsed().is_ok_and(|age| age >= upload_lifetime))
         .map(|(segment, _)| segment);
-    for segment in old.head.segments.keys().chain(abandoned) {
-        if !head.segments.contains_key(segment) {
+    for segment in abandoned {
+        if !old.head.segments.contains_key(segment) {
             tombstones.entry(*segment).or_insert(now);
         }
     }

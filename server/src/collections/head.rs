@@ -111,6 +111,19 @@ impl Head {
         Ok((segment, *tables.get(&id.number).ok_or(Refusal::NoTable)?))
     }
 
+    /// The segments that `other` does not have.
+    pub fn segments_beyond<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a SegmentId> {
+        let segments = self.segments.keys();
+        segments.filter(|&segment| !other.segments.contains_key(segment))
+    }
+
+    /// Tells this head from every other.
+    pub fn digest(&self) -> Vec<u8> {
+        blake3::hash(&self.message.encode_to_vec())
+            .as_bytes()
+            .to_vec()
+    }
+
     /// Every part of `segment`.
     pub fn parts(&self, collection: &Arc<str>, segment: SegmentId) -> impl Iterator<Item = PartId> {
         let tables = self.segments.get(&segment).into_iter().flatten();

@@ -1,116 +1,156 @@
 //! Collections in storage: creating, uploading, committing, reading and tidying.
 //!
-//! Every method blocks, and trusts that the caller's role was checked.
+//! Every method blocks. All but `commit` trust that the caller's role was checked.
 
 mod garbage;
 mod head;
+mod import;
 mod part;
+mod quota;
 mod snapshot;
 
 use std::{
     collections::HashMap,
     sync::{Arc, Mutex},
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use blindgrep_crypto::pir::PART_PAGES;
-use blindgrep_proto::{is_collection_name, v1};
+use blindgrep_proto::{
+    is_collection_name,
+    v1::{self, Role},
+};
 
-use self::{head::Head, part::Buffers, snapshot::Tombstones};
+use self::{
+    head::Head,
+    part::{Buffers, SegmentId},
+    quota::Quota,
+    snapshot::Tombstones,
+};
 pub use self::{
+    import::import,
     part::{MAX_PART_BYTES, Pages, PartId},
     snapshot::Snapshot,
 };
 use crate::{
     Limits,
     error::{Outcome, Refusal, at_most, require},
-    storage::{Fetched, Listed, Storage, format},
+    storage::{Copies, Fetched, Listed, Storage, format},
     tasks::lock,
 };
 
+/// Each collection has a folder in it.
+const FOLDER: &str = "collections";
+
 /// How often a commit is tried when only the tombstones changed under it.
 const COMMIT_ATTEMPTS: usize = 8;
-
-/// How long a collection's size is trusted, since other processes may write too.
-const USAGE_LIFETIME: Duration = Duration::from_secs(60);
-
-/// The least that a part counts toward the quota, which thus bounds the number of files.
-const LEAST_PART_BYTES: u64 = 4096;
 
 /// Told of each head that is new to this process.
 type Listener = Box<dyn Fn(&Snapshot) + Send + Sync>;
 
 pub struct Collections {
-    storage: Box<dyn Storage>,
-    limits: Limits,
+    storage: Arc<dyn Storage>,
+    copies: Option<Copies>,
+    quota: Quota,
+    upload_lifetime: Duration,
     snapshots: Mutex<HashMap<Arc<str>, Arc<Snapshot>>>,
-    usage: Mutex<HashMap<Arc<str>, (u64, Instant)>>,
+    /// Held from reading a head to swapping it. Some object stores test a condition and then
+    /// write, which lets two racing swaps both succeed.
+    turns: Mutex<HashMap<Arc<str>, Arc<Mutex<()>>>>,
     buffers: Arc<Buffers>,
     listener: Listener,
 }
 
 impl Collections {
     pub fn new(
-        storage: Box<dyn Storage>,
-        limits: Limits,
+        storage: Arc<dyn Storage>,
+        copies: Option<Copies>,
+        limits: &Limits,
         spare_buffers: usize,
         listener: Listener,
     ) -> Self {
         Self {
             storage,
-            limits,
+            copies,
+            quota: Quota::new(limits.collection_bytes),
+            upload_lifetime: limits.upload_lifetime,
             snapshots: Mutex::default(),
-            usage: Mutex::default(),
+            turns: Mutex::default(),
             buffers: Buffers::new(spare_buffers),
             listener,
         }
+    }
+
+    pub fn names(&self) -> Outcome<Vec<String>> {
+        let mut names = self.storage.folders(FOLDER)?;
+        names.retain(|name| is_collection_name(name));
+        Ok(names)
     }
 
     /// The collection as it is now. Always asks the storage, so it is never stale.
     pub fn current(&self, name: &str) -> Outcome<Arc<Snapshot>> {
         let known = lock(&self.snapshots).get(name).cloned();
         let version = known.as_ref().map(|known| &known.version);
-        match self.storage.fetch(&snapshot::key(name), version)? {
-            Fetched::Missing => Err(Refusal::Stranger),
-            Fetched::Unchanged => known.ok_or(Refusal::Stranger),
-            Fetched::Changed(object, version) => {
-                let snapshot = Arc::new(Snapshot::decode(name, &object, version)?);
-                lock(&self.snapshots).insert(Arc::clone(&snapshot.name), Arc::clone(&snapshot));
-                (self.listener)(&snapshot);
-                Ok(snapshot)
+        let snapshot = match self.storage.fetch(&snapshot::key(name), version)? {
+            Fetched::Missing => return Err(Refusal::Stranger),
+            Fetched::Unchanged => return known.ok_or(Refusal::Stranger),
+            Fetched::Changed(object, version) => Snapshot::decode(name, &object, version)?,
+        };
+        let snapshot = Arc::new(snapshot);
+        let mut snapshots = lock(&self.snapshots);
+        // Another thread may have seen a later head meanwhile.
+        if snapshots.get(name).map(|it| &it.version) == version {
+            snapshots.insert(Arc::clone(&snapshot.name), Arc::clone(&snapshot));
+            drop(snapshots);
+            (self.listener)(&snapshot);
+            if let Some(copies) = &self.copies {
+                let is_live = |segment| snapshot.head.segments.contains_key(&segment);
+                copies.retain(name, |part| part::segment_of(part).is_some_and(is_live));
             }
         }
+        Ok(snapshot)
+    }
+
+    /// The collection at `generation` if that is the one last seen, and otherwise as it is now.
+    pub fn at(&self, name: &str, generation: u64) -> Outcome<Arc<Snapshot>> {
+        let known = lock(&self.snapshots).get(name).cloned();
+        let known = known.filter(|known| known.head.generation == generation);
+        known.map_or_else(|| self.current(name), Ok)
     }
 
     pub fn create(&self, name: &str, caller: &[u8], head: v1::Head) -> Outcome<()> {
         let head = Head::parse(head)?;
         head.check_first(caller)?;
-        let object = snapshot::encode(&head, &Tombstones::new());
-        let created = self.storage.swap(&snapshot::key(name), None, object)?;
-        created
-            .then_some(())
-            .ok_or(Refusal::Exists("a collection of this name"))
+        let object = snapshot::encode(&head, &Tombstones::new(), &[]);
+        let created = self.storage.create(&snapshot::key(name), &[object.into()]);
+        let taken = Refusal::Exists("a collection of this name");
+        created?.then_some(()).ok_or(taken)
     }
 
-    /// Replaces the head of `old`, and deletes the segments that the new one leaves out.
-    pub fn commit(&self, mut old: Arc<Snapshot>, caller: &[u8], head: v1::Head) -> Outcome<()> {
+    /// Replaces the head, and deletes the segments that the new one leaves out.
+    ///
+    /// Repeating a recent commit succeeds and changes nothing. A node or an object store that
+    /// lost the reply to its first attempt would otherwise take that attempt for a rival.
+    pub fn commit(&self, name: &str, caller: &[u8], head: v1::Head) -> Outcome<()> {
         let head = Head::parse(head)?;
+        let turn = self.turn(name);
         for _ in 0..COMMIT_ATTEMPTS {
-            head.check_successor(&old.head, caller)?;
-            let stored = self.storage.list(&part::folder(&old.name))?;
-            check_uploaded(&old, &head, &stored)?;
-            let tombstones = garbage::tombstones(&old, &head, &stored, self.limits.upload_lifetime);
-            if self.swap(&old, &head, &tombstones)? {
-                // The commit stands even if this fails. The next sweep tries again.
-                let tidied = self.delete_garbage(&old.name, &head, &tombstones, stored);
-                if let Err(error) = tidied.and_then(|()| self.current(&old.name)) {
-                    tracing::warn!(collection = &*old.name, %error, "cannot tidy after a commit");
-                }
+            let turn = lock(&turn);
+            let old = self.current(name)?;
+            if old.recent.contains(&head.digest()) {
                 return Ok(());
             }
-            old = self.current(&old.name)?;
-            // A storage that retried may report its own first attempt as a rival.
-            if old.head.message == head.message {
+            old.require(caller, Role::Writer)?;
+            head.check_successor(&old.head, caller)?;
+            let stored = self.check_uploaded(&old, &head)?;
+            let tombstones = garbage::after_commit(&old, &head);
+            if self.swap(&old, &head, &tombstones)? {
+                drop(turn);
+                // The commit stands even if this fails. The next sweep tries again.
+                if let Err(error) = self.tidy(&old, &head, &tombstones, stored) {
+                    let error = error.cause();
+                    tracing::warn!(collection = name, error, "cannot tidy after a commit");
+                }
                 return Ok(());
             }
         }
@@ -118,7 +158,7 @@ impl Collections {
     }
 
     /// Stores one part durably.
-    pub fn upload(&self, collection: &Snapshot, request: v1::UploadRequest) -> Outcome<()> {
+    pub fn upload(&self, collection: &Snapshot, request: v1::UploadRequest) -> Outcome<PartId> {
         let table = request.table.unwrap_or_default();
         let parts = (request.part as usize).saturating_add(1);
         head::check_table(table.number, request.page_bytes, parts)?;
@@ -143,22 +183,44 @@ impl Collections {
                 "a committed or discarded segment with this id",
             ));
         }
-        self.charge(&collection.name, part.stored_bytes())?;
+        let list = || self.storage.list(&part::folder(&collection.name), "");
+        (self.quota).charge(&collection.name, part.stored_bytes(), list)?;
         let pieces = [format::PART.header().into(), request.pages];
-        let created = self.storage.create(&part.key(), &pieces);
-        if created != Ok(true) {
-            lock(&self.usage).remove(&collection.name);
+        let created = self.storage.create(&part.key(), &pieces)?;
+        created.then_some(part).ok_or(Refusal::Exists("this part"))
+    }
+
+    /// Deletes the parts that a failed upload stored. Nobody was told that they are there.
+    pub fn withdraw(&self, parts: &[PartId]) -> Outcome<()> {
+        for parts in parts.chunk_by(|a, b| a.collection == b.collection) {
+            let now = self.current(&parts[0].collection)?;
+            let is_loose = |part: &&PartId| !now.head.segments.contains_key(&part.segment);
+            let names: Vec<_> = parts.iter().filter(is_loose).map(PartId::name).collect();
+            self.storage.delete(&part::folder(&now.name), &names)?;
         }
-        created?.then_some(()).ok_or(Refusal::Exists("this part"))
+        Ok(())
     }
 
     /// Reads a part that the head named a moment ago.
     pub fn read(&self, part: &PartId) -> Outcome<Pages> {
-        let (key, mut pages) = (part.key(), self.buffers.take());
-        pages.object.reserve_exact(part.stored_bytes() as usize);
+        self.read_and_keep(part, false)
+    }
+
+    /// Like [`read`](Self::read). If `keep`, a part from a bucket is also copied to the disk.
+    pub fn read_and_keep(&self, part: &PartId, keep: bool) -> Outcome<Pages> {
+        let (key, bytes, mut pages) = (part.key(), part.stored_bytes(), self.buffers.take());
+        pages.object.reserve_exact(bytes as usize);
+        if let Some(copies) = &self.copies
+            && copies.read(&part.collection, &part.name(), bytes, &mut pages.object)
+        {
+            return Ok(pages);
+        }
         if self.storage.read(&key, &mut pages.object)?
             && format::PART.body(&key, &pages.object)?.len() == part.bytes()
         {
+            if let Some(copies) = self.copies.as_ref().filter(|_| keep) {
+                copies.offer(&part.collection, &part.name(), &pages.object);
+            }
             return Ok(pages);
         }
         let now = self.current(&part.collection)?;
@@ -169,31 +231,67 @@ impl Collections {
         })
     }
 
-    /// Deletes abandoned uploads, and what a crash left behind, in every collection.
-    pub fn sweep_all(&self) -> Outcome<()> {
-        let names = self.storage.folders("collections")?;
-        for name in names.iter().filter(|name| is_collection_name(name)) {
-            match self.sweep(name) {
-                Ok(()) | Err(Refusal::Stranger) => {}
-                Err(error) => tracing::warn!(collection = name, %error, "cannot collect garbage"),
-            }
-        }
-        Ok(())
-    }
-
-    fn sweep(&self, name: &str) -> Outcome<()> {
+    /// Deletes abandoned uploads, and what a crash left behind.
+    pub fn sweep(&self, name: &str) -> Outcome<()> {
+        let stored = self.storage.list(&part::folder(name), "")?;
+        let turn = self.turn(name);
+        let turn = lock(&turn);
         let now = self.current(name)?;
-        let stored = self.storage.list(&part::folder(name))?;
-        let tombstones = garbage::tombstones(&now, &now.head, &stored, self.limits.upload_lifetime);
+        let tombstones = garbage::after_sweep(&now, &stored, self.upload_lifetime);
         if tombstones == now.tombstones || self.swap(&now, &now.head, &tombstones)? {
+            drop(turn);
             self.delete_garbage(&now.name, &now.head, &tombstones, stored)?;
         }
         Ok(())
     }
 
+    fn turn(&self, name: &str) -> Arc<Mutex<()>> {
+        Arc::clone(lock(&self.turns).entry(name.into()).or_default())
+    }
+
     fn swap(&self, old: &Snapshot, head: &Head, tombstones: &Tombstones) -> Outcome<bool> {
-        let (key, object) = (snapshot::key(&old.name), snapshot::encode(head, tombstones));
-        self.storage.swap(&key, Some(&old.version), object)
+        let object = snapshot::encode(head, tombstones, &old.recent);
+        (self.storage).swap(&snapshot::key(&old.name), Some(&old.version), object)
+    }
+
+    fn list(&self, collection: &str, segment: &SegmentId) -> Outcome<Vec<Listed>> {
+        let folder = part::folder(collection);
+        self.storage.list(&folder, &hex::encode(segment))
+    }
+
+    /// Checks that every segment which `head` adds to `old` is stored whole, and lists them.
+    fn check_uploaded(&self, old: &Snapshot, head: &Head) -> Outcome<Vec<Listed>> {
+        let mut all = Vec::new();
+        for segment in head.segments_beyond(&old.head) {
+            if old.tombstones.contains_key(segment) {
+                let segment = hex::encode(segment);
+                return Err(Refusal::NotUploaded(format!("segment {segment}")));
+            }
+            let stored = self.list(&old.name, segment)?;
+            let sizes: HashMap<_, _> = stored.iter().map(|it| (&it.name, it.bytes)).collect();
+            for part in head.parts(&old.name, *segment) {
+                if sizes.get(&part.name()) != Some(&part.stored_bytes()) {
+                    return Err(Refusal::NotUploaded(format!("part {}", part.name())));
+                }
+            }
+            all.extend(stored);
+        }
+        Ok(all)
+    }
+
+    /// Deletes what `head` dropped from `old`, and strays among the `stored` parts that it added.
+    fn tidy(
+        &self,
+        old: &Snapshot,
+        head: &Head,
+        tombstones: &Tombstones,
+        mut stored: Vec<Listed>,
+    ) -> Outcome<()> {
+        for segment in old.head.segments_beyond(head) {
+            stored.extend(self.list(&old.name, segment)?);
+        }
+        self.delete_garbage(&old.name, head, tombstones, stored)?;
+        self.current(&old.name).map(drop)
     }
 
     fn delete_garbage(
@@ -201,61 +299,10 @@ impl Collections {
         name: &Arc<str>,
         head: &Head,
         tombstones: &Tombstones,
-        stored: Vec<Listed>,
+        mut stored: Vec<Listed>,
     ) -> Outcome<()> {
-        let garbage = stored
-            .into_iter()
-            .filter(garbage::sieve(name, head, tombstones));
-        let names: Vec<_> = garbage.map(|object| object.name).collect();
-        if !names.is_empty() {
-            self.storage.delete(&part::folder(name), &names)?;
-            lock(&self.usage).remove(name);
-        }
-        Ok(())
+        stored.retain(garbage::sieve(name, head, tombstones));
+        let names: Vec<_> = stored.into_iter().map(|object| object.name).collect();
+        self.storage.delete(&part::folder(name), &names)
     }
-
-    /// Counts a new part toward the collection's quota.
-    fn charge(&self, name: &Arc<str>, bytes: u64) -> Outcome<()> {
-        let is_fresh = |(_, counted): &(u64, Instant)| counted.elapsed() < USAGE_LIFETIME;
-        let known = lock(&self.usage).get(name).copied().filter(is_fresh);
-        let counted = match known {
-            Some(known) => known,
-            None => {
-                let stored = self.storage.list(&part::folder(name))?;
-                let sizes = stored.iter().map(|it| it.bytes.max(LEAST_PART_BYTES));
-                (sizes.sum(), Instant::now())
-            }
-        };
-        let mut usage = lock(&self.usage);
-        let entry = usage.entry(Arc::clone(name)).or_insert(counted);
-        if !is_fresh(entry) {
-            *entry = counted;
-        }
-        let total = entry.0 + bytes.max(LEAST_PART_BYTES);
-        if total > self.limits.collection_bytes {
-            return Err(Refusal::Quota(self.limits.collection_bytes));
-        }
-        entry.0 = total;
-        Ok(())
-    }
-}
-
-/// Checks that every segment which `head` adds to `old` is stored whole.
-fn check_uploaded(old: &Snapshot, head: &Head, stored: &[Listed]) -> Outcome<()> {
-    let sizes: HashMap<_, _> = stored.iter().map(|it| (&it.name, it.bytes)).collect();
-    for &segment in head.segments.keys() {
-        if old.head.segments.contains_key(&segment) {
-            continue;
-        }
-        if old.tombstones.contains_key(&segment) {
-            let segment = hex::encode(segment);
-            return Err(Refusal::NotUploaded(format!("segment {segment}")));
-        }
-        for part in head.parts(&old.name, segment) {
-            if sizes.get(&part.name()) != Some(&part.stored_bytes()) {
-                return Err(Refusal::NotUploaded(format!("part {}", part.name())));
-            }
-        }
-    }
-    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use blindgrep_proto::v1;
+use blindgrep_proto::v1::{self, Role};
 use prost::Message;
 
 use super::{
@@ -14,6 +14,9 @@ use crate::{
     storage::{Version, format},
 };
 
+/// How many commits are recognised when they are repeated.
+const RECENT_HEADS: usize = 32;
+
 /// Segments that no upload or commit may name, each with the second when it was discarded.
 pub type Tombstones = BTreeMap<SegmentId, u64>;
 
@@ -23,6 +26,8 @@ pub struct Snapshot {
     pub name: Arc<str>,
     pub head: Head,
     pub tombstones: Tombstones,
+    /// The digests of the last few heads, newest first.
+    pub recent: Vec<Vec<u8>>,
     pub version: Version,
 }
 
@@ -33,6 +38,8 @@ struct Stored {
     head: Option<v1::Head>,
     #[prost(message, repeated, tag = "2")]
     tombstones: Vec<Tombstone>,
+    #[prost(bytes = "vec", repeated, tag = "3")]
+    recent: Vec<Vec<u8>>,
 }
 
 #[derive(Message)]
@@ -48,7 +55,10 @@ pub fn key(collection: &str) -> String {
     format!("collections/{collection}/head")
 }
 
-pub fn encode(head: &Head, tombstones: &Tombstones) -> Vec<u8> {
+pub fn encode(head: &Head, tombstones: &Tombstones, earlier: &[Vec<u8>]) -> Vec<u8> {
+    let mut recent = [&[head.digest()], earlier].concat();
+    recent.dedup();
+    recent.truncate(RECENT_HEADS);
     let tombstone = |(segment, &time): (&SegmentId, _)| Tombstone {
         segment: segment.to_vec(),
         time,
@@ -56,6 +66,7 @@ pub fn encode(head: &Head, tombstones: &Tombstones) -> Vec<u8> {
     let stored = Stored {
         head: Some(head.message.clone()),
         tombstones: tombstones.iter().map(tombstone).collect(),
+        recent,
     };
     let body = stored.encode_to_vec();
     let checksum = blake3::hash(&body);
@@ -63,6 +74,13 @@ pub fn encode(head: &Head, tombstones: &Tombstones) -> Vec<u8> {
 }
 
 impl Snapshot {
+    /// Checks that `member` has at least the role `needed`.
+    pub fn require(&self, member: &[u8], needed: Role) -> Outcome<()> {
+        let role = *self.head.roles.get(member).ok_or(Refusal::Stranger)?;
+        let too_low = Refusal::Forbidden("a reader cannot change the collection");
+        (role >= needed).then_some(()).ok_or(too_low)
+    }
+
     pub fn decode(name: &str, object: &[u8], version: Version) -> Outcome<Self> {
         let key = key(name);
         let body = format::HEAD.body(&key, object)?;
@@ -76,6 +94,7 @@ impl Snapshot {
                 name: name.into(),
                 tombstones: tombstones.collect::<Option<_>>()?,
                 head: Head::parse(stored.head?).ok()?,
+                recent: stored.recent,
                 version,
             })
         };

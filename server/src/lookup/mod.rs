@@ -1,10 +1,11 @@
 //! The `Lookup` route: checks a request, gives it to a lane, and streams the answers.
 
 mod cache;
-mod gate;
 pub mod one_round;
 mod passes;
+mod peer;
 mod quick;
+mod shares;
 mod slow;
 
 use std::{
@@ -27,7 +28,7 @@ use tokio::{
     time::{Instant, MissedTickBehavior, interval_at},
 };
 
-pub use self::{cache::PartCache, gate::Gate, quick::QuickLane, slow::SlowLane};
+pub use self::{cache::PartCache, peer::scan_for_peer, quick::QuickLane, slow::SlowLane};
 use crate::{
     auth::Caller,
     call::{Call, Replies},
@@ -48,6 +49,7 @@ const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
 /// Tables stacked into one array of pages.
 pub struct Stack {
+    pub tables: Vec<v1::TableId>,
     pub layout: Layout,
     pub parts: Vec<PartId>,
 }
@@ -65,6 +67,7 @@ impl Stack {
         let pages: Vec<_> = tables.iter().map(|(_, table)| table.pages).collect();
         let parts = |(segment, table)| PartId::all(&collection.name, segment, table);
         Ok(Self {
+            tables: batch.tables.clone(),
             layout: Layout::new(page_bytes as usize, &pages, batch.block_bits)?,
             parts: tables.into_iter().flat_map(parts).collect(),
         })
@@ -96,6 +99,8 @@ pub enum Plan {
     Head(v1::Head),
     Work {
         caller: Caller,
+        /// Names the key for other nodes. Empty if it is no member's.
+        key_id: Bytes,
         key: Key,
         batches: Vec<Batch>,
     },
@@ -135,6 +140,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome
     let hash = hash.map_err(|_| Refusal::Invalid("a key's id must have 32 bytes"))?;
     Ok(Plan::Work {
         key: node.keys.get(&KeyId::new(&caller, scheme, hash))?,
+        key_id: request.key_id,
         caller,
         batches,
     })
@@ -153,18 +159,33 @@ pub async fn answer(
             server_micros,
         }))
     };
-    let (caller, key, batches) = match plan {
+    let (caller, key_id, key, batches) = match plan {
         Plan::Head(head) => return Ok(Some(reply(Event::Head(head)))),
         Plan::Work {
             caller,
+            key_id,
             key,
             batches,
-        } => (caller, key, batches),
+        } => (caller, key_id, key, batches),
+    };
+    let origin = v1::NodeScan {
+        collection: caller.collection.name.to_string(),
+        generation: caller.collection.head.generation,
+        member: Bytes::copy_from_slice(&caller.member),
+        key_id,
+        ..Default::default()
     };
     let total = batches.iter().map(Batch::work).sum();
     let progress = Arc::new(Progress::default());
     let (sender, mut finished) = mpsc::channel(1);
-    let work = run(Arc::clone(node), key, batches, progress.clone(), sender);
+    let work = run(
+        Arc::clone(node),
+        origin,
+        key,
+        batches,
+        progress.clone(),
+        sender,
+    );
     let mut work = Task::spawn(work);
     let mut ticks = interval_at(Instant::now() + PROGRESS_EVERY, PROGRESS_EVERY);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -203,13 +224,14 @@ pub async fn answer(
 /// Computes the answers, and sends them in order, a few at a time.
 async fn run(
     node: Arc<Node>,
+    origin: v1::NodeScan,
     key: Key,
     batches: Vec<Batch>,
     progress: Arc<Progress>,
     finished: mpsc::Sender<Vec<Bytes>>,
 ) -> Outcome<()> {
     match key {
-        Key::Rlwe(key) => quick::answer(&node, key, batches, progress, finished).await,
+        Key::Rlwe(key) => quick::answer(&node, origin, key, batches, progress, finished).await,
         Key::Slow(key) => slow::answer(&node, key, batches, progress, finished).await,
     }
 }

@@ -7,11 +7,12 @@ use blindgrep_proto::{
     v1::{self, Role},
 };
 
-use super::{Batch, Plan, Stack, gate::Gate};
+use super::{Batch, Plan, Stack};
 use crate::{
     Limits,
     call::{Call, Replies},
     error::{Outcome, at_most, require},
+    gate::Gate,
     keys::Key,
     metrics::Metrics,
     node::Node,
@@ -23,7 +24,12 @@ const CALL_BYTES: usize = 384 << 20;
 /// Admits as many calls at once as `budget` bytes hold, and at least one.
 pub fn gate(budget: usize, limits: &Limits, metrics: &Metrics) -> Gate {
     let calls = (budget / CALL_BYTES).max(1);
-    Gate::new(calls, limits, metrics.queued_calls.clone())
+    Gate::new(
+        calls,
+        limits.queue,
+        limits.queue_wait,
+        &metrics.queued_calls,
+    )
 }
 
 /// Admits the caller and checks the request. Blocks.
@@ -49,6 +55,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcome
     let batches = batches.collect::<Outcome<Vec<_>>>()?;
     Ok(Plan::Work {
         key: scheme::key(&batches)?,
+        key_id: Default::default(),
         caller,
         batches,
     })

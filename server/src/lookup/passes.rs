@@ -102,7 +102,8 @@ impl Passes {
             .advise(&part, PreparedPart::memory_for(part.pages));
         let stored = match advice {
             Advice::Use(_) => Ok(None),
-            _ => self.read(part.clone()).await.map(Some),
+            Advice::Prepare(_) => self.read(part.clone(), false).await.map(Some),
+            Advice::Stream => self.read(part.clone(), true).await.map(Some),
         };
         let passes = Arc::clone(&self);
         self.pool.spawn_fifo(move || {
@@ -125,12 +126,12 @@ impl Passes {
         });
     }
 
-    async fn read(&self, part: PartId) -> Outcome<(Pages, OwnedSemaphorePermit)> {
+    async fn read(&self, part: PartId, keep: bool) -> Outcome<(Pages, OwnedSemaphorePermit)> {
         let buffer = Arc::clone(&self.buffers).acquire_owned().await;
         let buffer = buffer.map_err(|_| Refusal::Crashed)?;
         self.metrics.read_bytes.inc_by(part.bytes() as u64);
         let collections = Arc::clone(&self.collections);
-        blocking(move || Ok((collections.read(&part)?, buffer))).await
+        blocking(move || Ok((collections.read_and_keep(&part, keep)?, buffer))).await
     }
 
     fn compute(

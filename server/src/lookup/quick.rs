@@ -1,32 +1,34 @@
 //! The lane of ring-LWE lookups: expand a group of queries, scan every part, and finish.
 
-use std::sync::{Arc, atomic::Ordering::Relaxed};
+use std::sync::Arc;
 
 use blindgrep_crypto::{
     pir::Layout,
     rlwe::{self, Partial, RlweServer, Selection},
 };
+use blindgrep_proto::v1;
 use bytes::Bytes;
 use prometheus_client::metrics::gauge::Gauge;
 use rayon::{ThreadPool, ThreadPoolBuilder, prelude::*};
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::{
     Batch, PartCache, Progress,
-    gate::{Counted, Gate},
     passes::{Expanded, Passes},
+    shares::{self, Shares, Sheet},
 };
 use crate::{
-    Limits, ServerError,
+    Config, ServerError,
     collections::Collections,
     error::{Outcome, Refusal, require},
+    gate::{Counted, Gate},
     metrics::Metrics,
     node::Node,
     tasks::{Ahead, compute},
 };
 
 /// The most queries of one call that share a pass.
-const GROUP_QUERIES: usize = 16;
+pub const GROUP_QUERIES: usize = 16;
 
 /// The groups of one call that are at work together.
 const GROUPS_AHEAD: usize = 3;
@@ -35,12 +37,38 @@ const GROUPS_AHEAD: usize = 3;
 const SCRATCH_BYTES: usize = 1 << 20;
 
 pub struct QuickLane {
-    gate: Gate,
-    passes: Arc<Passes>,
+    for_clients: Allowance,
+    /// Apart from the clients', or two nodes could each hold what the other waits for.
+    pub(super) for_peers: Allowance,
+    pub(super) passes: Arc<Passes>,
+    /// The number of groups at work.
+    pub activity: Gauge,
+}
+
+/// The turns and the memory that one kind of caller may have.
+pub struct Allowance {
+    pub gate: Gate,
     /// One permit for each KiB that queries may hold.
     memory: Arc<Semaphore>,
     budget_kib: usize,
-    activity: Gauge,
+}
+
+impl Allowance {
+    fn new(gate: Gate, budget: usize) -> Self {
+        let budget_kib = (budget >> 10).max(1);
+        Self {
+            gate,
+            memory: Arc::new(Semaphore::new(budget_kib)),
+            budget_kib,
+        }
+    }
+
+    /// Waits for the memory that `group` needs. One that is larger than the budget runs alone.
+    pub async fn reserve(&self, group: &Batch) -> Outcome<OwnedSemaphorePermit> {
+        let kib = (query_kib(&group.stack.layout) * group.queries.len()).min(self.budget_kib);
+        let memory = Arc::clone(&self.memory).acquire_many_owned(kib as u32);
+        memory.await.map_err(|_| Refusal::Crashed)
+    }
 }
 
 /// Threads for heavy work. A panic fails its call and spares the process.
@@ -55,7 +83,7 @@ pub fn pool(name: &'static str, threads: usize) -> Result<ThreadPool, ServerErro
 
 impl QuickLane {
     pub fn new(
-        limits: &Limits,
+        config: &Config,
         threads: usize,
         query_budget: usize,
         buffers: usize,
@@ -63,7 +91,13 @@ impl QuickLane {
         collections: &Arc<Collections>,
         metrics: &Arc<Metrics>,
     ) -> Result<Self, ServerError> {
-        let budget_kib = (query_budget >> 10).max(1);
+        let (limits, queued) = (&config.limits, &metrics.queued_calls);
+        let budget = query_budget / if config.peers.is_empty() { 1 } else { 2 };
+        let clients = Gate::new(limits.lookups, limits.queue, limits.queue_wait, queued);
+        // A peer hears that this node is overloaded before it takes it for slow.
+        let wait = limits.queue_wait.min(shares::PATIENCE / 2);
+        let groups = |calls: usize| calls.saturating_mul(GROUPS_AHEAD);
+        let peers = Gate::new(groups(limits.lookups), groups(limits.queue), wait, queued);
         let passes = Passes::new(
             pool("lookup", threads)?,
             buffers,
@@ -72,24 +106,19 @@ impl QuickLane {
             Arc::clone(metrics),
         );
         Ok(Self {
-            gate: Gate::new(limits.lookups, limits, metrics.queued_calls.clone()),
+            for_clients: Allowance::new(clients, budget),
+            for_peers: Allowance::new(peers, budget),
             passes: Arc::new(passes),
-            memory: Arc::new(Semaphore::new(budget_kib)),
-            budget_kib,
             activity: Gauge::default(),
         })
     }
 
-    /// The number of groups at work.
-    pub fn activity(&self) -> Gauge {
-        self.activity.clone()
-    }
-
-    async fn expand(&self, key: Arc<RlweServer>, group: Batch) -> Outcome<Arc<Expanded>> {
-        // A query that is larger than the budget runs alone.
-        let kib = (query_kib(&group.stack.layout) * group.queries.len()).min(self.budget_kib);
-        let memory = Arc::clone(&self.memory).acquire_many_owned(kib as u32);
-        let memory = memory.await.map_err(|_| Refusal::Crashed)?;
+    pub(super) async fn expand(
+        &self,
+        key: Arc<RlweServer>,
+        group: Batch,
+        memory: OwnedSemaphorePermit,
+    ) -> Outcome<Arc<Expanded>> {
         compute(&self.passes.pool, move || {
             let queries = group.queries.par_iter();
             let selections = queries.map(|query| key.expand(&group.stack.layout, query));
@@ -110,6 +139,7 @@ fn query_kib(layout: &Layout) -> usize {
 
 pub async fn answer(
     node: &Arc<Node>,
+    origin: v1::NodeScan,
     key: Arc<RlweServer>,
     batches: Vec<Batch>,
     progress: Arc<Progress>,
@@ -122,14 +152,19 @@ pub async fn answer(
             queries.iter().all(|query| query.len() == length),
             "a query has the wrong length",
         )?;
-        let fit = node.quick.budget_kib / query_kib(&stack.layout);
+        let fit = node.quick.for_clients.budget_kib / query_kib(&stack.layout);
         for queries in queries.chunks(fit.clamp(1, GROUP_QUERIES)) {
             let (stack, queries) = (Arc::clone(&stack), queries.to_vec());
-            let (node, key, progress) = (node.clone(), key.clone(), progress.clone());
-            groups.push(answer_group(node, key, Batch { stack, queries }, progress));
+            let sheet = Arc::new(Sheet::new(Batch { stack, queries }, progress.clone()));
+            groups.push(answer_group(
+                node.clone(),
+                origin.clone(),
+                key.clone(),
+                sheet,
+            ));
         }
     }
-    let _turn = node.quick.gate.enter().await?;
+    let _turn = node.quick.for_clients.gate.enter().await?;
     let mut groups = Ahead::new(groups, GROUPS_AHEAD);
     while let Some(answers) = groups.next().await? {
         let sent = finished.send(answers).await;
@@ -140,23 +175,25 @@ pub async fn answer(
 
 async fn answer_group(
     node: Arc<Node>,
+    origin: v1::NodeScan,
     key: Arc<RlweServer>,
-    group: Batch,
-    progress: Arc<Progress>,
+    sheet: Arc<Sheet>,
 ) -> Outcome<Vec<Bytes>> {
-    let lane = &node.quick;
+    let (lane, group) = (&node.quick, &sheet.group);
     let _active = Counted::new(&lane.activity);
-    let expanded = lane.expand(key, group.clone()).await?;
-    let parts = &group.stack.parts;
-    let mut by_query: Vec<_> = group.queries.iter().map(|_| Vec::new()).collect();
-    let take = |index: usize, partials: Vec<_>| {
-        let work = parts[index].pages * partials.len();
-        progress.0.fetch_add(work as u64, Relaxed);
-        for (all, partial) in by_query.iter_mut().zip(partials) {
-            all.push(partial);
-        }
-    };
-    lane.passes.scan(parts, &expanded, take).await?;
+    let memory = lane.for_clients.reserve(group).await?;
+    // First, so that the other nodes expand while this one does.
+    let mut shares = Shares::deal(node.cluster.as_deref(), &sheet, &origin);
+    let expanded = lane.expand(key, group.clone(), memory).await?;
+    while let Some(own) = shares.next_own().await? {
+        let parts: Vec<_> = own
+            .iter()
+            .map(|&it| group.stack.parts[it].clone())
+            .collect();
+        let take = |index: usize, partials| sheet.enter(own[index], partials);
+        lane.passes.scan(&parts, &expanded, take).await?;
+    }
+    let by_query = sheet.take();
     compute(&lane.passes.pool, move || {
         let queries = expanded.selections.par_iter().zip(by_query);
         queries

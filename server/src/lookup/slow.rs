@@ -12,11 +12,12 @@ use prometheus_client::metrics::gauge::Gauge;
 use rayon::ThreadPool;
 use tokio::sync::mpsc;
 
-use super::{Batch, Progress, gate::Gate, quick::pool};
+use super::{Batch, Progress, quick::pool};
 use crate::{
     Limits,
     collections::{Collections, PartId},
     error::{Outcome, Refusal},
+    gate::Gate,
     metrics::Metrics,
     node::Node,
     tasks::{blocking, lock},
@@ -57,7 +58,12 @@ impl Pace {
 impl SlowLane {
     pub fn new(limits: &Limits, threads: usize, quick_activity: Gauge, metrics: &Metrics) -> Self {
         Self {
-            gate: Gate::new(limits.slow_lookups, limits, metrics.queued_calls.clone()),
+            gate: Gate::new(
+                limits.slow_lookups,
+                limits.queue,
+                limits.queue_wait,
+                &metrics.queued_calls,
+            ),
             pool: OnceLock::new(),
             threads,
             quick_activity,

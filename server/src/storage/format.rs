@@ -14,6 +14,7 @@ pub struct Kind(&'static [u8; 12]);
 pub const HEAD: Kind = Kind(b"blindgrep hd");
 pub const PART: Kind = Kind(b"blindgrep pt");
 pub const KEY: Kind = Kind(b"blindgrep ek");
+pub const SECRET: Kind = Kind(b"blindgrep cs");
 
 impl Kind {
     /// The header that this release writes.

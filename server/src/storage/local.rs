@@ -9,7 +9,7 @@ use std::{
 use blindgrep_crypto::secret::random_bytes;
 use bytes::Bytes;
 
-use super::{Fetched, Listed, Storage, Version};
+use super::{Fetched, Listed, Storage, Version, secrets};
 use crate::error::Outcome;
 
 /// Locked around each rename in its folder. The system releases it if the process dies.
@@ -61,7 +61,8 @@ impl Storage for Local {
     fn create(&self, key: &str, pieces: &[Bytes]) -> Outcome<bool> {
         let (path, folder) = self.place(key)?;
         let suffix = format!("{}.tmp", hex::encode(random_bytes::<8>()));
-        let draft = Draft::write(path.with_added_extension(suffix), pieces)?;
+        let is_private = key.starts_with(secrets::FOLDER);
+        let draft = Draft::write(path.with_added_extension(suffix), is_private, pieces)?;
         // Hard links would need no lock, but some file systems have none.
         let lock = lock(&folder)?;
         if path.try_exists()? {
@@ -81,9 +82,10 @@ impl Storage for Local {
         Ok(())
     }
 
-    fn list(&self, folder: &str) -> Outcome<Vec<Listed>> {
-        let mut objects = Vec::new();
-        for (name, entry) in self.entries(folder)? {
+    fn list(&self, folder: &str, start: &str) -> Outcome<Vec<Listed>> {
+        let (mut objects, mut entries) = (Vec::new(), self.entries(folder)?);
+        entries.retain(|(name, _)| name.starts_with(start));
+        for (name, entry) in entries {
             if let Some(metadata) = found(entry.metadata())?.filter(|found| !found.is_dir()) {
                 objects.push(Listed {
                     name,
@@ -102,26 +104,18 @@ impl Storage for Local {
     }
 
     fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched> {
-        // Times and inode numbers repeat, so only the content can tell that nothing changed.
-        let Some(content) = found(fs::read(self.root.join(key)))? else {
-            return Ok(Fetched::Missing);
-        };
-        let version = version_of(&content);
-        Ok(if known == Some(&version) {
-            Fetched::Unchanged
-        } else {
-            Fetched::Changed(content, version)
-        })
+        let content = found(fs::read(self.root.join(key)))?;
+        Ok(content.map_or(Fetched::Missing, |it| Fetched::compare(it, None, known)))
     }
 
     fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool> {
         let (path, folder) = self.place(key)?;
         let _lock = lock(&folder)?;
-        let current = found(fs::read(&path))?.map(|content| version_of(&content));
-        if current.as_ref() != expected {
+        let current = found(fs::read(&path))?.map(|content| blake3::hash(&content));
+        if current != expected.map(|version| version.hash) {
             return Ok(false);
         }
-        Draft::write(path.with_added_extension("tmp"), &[content.into()])?.rename(&path)?;
+        Draft::write(path.with_added_extension("tmp"), false, &[content.into()])?.rename(&path)?;
         sync_folder(&folder)?;
         Ok(true)
     }
@@ -131,8 +125,17 @@ impl Storage for Local {
 struct Draft(Option<PathBuf>);
 
 impl Draft {
-    fn write(path: PathBuf, pieces: &[Bytes]) -> io::Result<Self> {
-        let mut file = File::create(&path)?;
+    fn write(path: PathBuf, is_private: bool, pieces: &[Bytes]) -> io::Result<Self> {
+        let mut options = File::options();
+        if is_private {
+            #[cfg(unix)]
+            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        }
+        let mut file = options
+            .write(true)
+            .create(true)
+            .truncate(true)
+            .open(&path)?;
         let draft = Self(Some(path));
         pieces.iter().try_for_each(|piece| file.write_all(piece))?;
         file.sync_all()?;
@@ -152,10 +155,6 @@ impl Drop for Draft {
             let _ = fs::remove_file(path);
         }
     }
-}
-
-fn version_of(content: &[u8]) -> Version {
-    Version(blake3::hash(content).to_string())
 }
 
 /// Turns "no such file" into `None`.

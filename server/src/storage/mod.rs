@@ -1,23 +1,43 @@
 //! Where objects are kept. Every method blocks.
 
+mod bucket;
+mod copies;
 pub mod format;
 mod local;
+pub mod secrets;
 
 use std::time::SystemTime;
 
-pub use local::Local;
+pub use self::{bucket::S3, copies::Copies, local::Local};
 
 use crate::error::Outcome;
 
 /// Tells one content of a replaceable object from the others.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Version(pub String);
+pub struct Version {
+    /// Of the content. A file's times and inode number repeat, so they cannot tell.
+    hash: blake3::Hash,
+    /// An object store's ETag.
+    tag: Option<String>,
+}
 
 /// What a conditional read found.
 pub enum Fetched {
     Missing,
     Unchanged,
     Changed(Vec<u8>, Version),
+}
+
+impl Fetched {
+    fn compare(content: Vec<u8>, tag: Option<String>, known: Option<&Version>) -> Self {
+        let hash = blake3::hash(&content);
+        let version = Version { hash, tag };
+        if known == Some(&version) {
+            Self::Unchanged
+        } else {
+            Self::Changed(content, version)
+        }
+    }
 }
 
 /// An object in a listing.
@@ -40,8 +60,8 @@ pub trait Storage: Send + Sync {
     /// Removes objects of a folder, if they exist.
     fn delete(&self, folder: &str, names: &[String]) -> Outcome<()>;
 
-    /// The objects directly in `folder`.
-    fn list(&self, folder: &str) -> Outcome<Vec<Listed>>;
+    /// The objects directly in `folder` whose names begin with `start`.
+    fn list(&self, folder: &str, start: &str) -> Outcome<Vec<Listed>>;
 
     /// The names of the folders directly in `folder`.
     fn folders(&self, folder: &str) -> Outcome<Vec<String>>;

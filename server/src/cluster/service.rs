@@ -1,0 +1,122 @@
+//! The route that other nodes call.
+
+use std::{sync::Arc, time::Duration};
+
+use blindgrep_proto::{
+    is_collection_name,
+    v1::{self, cluster_server, node_request::Task},
+};
+use bytes::Bytes;
+use tokio::sync::mpsc;
+use tonic::{Request, Response, Status};
+
+use super::{
+    Cluster,
+    secret::{Place, Secret},
+};
+use crate::{
+    auth::Stamp,
+    call::ReplyStream,
+    error::{Outcome, Refusal, require},
+    lookup,
+    node::Node,
+    tasks::{blocking, lock},
+};
+
+/// How long the asking node may leave a reply unread.
+const STALL: Duration = Duration::from_secs(30);
+
+const STRANGER: Refusal = Refusal::Unproven("the caller is not a node of this server's cluster");
+
+pub struct Service(pub Arc<Node>);
+
+/// Seals and sends the replies to one task.
+pub struct Outbox {
+    secret: Arc<Secret>,
+    request_salt: Bytes,
+    number: u64,
+    sender: mpsc::Sender<Result<v1::NodeMessage, Status>>,
+}
+
+impl Outbox {
+    pub async fn send(&mut self, reply: v1::NodeReply) -> Outcome<()> {
+        let place = Place::Reply {
+            request_salt: &self.request_salt,
+            number: self.number,
+        };
+        let sealed = self.secret.seal(place, &reply);
+        self.number += 1;
+        let sent = self.sender.send_timeout(Ok(sealed), STALL).await;
+        sent.map_err(|_| Refusal::Cancelled)
+    }
+}
+
+#[tonic::async_trait]
+impl cluster_server::Cluster for Service {
+    type AskStream = ReplyStream<v1::NodeMessage>;
+
+    async fn ask(
+        &self,
+        request: Request<v1::NodeMessage>,
+    ) -> Result<Response<Self::AskStream>, Status> {
+        let (node, message) = (Arc::clone(&self.0), request.into_inner());
+        let cluster = node.cluster.clone().ok_or(STRANGER)?;
+        let salt = message.salt[..].try_into().map_err(|_| STRANGER)?;
+        let request = cluster.secret.open(Place::Request, message);
+        let request: v1::NodeRequest = request.ok_or(STRANGER)?;
+        node.nonces.spend(&Stamp::check(request.time, salt)?)?;
+
+        let (sender, receiver) = mpsc::channel(1);
+        let mut outbox = Outbox {
+            secret: Arc::clone(&cluster.secret),
+            request_salt: Bytes::copy_from_slice(&salt),
+            number: 0,
+            sender: sender.clone(),
+        };
+        tokio::spawn(async move {
+            let outcome = tokio::select! {
+                outcome = perform(&node, &cluster, request.task, &mut outbox) => outcome,
+                () = sender.closed() => return,
+            };
+            if let Err(refusal) = outcome {
+                tracing::debug!(reason = refusal.cause(), "refused a node's task");
+                let reply = v1::NodeReply {
+                    code: refusal.code().into(),
+                    message: refusal.to_string(),
+                    overloaded: refusal == Refusal::Overloaded,
+                    ..Default::default()
+                };
+                let _ = outbox.send(reply).await;
+            }
+        });
+        Ok(Response::new(receiver.into()))
+    }
+}
+
+async fn perform(
+    node: &Arc<Node>,
+    cluster: &Cluster,
+    task: Option<Task>,
+    outbox: &mut Outbox,
+) -> Outcome<()> {
+    let check_name = |name| require(is_collection_name(name), "no collection has such a name");
+    let mut reply = v1::NodeReply::default();
+    match &task.ok_or(Refusal::Invalid("this node does not know the task"))? {
+        Task::Hello(instance) => {
+            if *instance != cluster.instance && !lock(&cluster.instances).contains(instance) {
+                cluster.newcomer.notify_one();
+            }
+            reply.instance = cluster.instance.clone();
+        }
+        Task::Scan(scan) => {
+            check_name(&scan.collection)?;
+            return lookup::scan_for_peer(node, scan.clone(), outbox).await;
+        }
+        Task::Commit(commit) => {
+            check_name(&commit.collection)?;
+            let (node, commit) = (Arc::clone(node), commit.clone());
+            blocking(move || node.commit_here(commit)).await?;
+        }
+    }
+    outbox.send(reply).await
+}

@@ -1,0 +1,70 @@
+//! Copies a directory's collections into a bucket.
+
+use std::sync::Arc;
+
+use blindgrep_proto::is_collection_name;
+use rayon::prelude::*;
+
+use super::{FOLDER, PartId, Snapshot, snapshot};
+use crate::{
+    error::{Outcome, Refusal},
+    storage::{Fetched, Storage, secrets},
+};
+
+/// Copies every collection, and a generated certificate. Returns the collections' names.
+///
+/// Parts go before the head that names them, so an interrupted copy can simply be run again.
+pub fn import(from: &dyn Storage, to: &dyn Storage) -> Outcome<Vec<Arc<str>>> {
+    let mut names = Vec::new();
+    for name in from
+        .folders(FOLDER)?
+        .iter()
+        .filter(|it| is_collection_name(it))
+    {
+        let key = snapshot::key(name);
+        let Fetched::Changed(object, version) = from.fetch(&key, None)? else {
+            continue;
+        };
+        let source = Snapshot::decode(name, &object, version)?;
+        if let Fetched::Changed(object, version) = to.fetch(&key, None)? {
+            check_copied(&source, &Snapshot::decode(name, &object, version)?)?;
+        } else {
+            let segments = source.head.segments.keys();
+            let parts = segments.flat_map(|&segment| source.head.parts(&source.name, segment));
+            let parts: Vec<_> = parts.collect();
+            parts.par_iter().try_for_each(|it| copy(from, to, it))?;
+            if !to.create(&key, &[object.into()])? {
+                return Err(taken(name));
+            }
+        }
+        names.push(source.name);
+    }
+    let mut certificate = secrets::Secret::default();
+    if from.read(secrets::CERTIFICATE, &mut certificate)? {
+        secrets::settle(to, secrets::CERTIFICATE, certificate)?;
+    }
+    Ok(names)
+}
+
+/// Accepts a collection that was copied before, even if it has changed in the bucket since.
+fn check_copied(source: &Snapshot, copy: &Snapshot) -> Outcome<()> {
+    let (ours, theirs) = (&source.head, &copy.head);
+    let is_later = theirs.generation > ours.generation
+        && (theirs.message.admin_sets).starts_with(&ours.message.admin_sets);
+    let is_copy = is_later || theirs.message == ours.message;
+    is_copy.then_some(()).ok_or_else(|| taken(&source.name))
+}
+
+fn taken(name: &str) -> Refusal {
+    Refusal::Bucket(format!(
+        "it holds another collection named {name}, or an older copy of it"
+    ))
+}
+
+fn copy(from: &dyn Storage, to: &dyn Storage, part: &PartId) -> Outcome<()> {
+    let (key, mut object) = (part.key(), Vec::new());
+    if !from.read(&key, &mut object)? || object.len() as u64 != part.stored_bytes() {
+        return Err(Refusal::Damaged(key));
+    }
+    to.create(&key, &[object.into()]).map(drop)
+}

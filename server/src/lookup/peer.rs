@@ -1,0 +1,74 @@
+//! A scan on behalf of the node that got the client's call.
+
+use std::sync::Arc;
+
+use blindgrep_crypto::rlwe::Partial;
+use blindgrep_proto::v1;
+use tokio::sync::mpsc;
+
+use super::{Batch, Stack, quick::GROUP_QUERIES};
+use crate::{
+    cluster::Outbox,
+    collections::PartId,
+    error::{Outcome, Refusal, at_most},
+    gate::Counted,
+    keys::{Key, KeyId},
+    node::Node,
+    tasks::blocking,
+};
+
+/// Sends the partial answers of each part that `request` names, in order.
+pub async fn scan_for_peer(
+    node: &Arc<Node>,
+    request: v1::NodeScan,
+    outbox: &mut Outbox,
+) -> Outcome<()> {
+    let lane = &node.quick;
+    let _turn = lane.for_peers.gate.enter().await?;
+    let _active = Counted::new(&lane.activity);
+    let checker = Arc::clone(node);
+    let (Key::Rlwe(key), group, parts) = blocking(move || check(&checker, request)).await? else {
+        return Err(Refusal::NoKey);
+    };
+    node.metrics.peer_scans.inc();
+    let memory = lane.for_peers.reserve(&group).await?;
+    let expanded = lane.expand(key, group, memory).await?;
+    // Unbounded, since the reserved memory covers every part's partial answers.
+    let (sender, mut scanned) = mpsc::unbounded_channel::<Vec<Partial>>();
+    let take = move |_, partials| drop(sender.send(partials));
+    let send = async {
+        while let Some(partials) = scanned.recv().await {
+            let encode = move || Ok(partials.iter().map(|it| it.to_bytes().into()).collect());
+            let reply = v1::NodeReply {
+                partials: blocking(encode).await?,
+                ..Default::default()
+            };
+            outbox.send(reply).await?;
+        }
+        Ok(())
+    };
+    tokio::try_join!(lane.passes.scan(&parts, &expanded, take), send).map(drop)
+}
+
+fn check(node: &Node, request: v1::NodeScan) -> Outcome<(Key, Batch, Vec<PartId>)> {
+    let collection = (node.collections).at(&request.collection, request.generation)?;
+    let batch = request.batch.unwrap_or_default();
+    at_most(batch.queries.len(), GROUP_QUERIES, "queries in a scan")?;
+    let stack = Arc::new(Stack::new(&collection, &batch)?);
+    at_most(request.parts.len(), stack.parts.len(), "parts in a scan")?;
+    let part = |&index| stack.parts.get(index as usize).cloned();
+    let parts = request.parts.iter().map(part).collect::<Option<_>>();
+    let parts = parts.ok_or(Refusal::Invalid("the stack has no such part"))?;
+    let (Ok(member), Ok(hash)) = (request.member[..].try_into(), request.key_id[..].try_into())
+    else {
+        return Err(Refusal::NoKey);
+    };
+    let key = node.keys.get(&KeyId {
+        collection: Arc::clone(&collection.name),
+        member,
+        scheme: v1::Scheme::Rlwe,
+        hash,
+    })?;
+    let queries = batch.queries;
+    Ok((key, Batch { stack, queries }, parts))
+}

@@ -1,0 +1,187 @@
+//! Divides the parts of a stack among their owners, and gathers the partial answers.
+
+use std::{
+    collections::HashMap,
+    mem,
+    sync::{Arc, Mutex, atomic::Ordering::Relaxed},
+    time::Duration,
+};
+
+use blindgrep_crypto::rlwe::Partial;
+use blindgrep_proto::v1::{self, node_request::Task};
+use tokio::task::JoinSet;
+use tonic::Code;
+
+use super::{Batch, Progress};
+use crate::{
+    cluster::{ATTEMPTS, Cluster, Failure, Link, Shard, View},
+    error::{Outcome, Refusal},
+    tasks::{blocking, lock},
+};
+
+/// A node that takes longer than this over one part is slow.
+pub const PATIENCE: Duration = Duration::from_secs(10);
+
+/// The partial answers to one group of queries, as they come in.
+pub struct Sheet {
+    pub group: Batch,
+    /// For each part, one for each query. Empty until the part is scanned.
+    partials: Mutex<Vec<Vec<Partial>>>,
+    progress: Arc<Progress>,
+}
+
+impl Sheet {
+    pub fn new(group: Batch, progress: Arc<Progress>) -> Self {
+        Self {
+            partials: Mutex::new(vec![Vec::new(); group.stack.parts.len()]),
+            group,
+            progress,
+        }
+    }
+
+    pub fn enter(&self, part: usize, partials: Vec<Partial>) {
+        let work = self.group.stack.parts[part].pages * partials.len();
+        self.progress.0.fetch_add(work as u64, Relaxed);
+        lock(&self.partials)[part] = partials;
+    }
+
+    /// For each query, one for each part.
+    pub fn take(&self) -> Vec<Vec<Partial>> {
+        let mut by_query = vec![Vec::new(); self.group.queries.len()];
+        for partials in mem::take(&mut *lock(&self.partials)) {
+            for (all, partial) in by_query.iter_mut().zip(partials) {
+                all.push(partial);
+            }
+        }
+        by_query
+    }
+}
+
+/// Parts that were given to one node.
+struct Share {
+    link: Arc<Link>,
+    parts: Vec<usize>,
+    /// How many nodes have had them, this one included.
+    attempt: usize,
+}
+
+/// The work on one sheet. Dropping it stops the other nodes.
+pub struct Shares<'a> {
+    cluster: Option<&'a Cluster>,
+    view: View,
+    sheet: &'a Arc<Sheet>,
+    /// Names the collection and the key.
+    origin: &'a v1::NodeScan,
+    own: Vec<usize>,
+    asked: JoinSet<Result<(), (Share, Failure)>>,
+}
+
+impl<'a> Shares<'a> {
+    /// Sets the other nodes to work, if there are any.
+    pub fn deal(
+        cluster: Option<&'a Cluster>,
+        sheet: &'a Arc<Sheet>,
+        origin: &'a v1::NodeScan,
+    ) -> Self {
+        let mut shares = Self {
+            cluster,
+            view: cluster.map(Cluster::view).unwrap_or_default(),
+            sheet,
+            origin,
+            own: Vec::new(),
+            asked: JoinSet::new(),
+        };
+        shares.assign((0..sheet.group.stack.parts.len()).collect(), 1);
+        shares
+    }
+
+    /// The next parts that this node must scan itself. `None` once no others are outstanding.
+    pub async fn next_own(&mut self) -> Outcome<Option<Vec<usize>>> {
+        while self.own.is_empty() {
+            let (Some(cluster), Some(ended)) = (self.cluster, self.asked.join_next().await) else {
+                return Ok(None);
+            };
+            match ended.map_err(|_| Refusal::Crashed)? {
+                Ok(()) => {}
+                Err((_, Failure::Refused(refusal))) if is_final(&refusal) => return Err(refusal),
+                Err((share, failure)) => {
+                    cluster.pass_over(&mut self.view, &share.link, &failure);
+                    self.assign(share.parts, share.attempt + 1);
+                }
+            }
+        }
+        Ok(Some(mem::take(&mut self.own)))
+    }
+
+    fn assign(&mut self, parts: Vec<usize>, attempt: usize) {
+        let Batch { stack, queries } = &self.sheet.group;
+        let mut shares = HashMap::new();
+        for part in parts {
+            match self.view.owner(Shard::part(&stack.parts[part])) {
+                Some(link) if attempt <= ATTEMPTS => {
+                    let share = shares.entry(link.address).or_insert_with(|| Share {
+                        link: Arc::clone(link),
+                        parts: Vec::new(),
+                        attempt,
+                    });
+                    share.parts.push(part);
+                }
+                _ => self.own.push(part),
+            }
+        }
+        for share in shares.into_values() {
+            let request = v1::NodeScan {
+                batch: Some(v1::Batch {
+                    tables: stack.tables.clone(),
+                    block_bits: stack.layout.block_bits(),
+                    queries: queries.clone(),
+                }),
+                parts: share.parts.iter().map(|&part| part as u32).collect(),
+                ..self.origin.clone()
+            };
+            self.asked.spawn(share.ask(request, Arc::clone(self.sheet)));
+        }
+    }
+}
+
+impl Share {
+    /// On failure, returns the parts that are still to be done.
+    async fn ask(
+        mut self,
+        request: v1::NodeScan,
+        sheet: Arc<Sheet>,
+    ) -> Result<(), (Self, Failure)> {
+        let mut done = 0;
+        let gathered = async {
+            let mut replies = self.link.ask(Task::Scan(request), PATIENCE).await?;
+            for &part in &self.parts {
+                let (reply, sheet) = (replies.next().await?, Arc::clone(&sheet));
+                let entered = blocking(move || enter(&sheet, part, &reply)).await;
+                entered.map_err(|refusal| Failure::Down(refusal.to_string()))?;
+                done += 1;
+            }
+            replies.finish().await;
+            Ok(())
+        };
+        gathered.await.map_err(|failure| {
+            self.parts.drain(..done);
+            (self, failure)
+        })
+    }
+}
+
+fn enter(sheet: &Sheet, part: usize, reply: &v1::NodeReply) -> Outcome<()> {
+    if reply.partials.len() != sheet.group.queries.len() {
+        return Err(Refusal::Invalid("the number of partial answers is wrong"));
+    }
+    let decode = |bytes: &bytes::Bytes| Partial::from_bytes(&sheet.group.stack.layout, bytes);
+    let partials = reply.partials.iter().map(decode);
+    sheet.enter(part, partials.collect::<Result<_, _>>()?);
+    Ok(())
+}
+
+/// Whether the next node would fare no better. Moving work off an overloaded one spreads the load
+/// and adds reads from the storage to it, so the call is shed instead.
+fn is_final(refusal: &Refusal) -> bool {
+    refusal.code() == Code::NotFound || *refusal == Refusal::Overloaded
+}
