@@ -14,7 +14,7 @@ use super::{Arithmetic, Group, Pair, Twiddles, each};
 use crate::rlwe::kernel::portable::WIDE_NTT;
 use crate::rlwe::kernel::x86::Simd;
 use crate::rlwe::memory::{Ciphertext, Poly};
-use crate::rlwe::params::{Gadget, WIDE};
+use crate::rlwe::params::{Gadget, N, WIDE};
 use crate::rlwe::wide;
 
 const MODULUS: f64 = WIDE as f64;
@@ -89,12 +89,12 @@ fn add_products(transform: &[f64], [mask, body]: &Ciphertext<u64>, sums: &mut Ci
         *sum = (f64::from_bits(*sum) + product).to_bits();
     }
     let [mask_sums, body_sums] = sums;
-    let terms = transform.iter().zip(mask.iter().zip(body.iter()));
-    let sums = mask_sums.iter_mut().zip(body_sums.iter_mut());
-    for ((mask_sum, body_sum), (&x, (&mask, &body))) in sums.zip(terms) {
-        let x = reduce(x);
-        add(mask_sum, x, mask);
-        add(body_sum, x, body);
+    let (mask_sums, body_sums) = (&mut mask_sums[..N], &mut body_sums[..N]);
+    let (transform, mask, body) = (&transform[..N], &mask[..N], &body[..N]);
+    for i in 0..N {
+        let x = reduce(transform[i]);
+        add(&mut mask_sums[i], x, mask[i]);
+        add(&mut body_sums[i], x, body[i]);
     }
 }
 
