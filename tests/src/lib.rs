@@ -1,1 +1,17 @@
-//! End-to-end tests.
+//! The harness of the end-to-end tests: the real binary, real gRPC and real cryptography.
+//!
+//! A [`World`] is a scratch folder with a store, a [`User`] runs commands in it, and a [`Model`]
+//! says what a plain scan would find.
+
+// A test that cannot set itself up has failed.
+#![allow(clippy::unwrap_used)]
+
+mod model;
+mod server;
+mod user;
+mod world;
+
+pub use model::{Found, Model, random_text, seeded};
+pub use server::{Server, shapes};
+pub use user::{Ran, User, binary};
+pub use world::{World, files_under};
