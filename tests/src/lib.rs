@@ -6,11 +6,13 @@
 // A test that cannot set itself up has failed.
 #![allow(clippy::unwrap_used)]
 
+mod cluster;
 mod model;
 mod server;
 mod user;
 mod world;
 
+pub use cluster::{Cluster, ObjectStore, eventually};
 pub use model::{Found, Model, random_text, seeded};
 pub use server::{Server, shapes};
 pub use user::{Ran, User, binary};

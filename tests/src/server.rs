@@ -1,6 +1,7 @@
 //! A `blindgrep serve` process on loopback.
 
 use std::{
+    env,
     fs::{self, File},
     io::{BufRead, BufReader},
     path::{Path, PathBuf},
@@ -9,13 +10,18 @@ use std::{
 
 use blindgrep_server::transcript::{self, Record};
 
-use crate::binary;
+use crate::{Cluster, binary, cluster};
 
 /// A running server. It is killed when dropped.
 pub struct Server {
     child: Child,
     folder: PathBuf,
     args: Vec<String>,
+    variables: Vec<(&'static str, String)>,
+    /// The other nodes and the object store, if this stands in for a whole cluster.
+    rest: Option<Cluster>,
+    /// Where its metrics are, if it was started with `--metrics`.
+    pub metrics: Option<String>,
     /// `HOST:PORT`.
     pub address: String,
     /// The SHA-256 hash of its certificate, if it was started with `--tls`.
@@ -24,30 +30,38 @@ pub struct Server {
 
 impl Server {
     /// Starts a server that keeps `data`, `log` and `transcript` in `folder`.
+    ///
+    /// If `BLINDGREP_TEST_CLUSTER` is set, it is one of three nodes, and `data` is their bucket.
     pub fn start(folder: &Path, args: &[&str]) -> Self {
-        let args = args.iter().map(|&arg| arg.to_owned()).collect();
-        Self::listen(folder, args, "127.0.0.1:0")
+        if env::var_os(cluster::SWITCH).is_none() {
+            let args = [&["--dir", "data"], args].concat();
+            return Self::listen(folder, &args, Vec::new(), "127.0.0.1:0");
+        }
+        let mut cluster = Cluster::start(folder, args);
+        let mut first = cluster.nodes.remove(0);
+        first.rest = Some(cluster);
+        first
     }
 
-    fn listen(folder: &Path, args: Vec<String>, address: &str) -> Self {
+    /// Starts one process in `folder`. `args` must hold `--dir`.
+    pub fn listen(
+        folder: &Path,
+        args: &[impl AsRef<str>],
+        variables: Vec<(&'static str, String)>,
+        address: &str,
+    ) -> Self {
+        let args: Vec<_> = args.iter().map(|arg| arg.as_ref().to_owned()).collect();
         fs::create_dir_all(folder).unwrap();
         let log = File::options()
             .create(true)
             .append(true)
             .open(folder.join("log"));
         let mut child = Command::new(binary())
-            .args([
-                "serve",
-                "--dir",
-                "data",
-                "--transcript",
-                "transcript",
-                "--listen",
-                address,
-            ])
+            .args(["serve", "--transcript", "transcript", "--listen", address])
             .args(&args)
             .current_dir(folder)
             .env_clear()
+            .envs(variables.clone())
             .stdout(Stdio::piped())
             .stderr(log.unwrap())
             .spawn()
@@ -55,13 +69,18 @@ impl Server {
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         let mut last_word = || Some(lines.next()?.ok()?.rsplit(' ').next()?.to_owned());
         let address = last_word().unwrap_or_default();
-        let uses_tls = args.iter().any(|arg| arg == "--tls");
-        let fingerprint = uses_tls.then(last_word).flatten();
+        let has = |flag| args.iter().any(|arg| arg == flag);
+        let uses_tls = has("--tls") || has("--tls-cert");
+        let fingerprint = uses_tls.then(&mut last_word).flatten();
+        let metrics = has("--metrics").then(last_word).flatten();
         let folder = folder.to_owned();
         let server = Self {
             child,
             folder,
             args,
+            variables,
+            rest: None,
+            metrics,
             address,
             fingerprint,
         };
@@ -80,13 +99,26 @@ impl Server {
         self.child.wait().unwrap();
     }
 
-    /// Kills the process, and starts another on the same data and a new port.
+    /// Kills the process, and starts another on the same data. Only a node keeps its port.
     pub fn restart(&mut self) {
         self.kill();
-        *self = Self::listen(&self.folder, self.args.clone(), "127.0.0.1:0");
+        let is_node = self.args.iter().any(|arg| arg == "--peers");
+        let address = if is_node {
+            &self.address
+        } else {
+            "127.0.0.1:0"
+        };
+        let mut next = Self::listen(&self.folder, &self.args, self.variables.clone(), address);
+        next.rest = self.rest.take();
+        *self = next;
     }
 
-    /// The server's `--dir`.
+    /// The process's id.
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// The folder that holds its collections.
     pub fn data(&self) -> PathBuf {
         self.folder.join("data")
     }

@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    net::{SocketAddr, TcpListener},
+    net::{Ipv4Addr, SocketAddr, TcpListener},
     path::Path,
 };
 
@@ -12,10 +12,16 @@ use blindgrep_server::Tls;
 use tokio::task::JoinSet;
 use tonic::Code;
 
-use crate::support::{ANY_PORT, Member, RLWE, Running, code, files};
+use crate::support::{Member, RLWE, Running, code, files};
 
 fn free_addresses<const N: usize>() -> [SocketAddr; N] {
-    let listeners = [(); N].map(|()| TcpListener::bind(ANY_PORT).unwrap());
+    // On Linux, a loopback host of their own, where no other test takes a port that is let go.
+    let host = if cfg!(target_os = "linux") {
+        Ipv4Addr::new(127, rand::random_range(1..255), rand::random(), 1)
+    } else {
+        Ipv4Addr::LOCALHOST
+    };
+    let listeners = [(); N].map(|()| TcpListener::bind((host, 0)).unwrap());
     listeners.map(|listener| listener.local_addr().unwrap())
 }
 
@@ -117,6 +123,23 @@ async fn a_node_of_another_storage_gets_no_work() {
     assert_eq!(each(&both, "nodes").await, [1, 1]);
     assert_eq!(each(&both, "failovers_total").await, [0, 0]);
     assert_eq!(each(&both, "passes_total").await, [2, 0]);
+}
+
+#[tokio::test]
+async fn a_node_with_several_names_and_addresses_counts_once() {
+    let dir = tempfile::tempdir().unwrap();
+    let port = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port();
+    let names = [
+        format!("localhost:{port}"),
+        format!("[::ffff:127.0.0.1]:{port}"),
+    ];
+    let at = SocketAddr::from((Ipv4Addr::LOCALHOST, port));
+    let node = Running::start_at(at, dir.path(), |config| config.peers = names.into()).await;
+    node.await_metric("nodes", 1).await;
 }
 
 #[tokio::test]
