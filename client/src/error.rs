@@ -3,6 +3,7 @@
 use std::{
     io,
     path::{Path, PathBuf},
+    time::Duration,
 };
 
 use crate::{Name, Role, files::WalkError};
@@ -71,6 +72,27 @@ pub enum Error {
     Lookup(String),
     #[error("the tfhe scheme is not built in: install blindgrep with `--features tfhe`")]
     TfheNotBuilt,
+    #[error(
+        "too much text for the tfhe scheme, whose limit is 512 KiB of DNA or 32 KiB of English: \
+         it would take roughly {} MB on the server, and {} minutes of one core for each search",
+        stored_bytes / 1_000_000,
+        search_time.as_secs()/ 60 + 1
+    )]
+    #[non_exhaustive]
+    TooLargeForOneRound {
+        stored_bytes: u64,
+        search_time: Duration,
+    },
+    #[error(
+        "the tfhe scheme needs `add --one-round` first, and again once more text has been added \
+         than it covers"
+    )]
+    NoOneRoundIndex,
+    #[error(
+        "the server has answered a one-round search wrongly, and more tries could reveal its key: \
+         run `compact` for a new one"
+    )]
+    OneRoundRetired,
     #[error(transparent)]
     Team(#[from] TeamError),
 }

@@ -15,6 +15,7 @@ mod home;
 mod identity;
 mod name;
 mod net;
+mod one_round;
 mod read;
 mod search;
 mod segment;

@@ -88,6 +88,20 @@ impl Memory {
         self.remove_folder("lookup-keys")
     }
 
+    fn retired_path(&self, segment: &[u8; 16]) -> PathBuf {
+        self.path.join("retired").join(hex::encode(segment))
+    }
+
+    /// Whether this device may no longer use a segment's one-round index.
+    pub fn is_retired(&self, segment: &[u8; 16]) -> bool {
+        self.retired_path(segment).exists()
+    }
+
+    /// Lasts for ever: a server could bring the segment back after [`clear`](Self::clear).
+    pub fn retire(&self, segment: &[u8; 16]) -> Result<()> {
+        disk::replace(&self.retired_path(segment), &[])
+    }
+
     pub(super) fn clear(&self) -> Result<()> {
         let head = self.path.join("head");
         disk::absent_is_none(fs::remove_file(&head)).map_err(Error::at(&head))?;

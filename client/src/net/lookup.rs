@@ -1,21 +1,30 @@
-//! The `Lookup` route, with bounds on what a server can make us wait for or hold.
+//! The `Lookup` and `Search` routes, with bounds on what a server can make us wait for or hold.
 
 use std::time::{Duration, Instant};
 
 use blindgrep_proto::v1::{self, lookup_response::Event};
 use bytes::Bytes;
-use tonic::{Code, Status};
+use tonic::{Code, Response, Status, Streaming};
 
 use super::{
     Remote,
-    remote::{PATIENCE, again_if_shed},
+    remote::{CallId, PATIENCE, again_if_shed},
 };
-use crate::{Result, Stage, Tampering, event::Events};
+use crate::{Cost, Result, Stage, Tampering, event::Events};
 
 /// The most that an honest reply amounts to.
 pub(crate) struct Expected {
-    pub bytes: usize,
-    pub time: Duration,
+    bytes: usize,
+    time: Duration,
+}
+
+impl Expected {
+    pub fn of(cost: Cost) -> Self {
+        Self {
+            bytes: cost.bytes_down as usize,
+            time: Duration::from_secs(300).saturating_add(cost.time.saturating_mul(100)),
+        }
+    }
 }
 
 pub(crate) enum Reply {
@@ -34,23 +43,41 @@ impl Remote {
         expected: &Expected,
         events: &Events,
     ) -> Result<Reply> {
-        again_if_shed(|| self.lookup_once(request.clone(), expected, events))
+        again_if_shed(|| {
+            let (call, signed) = self.begin(request.clone());
+            let response = self.wait(PATIENCE, self.stub().lookup(signed))?;
+            self.read_reply(call, response, &request.batches, expected, events)
+        })
     }
 
-    fn lookup_once(
+    pub fn search(
         &self,
-        request: v1::LookupRequest,
+        request: &v1::SearchRequest,
         expected: &Expected,
         events: &Events,
     ) -> Result<Reply> {
-        let queries: usize = request.batches.iter().map(|it| it.queries.len()).sum();
-        let (call, request) = self.begin(request);
+        again_if_shed(|| {
+            let (call, signed) = self.begin(request.clone());
+            let response = self.wait(PATIENCE, self.stub().search(signed))?;
+            self.read_reply(call, response, &request.batches, expected, events)
+        })
+    }
+
+    fn read_reply(
+        &self,
+        call: CallId,
+        response: Result<Response<Streaming<v1::LookupResponse>>, Status>,
+        batches: &[v1::Batch],
+        expected: &Expected,
+        events: &Events,
+    ) -> Result<Reply> {
+        let queries: usize = batches.iter().map(|it| it.queries.len()).sum();
         self.tally(call, |call| call.lookups = queries);
         let refused = |status: Status| match status.code() {
             Code::FailedPrecondition => Ok(Reply::KeyNeeded),
             _ => Err(self.error(&status)),
         };
-        let mut stream = match self.wait(PATIENCE, self.stub().lookup(request))? {
+        let mut stream = match response {
             Ok(response) => response.into_inner(),
             Err(status) => return refused(status),
         };

@@ -147,8 +147,12 @@ impl Collection {
             let total = segments().map(|tables| tables.stored_bytes()).sum();
             let mut checked = Checked::default();
             for segment in segments() {
-                let tables: Vec<Table> =
-                    segment.shapes.iter().map(|it| segment.table(it)).collect();
+                for table in segment.check_one_round(&remote)? {
+                    checked.pages += u64::from(table.pages);
+                    checked.bytes += table.stored_bytes();
+                }
+                let tables = segment.shapes.iter().map(|it| segment.table(it));
+                let tables: Vec<Table> = tables.filter(Table::is_sealed).collect();
                 remote.download(
                     &tables.iter().collect::<Vec<_>>(),
                     |index, first, sealed| {

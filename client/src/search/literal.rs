@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 use super::{
     Class, Limit, MAX_PATTERN_BYTES, Query, Strand,
     matches::{self, Match},
+    one_round::confirm,
     schedule::Schedule,
     searcher::{Searcher, Spot},
 };
@@ -119,6 +120,7 @@ impl Literal {
         limit: Limit,
         with_text: bool,
     ) -> Result<Gathered> {
+        let with_text = with_text || searcher.confirms_hits();
         let needs_text = with_text || self.match_case;
         let asked = Class::holding(limit.count().unwrap_or(0));
         let is_exact = searcher
@@ -170,6 +172,10 @@ impl Literal {
             class = class.next();
         };
         searcher.session.finish()?;
+        for found in gathered.matches.iter().filter(|_| searcher.confirms_hits()) {
+            let term = &self.folded[usize::from(found.strand == Strand::Reverse)];
+            confirm(&searcher.texts[found.file.segment], found.range.start, term)?;
+        }
         gathered.matches.extend(self.scan(searcher)?);
         matches::sort(searcher.snapshot, &mut gathered.matches);
         Ok(gathered)

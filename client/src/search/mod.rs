@@ -3,6 +3,7 @@
 mod class;
 mod literal;
 mod matches;
+mod one_round;
 mod query;
 mod results;
 mod schedule;
@@ -67,9 +68,11 @@ impl Collection {
             // A head that comes with a retry is as fresh as can be.
             let confirmed = std::mem::replace(&mut confirmed, true);
             let snapshot = Snapshot::open(self, &remote, view)?;
-            work(&mut Searcher::open(
-                self, &remote, &snapshot, method, confirmed,
-            )?)
+            let mut searcher = Searcher::open(self, &remote, &snapshot, method, confirmed)?;
+            if query.scheme == Scheme::Tfhe {
+                searcher.use_one_round(&remote)?;
+            }
+            work(&mut searcher)
         })?;
         Ok((outcome, remote.stats()))
     }

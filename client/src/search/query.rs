@@ -124,7 +124,7 @@ impl Query {
         match self.scheme {
             Scheme::Rlwe => Ok(Method::Rlwe),
             Scheme::Paillier => Ok(Method::Paillier { modulus_bits }),
-            Scheme::Tfhe => Err(Error::TfheNotBuilt),
+            Scheme::Tfhe => crate::one_round::require_built().map(|()| Method::Rlwe),
         }
     }
 }

@@ -7,6 +7,7 @@ use zeroize::Zeroizing;
 
 use super::{
     Class,
+    one_round::OneRound,
     schedule::{Indexed, Schedule, text_shape},
 };
 use crate::{
@@ -18,7 +19,7 @@ use crate::{
 };
 
 pub(crate) struct Searcher<'a> {
-    collection: &'a Collection,
+    pub(super) collection: &'a Collection,
     pub snapshot: &'a Snapshot,
     pub session: Session<'a>,
     /// The segments that are searched by lookups.
@@ -27,6 +28,7 @@ pub(crate) struct Searcher<'a> {
     pub texts: Vec<Text<'a>>,
     /// For each of the snapshot's segments, whether all of its text is at hand, to be scanned.
     pub is_local: Vec<bool>,
+    pub(super) one_round: Option<OneRound>,
 }
 
 /// A located row.
@@ -68,6 +70,7 @@ impl<'a> Searcher<'a> {
             indexed: Indexed::all(snapshot)?,
             texts: snapshot.segments.iter().map(text).collect::<Result<_>>()?,
             is_local: snapshot.segments.iter().map(|held| held.is_small).collect(),
+            one_round: None,
         })
     }
 
@@ -88,6 +91,9 @@ impl<'a> Searcher<'a> {
     pub fn find(&mut self, terms: &[&[u8]], length_class: usize) -> Result<Found> {
         let mut terms = terms.to_vec();
         terms.resize(terms.len().next_power_of_two(), &[]);
+        if let Some(found) = self.find_at_once(&terms, length_class)? {
+            return Ok(found);
+        }
         let held = self.indexed.iter().map(|it| it.held);
         let directories: Vec<_> = held.map(|it| &it.segment.directories().steps).collect();
         let found = backward_search(&directories, &terms, length_class, self)?;
@@ -105,6 +111,9 @@ impl<'a> Searcher<'a> {
         class: Class,
         chosen: impl Fn(&Held) -> bool,
     ) -> Result<Vec<Spot>> {
+        if let Some(spots) = self.locate_at_hand(rows, class, &chosen) {
+            return Ok(spots);
+        }
         let segments = (self.indexed.iter().enumerate()).filter(|(_, it)| chosen(it.held));
         let fetches = segments.clone().map(|(at, segment)| {
             let starts = rows

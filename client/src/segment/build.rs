@@ -23,7 +23,7 @@ pub(crate) const DEFAULT_STRIDE: usize = 4;
 pub(crate) struct Built {
     pub tables: Tables,
     /// Sealed tables that this device would otherwise download again.
-    worth_caching: Vec<(v1::TableId, Vec<u8>)>,
+    pub(super) worth_caching: Vec<(v1::TableId, Vec<u8>)>,
 }
 
 /// Uploads tables from several threads.

@@ -36,6 +36,10 @@ pub(crate) enum Kind {
     StepDirectory = 5,
     TextDirectory = 6,
     Digests = 7,
+    /// These three are present together, after `add --one-round`.
+    OneRoundKeys = 16,
+    OneRoundIndex = 17,
+    OneRoundSummary = 18,
 }
 
 /// A segment's public shape, and its key.

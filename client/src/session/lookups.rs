@@ -1,7 +1,5 @@
 //! Encrypting one round's lookups, and opening their answers.
 
-use std::time::Duration;
-
 use blindgrep_crypto::secret::random_bytes;
 use blindgrep_proto::{MAX_MESSAGE_BYTES, MAX_PAGES_PER_CALL, MAX_QUERIES_PER_CALL, v1};
 use bytes::Bytes;
@@ -160,10 +158,7 @@ impl Session<'_> {
             batches: batches.collect(),
         };
         let cost: Cost = lookups.iter().map(|lookup| self.cost(lookup)).sum();
-        let expected = Expected {
-            bytes: cost.bytes_down as usize,
-            time: Duration::from_secs(300).saturating_add(cost.time.saturating_mul(100)),
-        };
+        let expected = Expected::of(cost);
         for _ in 0..=KEY_RESENDS {
             match (self.remote).lookup(&request, &expected, &self.collection.client.events)? {
                 Reply::Answers(answers) => {

@@ -2,6 +2,7 @@
 
 mod key;
 mod lookups;
+mod one_round;
 mod pace;
 mod plan;
 

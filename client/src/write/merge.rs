@@ -25,7 +25,7 @@ struct Lineage {
     list: ListRecord,
 }
 
-fn weigh<'a>(segments: impl IntoIterator<Item = &'a Held>) -> Vec<Weighed> {
+pub(super) fn weigh<'a>(segments: impl IntoIterator<Item = &'a Held>) -> Vec<Weighed> {
     let weighed = segments.into_iter().map(|held| {
         let (live, removed) = held.weights();
         Weighed {
@@ -60,7 +60,8 @@ impl Collection {
                     return Ok(false);
                 };
                 let sources: Vec<&Held> = group.iter().map(|&at| left[at]).collect();
-                self.merge(&remote, &snapshot, &sources).map(|()| true)
+                self.merge(&remote, &snapshot, &sources, false)
+                    .map(|()| true)
             })?;
             if !merged {
                 break;
@@ -78,7 +79,8 @@ impl Collection {
                     return Ok(false);
                 };
                 let sources: Vec<&Held> = group.iter().map(|&at| &snapshot.segments[at]).collect();
-                self.merge(remote, &snapshot, &sources).map(|()| true)
+                self.merge(remote, &snapshot, &sources, false)
+                    .map(|()| true)
             });
             match merged {
                 Ok(true) => {}
@@ -93,7 +95,13 @@ impl Collection {
     }
 
     /// Fails with [`Error::Changed`] if another writer has merged one of the sources.
-    fn merge(&self, remote: &Remote, snapshot: &Snapshot, sources: &[&Held]) -> Result<()> {
+    pub(super) fn merge(
+        &self,
+        remote: &Remote,
+        snapshot: &Snapshot,
+        sources: &[&Held],
+        one_round: bool,
+    ) -> Result<()> {
         let mut files = Vec::new();
         for (source, held) in sources.iter().enumerate() {
             let places: Vec<usize> = held.live_places().collect();
@@ -119,7 +127,11 @@ impl Collection {
         let (head, events) = (&snapshot.view.head, &self.client.events);
         let upload =
             |files| Built::upload(remote, events, head.collection_id(), files, DEFAULT_STRIDE);
-        let built = (!files.is_empty()).then(|| upload(files)).transpose()?;
+        let folded = self.one_round_text(sources, &files, one_round)?;
+        let mut built = (!files.is_empty()).then(|| upload(files)).transpose()?;
+        if let Some((built, folded)) = built.as_mut().zip(folded) {
+            built.add_one_round(remote, &folded)?;
+        }
 
         let replaced = self.edit_files(remote, |now, draft| {
             replace(now, draft, sources, built.as_ref(), &lineages)

@@ -3,6 +3,7 @@
 mod batch;
 mod intake;
 mod merge;
+mod one_round;
 mod options;
 mod policy;
 
@@ -140,7 +141,7 @@ impl Collection {
         gone: impl FnOnce(&Snapshot) -> Vec<Name>,
     ) -> Result<Changes> {
         if options.one_round {
-            return Err(Error::TfheNotBuilt);
+            crate::one_round::require_built()?;
         }
         let (budget, remote) = (options.segment_budget()?, self.connect()?);
         let (digests, snapshot) = self.with_snapshot(&remote, |snapshot| {
@@ -166,6 +167,10 @@ impl Collection {
         };
 
         let (mut changes, mut batch) = (Changes::default(), Batch::default());
+        changes.removed = gone(&snapshot);
+        if options.one_round {
+            intake.require_one_round_fit(&remote, sources, &changes.removed)?;
+        }
         let (mut done, total) = (0, sources.iter().map(|source| source.len).sum());
         for group in read_ahead_groups(sources) {
             self.client.events.progress(Stage::Reading, done, total);
@@ -194,11 +199,12 @@ impl Collection {
                 }
             }
         }
-        changes.removed = gone(&snapshot);
         batch.gone = changes.removed.clone();
         commit(batch)?;
-        if !options.dry_run {
-            self.merge_overdue(&remote, budget)?;
+        match (options.dry_run, options.one_round) {
+            (true, _) => {}
+            (false, true) => self.prepare_one_round(&remote)?,
+            (false, false) => self.merge_overdue(&remote, budget)?,
         }
         changes.stats = remote.stats();
         Ok(changes)

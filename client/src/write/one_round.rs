@@ -1,0 +1,130 @@
+//! `add --one-round`: the text of each audience as one segment, with its TFHE tables.
+
+use std::collections::BTreeMap;
+
+use super::{
+    DEFAULT_SEGMENT_BYTES,
+    intake::{Intake, Source, Verdict},
+    merge::weigh,
+    policy,
+};
+use crate::{
+    Collection, Name, Result,
+    net::Remote,
+    one_round::require_fit,
+    segment::{File, Payload, folded_text, read_files},
+    snapshot::{FileId, Held},
+};
+
+/// The text that one audience will have.
+#[derive(Default)]
+struct Tally {
+    len: u64,
+    /// As much of it as has been read.
+    folded: Payload,
+}
+
+impl Intake<'_> {
+    /// Refuses a change that would leave too much text, before anything is stored.
+    pub fn require_one_round_fit(
+        &self,
+        remote: &Remote,
+        sources: &[Source],
+        gone: &[Name],
+    ) -> Result<()> {
+        let snapshot = self.snapshot;
+        let gone = gone
+            .iter()
+            .flat_map(|it| snapshot.live_namesakes(it.as_bytes()));
+        let mut leaving: Vec<FileId> = gone.filter(|&it| snapshot.is_readable(it)).collect();
+        let mut tallies = BTreeMap::<u32, Tally>::new();
+        let mut unread: u64 = sources.iter().map(|source| source.len).sum();
+        for source in sources {
+            unread -= source.len;
+            // The change itself reports files that cannot be read.
+            let Ok(bytes) = source.read() else { continue };
+            if let Verdict::Store { file, audience, .. } = self.judge(&source.name, bytes)?.0 {
+                leaving.extend(snapshot.replaced_by(source.name.as_bytes()));
+                let (tally, text) = (tallies.entry(audience).or_default(), folded_text([&file]));
+                tally.len += text.len() as u64;
+                tally.folded.extend_from_slice(&text);
+                if require_fit(tally.len, &tally.folded).is_err() {
+                    return require_fit(tally.len + unread, &tally.folded);
+                }
+            }
+        }
+
+        let mut staying = Vec::new();
+        for (segment, held) in snapshot.segments.iter().enumerate() {
+            let stays = |&place: &usize| !leaving.contains(&FileId { segment, place });
+            let places: Vec<usize> = held.live_places().filter(stays).collect();
+            let catalogue = held.catalogue();
+            let documents = places.iter().flat_map(|&place| catalogue.documents(place));
+            let lengths = documents.map(|it| catalogue.text(it).len() as u64 + 1);
+            tallies.entry(held.audience).or_default().len += lengths.sum::<u64>();
+            staying.extend((!places.is_empty()).then_some((held, places)));
+        }
+        // Lengths alone rule out a large collection, which spares downloading it for its symbols.
+        for tally in tallies.values() {
+            require_fit(tally.len, &tally.folded)?;
+        }
+        for (held, places) in staying {
+            let files = read_files(remote, &held.segment.tables, held.catalogue(), &places)?;
+            let tally = tallies.entry(held.audience).or_default();
+            tally.folded.extend_from_slice(&folded_text(&files));
+            require_fit(tally.len, &tally.folded)?;
+        }
+        Ok(())
+    }
+}
+
+impl Collection {
+    /// Rewrites every audience that is not already one prepared segment without removed files.
+    pub(super) fn prepare_one_round(&self, remote: &Remote) -> Result<()> {
+        let segments = self.current_view(remote)?.head.manifest().segments.len();
+        for _ in 0..segments {
+            let merged = self.with_snapshot(remote, |snapshot| {
+                let memory = self.memory(&snapshot.view.head);
+                let is_ready = |held: &Held| {
+                    held.segment.tables.has_one_round()
+                        && held.weights().1 == 0
+                        && !memory.is_retired(held.id())
+                };
+                for group in policy::all(&weigh(&snapshot.segments), DEFAULT_SEGMENT_BYTES) {
+                    let sources: Vec<_> = group.iter().map(|&at| &snapshot.segments[at]).collect();
+                    if !matches!(sources[..], [only] if is_ready(only)) {
+                        return self.merge(remote, &snapshot, &sources, true).map(|()| true);
+                    }
+                }
+                Ok(false)
+            })?;
+            if !merged {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The text for a merged segment's TFHE tables, if it is to have them. Unless they are
+    /// `required`, it keeps those of its sources where it can.
+    pub(super) fn one_round_text(
+        &self,
+        sources: &[&Held],
+        files: &[File],
+        required: bool,
+    ) -> Result<Option<Payload>> {
+        let had_them = sources.iter().any(|it| it.segment.tables.has_one_round());
+        if files.is_empty() || !(required || had_them) {
+            return Ok(None);
+        }
+        let folded = folded_text(files);
+        match require_fit(folded.len() as u64, &folded) {
+            Ok(()) => Ok(Some(folded)),
+            Err(error) if required => Err(error),
+            Err(error) => {
+                self.warn_if_failed("keep the one-round index", Err(error));
+                Ok(None)
+            }
+        }
+    }
+}
