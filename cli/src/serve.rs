@@ -110,6 +110,9 @@ struct LimitArgs {
     /// Calls that may wait for their turn
     #[arg(long, value_name = "N", default_value_t = Limits::default().queue)]
     max_queue: usize,
+    /// How long another node may deliver nothing before its share goes to the next
+    #[arg(long, value_name = "SECONDS", default_value_t = Limits::default().peer_patience.as_secs(), value_parser = clap::value_parser!(u64).range(1..=3600))]
+    peer_patience: u64,
     /// How long an upload that no commit names is kept
     #[arg(long, value_name = "SECONDS", default_value_t = Limits::default().upload_lifetime.as_secs())]
     upload_lifetime: u64,
@@ -198,6 +201,7 @@ impl ServeArgs {
         config.limits.lookups = limits.max_lookups;
         config.limits.slow_lookups = limits.max_slow_lookups;
         config.limits.queue = limits.max_queue;
+        config.limits.peer_patience = Duration::from_secs(limits.peer_patience);
         config.limits.upload_lifetime = Duration::from_secs(limits.upload_lifetime);
         config.metrics_address = monitoring.metrics;
         config.transcript = monitoring.transcript;

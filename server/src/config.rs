@@ -112,6 +112,8 @@ pub struct Limits {
     pub queue: usize,
     /// How long a call waits for its turn before it is refused.
     pub queue_wait: Duration,
+    /// How long another node may deliver nothing before its share goes to the next.
+    pub peer_patience: Duration,
     /// How long an upload is kept, after its last part, if no commit names it.
     pub upload_lifetime: Duration,
 }
@@ -125,6 +127,7 @@ impl Default for Limits {
             slow_lookups: 4,
             queue: 128,
             queue_wait: Duration::from_secs(10),
+            peer_patience: Duration::from_secs(10),
             upload_lifetime: Duration::from_secs(24 * 60 * 60),
         }
     }

@@ -37,6 +37,8 @@ pub const ATTEMPTS: usize = 3;
 const COMMIT_PATIENCE: Duration = Duration::from_secs(60);
 
 pub struct Cluster {
+    /// How long a node may deliver nothing of a scan.
+    pub patience: Duration,
     names: Vec<String>,
     has_tls: bool,
     secret: Arc<Secret>,
@@ -88,6 +90,7 @@ impl Cluster {
         }
         let secret = Secret::settle(storage).map_err(|refusal| config.storage_error(&refusal))?;
         Ok(Self {
+            patience: config.limits.peer_patience,
             names: config.peers.clone(),
             has_tls: matches!(config.tls, Tls::Generated | Tls::Files { .. }),
             secret: Arc::new(secret),

@@ -110,7 +110,7 @@ async fn perform(
         }
         Task::Scan(scan) => {
             check_name(&scan.collection)?;
-            return lookup::scan_for_peer(node, scan.clone(), outbox).await;
+            return lookup::scan_for_peer(node, scan.clone(), cluster.patience, outbox).await;
         }
         Task::Commit(commit) => {
             check_name(&commit.collection)?;

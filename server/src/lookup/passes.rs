@@ -16,6 +16,7 @@ use super::cache::{Advice, PartCache};
 use crate::{
     collections::{Collections, Pages, PartId},
     error::{Outcome, Refusal},
+    gate::Counted,
     metrics::Metrics,
     tasks::{blocking, lock},
 };
@@ -129,6 +130,7 @@ impl Passes {
     async fn read(&self, part: PartId, keep: bool) -> Outcome<(Pages, OwnedSemaphorePermit)> {
         let buffer = Arc::clone(&self.buffers).acquire_owned().await;
         let buffer = buffer.map_err(|_| Refusal::Crashed)?;
+        let _reading = Counted::new(&self.metrics.active_reads);
         self.metrics.read_bytes.inc_by(part.bytes() as u64);
         let collections = Arc::clone(&self.collections);
         blocking(move || Ok((collections.read_and_keep(&part, keep)?, buffer))).await

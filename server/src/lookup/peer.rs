@@ -1,10 +1,10 @@
 //! A scan on behalf of the node that got the client's call.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use blindgrep_crypto::rlwe::Partial;
 use blindgrep_proto::v1;
-use tokio::sync::mpsc;
+use tokio::{sync::mpsc, time::timeout};
 
 use super::{Batch, Stack, quick::GROUP_QUERIES};
 use crate::{
@@ -21,6 +21,7 @@ use crate::{
 pub async fn scan_for_peer(
     node: &Arc<Node>,
     request: v1::NodeScan,
+    patience: Duration,
     outbox: &mut Outbox,
 ) -> Outcome<()> {
     let lane = &node.quick;
@@ -37,7 +38,14 @@ pub async fn scan_for_peer(
     let (sender, mut scanned) = mpsc::unbounded_channel::<Vec<Partial>>();
     let take = move |_, partials| drop(sender.send(partials));
     let send = async {
-        while let Some(partials) = scanned.recv().await {
+        loop {
+            let partials = match timeout(patience / 4, scanned.recv()).await {
+                Ok(Some(partials)) => partials,
+                Ok(None) => return Ok(()),
+                // The next node would have to wait for the same storage.
+                Err(_) if node.metrics.active_reads.get() > 0 => Vec::new(),
+                Err(_) => continue,
+            };
             let encode = move || Ok(partials.iter().map(|it| it.to_bytes().into()).collect());
             let reply = v1::NodeReply {
                 partials: blocking(encode).await?,
@@ -45,7 +53,6 @@ pub async fn scan_for_peer(
             };
             outbox.send(reply).await?;
         }
-        Ok(())
     };
     tokio::try_join!(lane.passes.scan(&parts, &expanded, take), send).map(drop)
 }

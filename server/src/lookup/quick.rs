@@ -15,7 +15,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use super::{
     Batch, PartCache, Progress,
     passes::{Expanded, Passes},
-    shares::{self, Shares, Sheet},
+    shares::{Shares, Sheet},
 };
 use crate::{
     Config, ServerError,
@@ -95,7 +95,7 @@ impl QuickLane {
         let budget = query_budget / if config.peers.is_empty() { 1 } else { 2 };
         let clients = Gate::new(limits.lookups, limits.queue, limits.queue_wait, queued);
         // A peer hears that this node is overloaded before it takes it for slow.
-        let wait = limits.queue_wait.min(shares::PATIENCE / 2);
+        let wait = limits.queue_wait.min(limits.peer_patience / 2);
         let groups = |calls: usize| calls.saturating_mul(GROUPS_AHEAD);
         let peers = Gate::new(groups(limits.lookups), groups(limits.queue), wait, queued);
         let passes = Passes::new(

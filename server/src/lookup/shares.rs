@@ -3,7 +3,10 @@
 use std::{
     collections::HashMap,
     mem,
-    sync::{Arc, Mutex, atomic::Ordering::Relaxed},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
@@ -19,15 +22,14 @@ use crate::{
     tasks::{blocking, lock},
 };
 
-/// A node that takes longer than this over one part is slow.
-pub const PATIENCE: Duration = Duration::from_secs(10);
-
 /// The partial answers to one group of queries, as they come in.
 pub struct Sheet {
     pub group: Batch,
     /// For each part, one for each query. Empty until the part is scanned.
     partials: Mutex<Vec<Vec<Partial>>>,
     progress: Arc<Progress>,
+    /// Whether this node has done its own share. Until then it takes no other for slow.
+    is_idle: AtomicBool,
 }
 
 impl Sheet {
@@ -36,6 +38,7 @@ impl Sheet {
             partials: Mutex::new(vec![Vec::new(); group.stack.parts.len()]),
             group,
             progress,
+            is_idle: AtomicBool::new(false),
         }
     }
 
@@ -98,6 +101,7 @@ impl<'a> Shares<'a> {
     /// The next parts that this node must scan itself. `None` once no others are outstanding.
     pub async fn next_own(&mut self) -> Outcome<Option<Vec<usize>>> {
         while self.own.is_empty() {
+            self.sheet.is_idle.store(true, Relaxed);
             let (Some(cluster), Some(ended)) = (self.cluster, self.asked.join_next().await) else {
                 return Ok(None);
             };
@@ -110,6 +114,7 @@ impl<'a> Shares<'a> {
                 }
             }
         }
+        self.sheet.is_idle.store(false, Relaxed);
         Ok(Some(mem::take(&mut self.own)))
     }
 
@@ -129,6 +134,7 @@ impl<'a> Shares<'a> {
                 _ => self.own.push(part),
             }
         }
+        let patience = self.cluster.map(|it| it.patience).unwrap_or_default();
         for share in shares.into_values() {
             let request = v1::NodeScan {
                 batch: Some(v1::Batch {
@@ -139,7 +145,8 @@ impl<'a> Shares<'a> {
                 parts: share.parts.iter().map(|&part| part as u32).collect(),
                 ..self.origin.clone()
             };
-            self.asked.spawn(share.ask(request, Arc::clone(self.sheet)));
+            self.asked
+                .spawn(share.ask(request, Arc::clone(self.sheet), patience));
         }
     }
 }
@@ -150,12 +157,18 @@ impl Share {
         mut self,
         request: v1::NodeScan,
         sheet: Arc<Sheet>,
+        patience: Duration,
     ) -> Result<(), (Self, Failure)> {
         let mut done = 0;
         let gathered = async {
-            let mut replies = self.link.ask(Task::Scan(request), PATIENCE).await?;
-            for &part in &self.parts {
-                let (reply, sheet) = (replies.next().await?, Arc::clone(&sheet));
+            let mut replies = self.link.ask(Task::Scan(request), patience).await?;
+            while let Some(&part) = self.parts.get(done) {
+                let reply = match replies.next().await {
+                    Ok(reply) if reply.partials.is_empty() => continue,
+                    Err(Failure::Slow) if !sheet.is_idle.load(Relaxed) => continue,
+                    other => other?,
+                };
+                let sheet = Arc::clone(&sheet);
                 let entered = blocking(move || enter(&sheet, part, &reply)).await;
                 entered.map_err(|refusal| Failure::Down(refusal.to_string()))?;
                 done += 1;

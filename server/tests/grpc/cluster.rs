@@ -175,3 +175,55 @@ async fn commits_and_removals_are_seen_on_every_node_at_once() {
         assert_eq!(code(head), Code::PermissionDenied);
     }
 }
+
+/// Puts a pipe in place of a file, so that reading it stalls. Returns what ends the stall.
+#[cfg(unix)]
+fn stall(path: std::path::PathBuf) -> impl FnOnce() {
+    let bytes = fs::read(&path).unwrap();
+    fs::remove_file(&path).unwrap();
+    let made = std::process::Command::new("mkfifo").arg(&path).status();
+    assert!(made.unwrap().success());
+    move || fs::write(path, bytes).unwrap()
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_slow_node_is_passed_over_unless_it_waits_for_the_storage() {
+    use std::time::Duration;
+
+    let (dir, [near, far]) = (tempfile::tempdir().unwrap(), free_addresses());
+    // The first node is not among the peers, so the second owns every part.
+    let adjust = |config: &mut blindgrep_server::Config| {
+        config.peers = vec![far.to_string()];
+        config.limits.peer_patience = Duration::from_secs(2);
+    };
+    let far = Running::start_at(far, dir.path(), adjust).await;
+    let near = Running::start_at(near, dir.path(), adjust).await;
+    near.await_metric("nodes", 1).await;
+    let (owner, reader) = (Member::new(near.channel()), Member::new(near.channel()));
+    let mut draft = owner.found().await;
+    let table = owner
+        .add(draft.set_role(&reader, Some(Role::Reader)), 4, 4)
+        .await;
+
+    owner.put_key(RLWE.key_request()).await.unwrap();
+    let release = stall(files(&dir.path().join("collections/c/parts")).remove(0));
+    let wait = async {
+        far.await_metric("active_reads", 1).await;
+        tokio::time::sleep(Duration::from_secs(3)).await;
+        release();
+    };
+    let (outcome, ()) = tokio::join!(owner.verify(&RLWE, &table, &[1]), wait);
+    outcome.unwrap();
+    assert_eq!(near.metric("failovers_total").await, 0);
+
+    let table = owner.add(&mut draft, 4, 4).await;
+    let keys = dir.path().join("cache/keys/c");
+    fs::remove_dir_all(&keys).unwrap();
+    reader.put_key(RLWE.key_request()).await.unwrap();
+    let release = stall(files(&keys).remove(0));
+    let outcome = reader.verify(&RLWE, &table, &[1]).await;
+    release();
+    outcome.unwrap();
+    assert_eq!(near.metric("failovers_total").await, 1);
+}
