@@ -55,6 +55,8 @@ pub enum Command {
     Search(search::SearchArgs),
     /// Print the number of occurrences, overlapping ones included
     Count(search::CountArgs),
+    /// Report which entries of a stored list occur in a local file
+    Match(search::MatchArgs),
     /// Write an original file to standard output
     Get(inspect::GetArgs),
     /// List the documents

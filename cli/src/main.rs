@@ -58,6 +58,7 @@ fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Try(args) => return trial::run(args),
         Command::Search(args) => return search::search(context, args),
         Command::Count(args) => return search::count(context, args),
+        Command::Match(args) => return search::match_dictionary(context, args),
         Command::Add(args) => return change::add(context, args),
         Command::Sync(args) => return change::sync(context, args),
         Command::Export { dir } => return inspect::export(context, &dir),

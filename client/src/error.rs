@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use crate::{Name, Role, files::WalkError};
+use crate::{FileNotice, Name, Role, files::WalkError};
 
 /// The result of any call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -20,6 +20,23 @@ pub enum Error {
     EmptyPattern,
     #[error("the pattern has {bytes} bytes, and the limit is {limit}")]
     PatternTooLong { bytes: usize, limit: usize },
+    /// `column` counts characters from 1, and `pattern` is its number if there are several.
+    #[error("syntax error at column {column}{}: {why}", pattern.map_or(String::new(), |it| format!(" of pattern {it}")))]
+    Syntax {
+        pattern: Option<usize>,
+        column: usize,
+        why: String,
+    },
+    #[error("the query is too large: {0}")]
+    QueryTooLarge(String),
+    #[error(
+        "the pattern has no literal text that the index could find; \
+         --scan searches it by downloading {:.1} MB",
+        (*bytes as f64 / 1e6).max(0.1)
+    )]
+    NeedsScan { bytes: u64 },
+    #[error("{name}: not searchable: {why}")]
+    NotText { name: Name, why: FileNotice },
     #[error("{0}")]
     BadOptions(String),
     #[error("{0}: no such document")]

@@ -38,7 +38,8 @@ pub use name::{Name, escape_controls};
 pub use net::Connector;
 pub use read::{Checked, Download, Entry, Exported, Status, Storage};
 pub use search::{
-    Count, Hit, Limit, Line, MAX_PATTERN_BYTES, Matching, Query, Results, Scheme, Strand,
+    Count, Dictionary, Explanation, Goal, Growth, Hit, Limit, Line, MAX_PATTERN_BYTES, Matching,
+    Mention, Query, Results, Scheme, Strand,
 };
 pub use session::Cost;
 pub use stats::{Call, Stats};

@@ -29,6 +29,22 @@ struct JsonHit<'a> {
     line: Option<JsonLine<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     strand: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    distance: Option<u32>,
+    /// Which matched, if there are several.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pattern: Option<&'a str>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    before: Vec<JsonLine<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    after: Vec<JsonLine<'a>>,
+}
+
+#[derive(serde::Serialize)]
+struct JsonTally<'a> {
+    #[serde(flatten)]
+    name: JsonName<'a>,
+    count: u64,
 }
 
 #[derive(serde::Serialize)]
@@ -50,29 +66,112 @@ impl<'a> JsonName<'a> {
     }
 }
 
-pub fn hits(output: &mut Output, args: &SearchArgs, hits: &[Hit]) -> io::Result<()> {
+impl<'a> JsonLine<'a> {
+    fn new(line: &'a Line, page: Option<u32>) -> Self {
+        Self {
+            line: line.number,
+            text: &line.text,
+            text_offset: (line.cut_before || line.cut_after).then_some(line.offset),
+            page,
+        }
+    }
+}
+
+pub fn hits(
+    output: &mut Output,
+    args: &SearchArgs,
+    patterns: &[String],
+    hits: &[Hit],
+) -> io::Result<()> {
     let same_line = |a: &Hit, b: &Hit| match (&a.line, &b.line) {
         (Some(a), Some(b)) => !args.json && Arc::ptr_eq(a, b),
         _ => false,
     };
-    for together in hits.chunk_by(same_line) {
-        let hit = &together[0];
+    let mut surroundings = (args.context_lines() != [0, 0]).then(Surroundings::default);
+    let mut groups = hits.chunk_by(same_line).peekable();
+    while let Some(together) = groups.next() {
+        let (hit, next) = (&together[0], groups.peek().map(|next| &next[0]));
         let strand = args.query.both_strands.then(|| sign(hit));
-        match &hit.line {
-            _ if args.json => json(output, hit, strand)?,
-            _ if args.bed => bed(output, hit, &args.query.pattern)?,
-            Some(line) => with_line(output, together, line, strand)?,
-            None => {
+        let pattern = patterns[hit.pattern].as_str();
+        match (&hit.line, &mut surroundings) {
+            _ if args.json => json(output, hit, strand, (patterns.len() > 1).then_some(pattern))?,
+            _ if args.bed => bed(output, hit, pattern)?,
+            (Some(line), None) => with_line(output, together, line, strand)?,
+            (Some(line), Some(surroundings)) => {
+                surroundings.before(output, hit, line)?;
+                with_line(output, together, line, strand)?;
+                surroundings.after(output, hit, next)?;
+            }
+            (None, _) => {
                 place(output, &hit.doc, &hit.offset.to_string())?;
-                writeln!(
-                    output,
-                    "{}",
-                    strand.map(|it| format!(":{it}")).unwrap_or_default()
-                )?;
+                strand.map_or(Ok(()), |sign| write!(output, ":{sign}"))?;
+                distance(output, together)?;
+                writeln!(output)?;
             }
         }
     }
     Ok(())
+}
+
+/// Prints `doc:count`.
+pub fn tally(output: &mut Output, name: &Name, count: u64, as_json: bool) -> io::Result<()> {
+    if as_json {
+        let name = JsonName::new(name);
+        return output.json(&JsonTally { name, count });
+    }
+    place(output, name, &count.to_string())?;
+    writeln!(output)
+}
+
+/// Prints lines of context as grep does: each once, and `--` where lines are left out.
+#[derive(Default)]
+struct Surroundings {
+    /// The document and number of the last line that was printed.
+    last: Option<(Name, u64)>,
+}
+
+impl Surroundings {
+    fn before(&mut self, output: &mut Output, hit: &Hit, own: &Line) -> io::Result<()> {
+        let last = (self.last.as_ref()).and_then(|(doc, last)| (*doc == hit.doc).then_some(*last));
+        let first = hit.before.first().unwrap_or(own).number;
+        if self.last.is_some() && last.is_none_or(|last| last + 1 < first) {
+            writeln!(output, "--")?;
+        }
+        for line in hit.before.iter().filter(|it| Some(it.number) > last) {
+            context_line(output, hit, line)?;
+        }
+        self.last = Some((hit.doc.clone(), own.number));
+        Ok(())
+    }
+
+    fn after(&mut self, output: &mut Output, hit: &Hit, next: Option<&Hit>) -> io::Result<()> {
+        let next = next.filter(|next| next.doc == hit.doc);
+        let end = (next.and_then(|next| next.line.as_ref())).map_or(u64::MAX, |line| line.number);
+        for line in hit.after.iter().take_while(|line| line.number < end) {
+            context_line(output, hit, line)?;
+            self.last = Some((hit.doc.clone(), line.number));
+        }
+        Ok(())
+    }
+}
+
+/// Prints `doc-line-text`. A PDF's lines have no numbers that a reader could use.
+fn context_line(output: &mut Output, hit: &Hit, line: &Line) -> io::Result<()> {
+    output.text(Style::Name, hit.doc.as_bytes())?;
+    output.write_all(b"-")?;
+    if hit.page.is_none() {
+        output.text(Style::Number, line.number.to_string().as_bytes())?;
+    }
+    let ellipsis = |is_cut| if is_cut { "…" } else { "" };
+    write!(output, "-{}", ellipsis(line.cut_before))?;
+    output.text(Style::Plain, line.text.as_bytes())?;
+    writeln!(output, "{}", ellipsis(line.cut_after))
+}
+
+/// Prints `:~N` for the closest of approximate hits.
+fn distance(output: &mut Output, hits: &[Hit]) -> io::Result<()> {
+    let closest = hits.iter().filter_map(|hit| hit.distance).min();
+    closest.map_or(Ok(()), |distance| write!(output, ":~{distance}"))
 }
 
 fn sign(hit: &Hit) -> &'static str {
@@ -83,17 +182,23 @@ fn sign(hit: &Hit) -> &'static str {
     }
 }
 
-fn json(output: &mut Output, hit: &Hit, strand: Option<&'static str>) -> io::Result<()> {
+fn json(
+    output: &mut Output,
+    hit: &Hit,
+    strand: Option<&'static str>,
+    pattern: Option<&str>,
+) -> io::Result<()> {
+    let [before, after] = [&hit.before, &hit.after]
+        .map(|lines| lines.iter().map(|line| JsonLine::new(line, None)).collect());
     output.json(&JsonHit {
         name: JsonName::new(&hit.doc),
         offset: hit.offset,
-        line: hit.line.as_deref().map(|line| JsonLine {
-            line: line.number,
-            text: &line.text,
-            text_offset: (line.cut_before || line.cut_after).then_some(line.offset),
-            page: hit.page,
-        }),
+        line: (hit.line.as_deref()).map(|line| JsonLine::new(line, hit.page)),
         strand,
+        distance: hit.distance,
+        pattern,
+        before,
+        after,
     })
 }
 
@@ -104,10 +209,10 @@ fn bed(output: &mut Output, hit: &Hit, pattern: &str) -> io::Result<()> {
     )?;
     write!(output, "\t{}\t{}\t", hit.offset, hit.offset + hit.len)?;
     output.text(Style::Plain, pattern.as_bytes())?;
-    writeln!(output, "\t0\t{}", sign(hit))
+    writeln!(output, "\t{}\t{}", hit.distance.unwrap_or(0), sign(hit))
 }
 
-fn place(output: &mut Output, doc: &Name, place: &str) -> io::Result<()> {
+pub fn place(output: &mut Output, doc: &Name, place: &str) -> io::Result<()> {
     output.text(Style::Name, doc.as_bytes())?;
     output.write_all(b":")?;
     output.text(Style::Number, place.as_bytes())
@@ -128,6 +233,7 @@ fn with_line(
         (None, None, _) => line.number.to_string(),
     };
     place(output, &first.doc, &position)?;
+    distance(output, hits)?;
     let ellipsis = |is_cut: bool| {
         if is_cut && first.strand.is_none() {
             "…"

@@ -2,7 +2,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use super::{Hit, Limit, Line, Strand};
+use super::{Hit, Limit, Line, Strand, context, query::Context};
 use crate::{
     Name, Result,
     segment::Text,
@@ -14,7 +14,7 @@ const FLANK: usize = 20;
 
 /// The bytes shown of a line that is longer than a page, before and from the start of a hit.
 /// A page always carries this much around its own bytes.
-const EXCERPT: (usize, usize) = (60, 188);
+pub(super) const EXCERPT: (usize, usize) = (60, 188);
 
 /// A match, or a candidate for one, in a readable document.
 #[derive(Clone)]
@@ -25,6 +25,9 @@ pub(crate) struct Match {
     /// In the segment's text.
     pub range: Range<u32>,
     pub strand: Strand,
+    /// A place among the query's patterns.
+    pub pattern: u32,
+    pub distance: Option<u8>,
 }
 
 impl Match {
@@ -39,6 +42,8 @@ impl Match {
             document,
             range,
             strand: Strand::Forward,
+            pattern: 0,
+            distance: None,
         })
     }
 
@@ -58,7 +63,10 @@ impl Match {
 /// Sorts by file name, then by place in the file.
 pub(crate) fn sort(snapshot: &Snapshot, matches: &mut [Match]) {
     let is_reverse = |it: &Match| it.strand == Strand::Reverse;
-    matches.sort_unstable_by_key(|it| (it.file.segment, it.range.start, is_reverse(it)));
+    matches.sort_unstable_by_key(|it| {
+        let Range { start, end } = it.range;
+        (it.file.segment, start, end, is_reverse(it), it.pattern)
+    });
     // Each segment is already in the order of its names.
     if snapshot.segments.len() > 1 {
         matches.sort_by_key(|it| snapshot.name(it.file));
@@ -66,11 +74,12 @@ pub(crate) fn sort(snapshot: &Snapshot, matches: &mut [Match]) {
 }
 
 /// The hits of sorted `matches` up to `limit`, and whether it left any out.
-pub(crate) fn hits(
+pub(super) fn hits(
     snapshot: &Snapshot,
     texts: Option<&[Text]>,
     matches: &[Match],
     limit: Limit,
+    context: Context,
 ) -> Result<(Vec<Hit>, bool)> {
     let (mut hits, mut counted) = (Vec::new(), 0);
     for matches in matches.chunk_by(Match::shares_document_with) {
@@ -85,6 +94,7 @@ pub(crate) fn hits(
             .strip_prefix(b"#")
             .map(Name::from);
         let mut shown: Option<Arc<Line>> = None;
+        let (mut before, mut after) = <(Arc<[Line]>, Arc<[Line]>)>::default();
         for found in matches {
             let (offset, len) = (found.range.start - start, found.range.len() as u64);
             shown = shown.filter(|line| !is_sequence && shows(line, offset.into(), len));
@@ -95,6 +105,10 @@ pub(crate) fn hits(
             if let (None, Some(texts)) = (&shown, texts) {
                 let line = line(&texts[file.segment], start, &found.range, is_sequence)?;
                 shown = Some(Arc::new(line));
+                if context != Context::default() && !is_sequence {
+                    let (text, within) = (&texts[file.segment], catalogue.text(document));
+                    (before, after) = context::lines(text, &within, found.range.start, context)?;
+                }
             }
             let page_starts = catalogue.page_starts(document);
             let page = page_starts.partition_point(|&start| start <= offset) as u32;
@@ -106,6 +120,10 @@ pub(crate) fn hits(
                 record: record.clone(),
                 strand: is_sequence.then_some(found.strand),
                 line: shown.clone(),
+                pattern: found.pattern as usize,
+                distance: found.distance.map(u32::from),
+                before: before.clone(),
+                after: after.clone(),
             });
         }
     }

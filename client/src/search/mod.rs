@@ -1,56 +1,107 @@
 //! Searching a collection.
 
 mod class;
+mod context;
+mod dictionary;
+mod explain;
+mod fetch;
 mod literal;
+mod matcher;
 mod matches;
 mod one_round;
+mod plan;
 mod query;
 mod results;
 mod schedule;
 mod searcher;
 
 use class::Class;
+pub use dictionary::{Dictionary, Mention};
+pub use explain::{Explanation, Goal, Growth};
 use literal::Literal;
 use matches::Match;
+use plan::Plan;
 pub use query::{Limit, MAX_PATTERN_BYTES, Query, Scheme};
 pub use results::{Count, Hit, Line, Matching, Results, Strand};
 pub(crate) use schedule::{Indexed, Schedule};
 use searcher::Searcher;
 
-use crate::{Collection, Result, Stats, snapshot::Snapshot};
+use crate::{Collection, Name, Result, Stats, snapshot::Snapshot};
+
+/// A checked query. The index answers a plain substring by itself, and any other needs a plan.
+enum Prepared {
+    Plain(Literal),
+    Planned(Box<Plan>),
+}
+
+impl Prepared {
+    fn new(query: &Query) -> Result<Self> {
+        query.method()?;
+        Ok(match query.is_plain() {
+            true => Self::Plain(Literal::new(query)?),
+            false => Self::Planned(Box::new(Plan::new(query)?)),
+        })
+    }
+
+    fn count(&self, searcher: &mut Searcher) -> Result<u64> {
+        match self {
+            Self::Plain(literal) => literal.count(searcher),
+            Self::Planned(plan) if plan.is_boolean => Ok(plan.tally(searcher)?.len() as u64),
+            Self::Planned(plan) => Ok(plan.tally(searcher)?.iter().map(|it| it.1).sum()),
+        }
+    }
+
+    fn tally(&self, searcher: &mut Searcher) -> Result<Vec<(Name, u64)>> {
+        let literal = match self {
+            Self::Plain(literal) => literal,
+            Self::Planned(plan) => return plan.tally(searcher),
+        };
+        let matches = literal.gather(searcher, Limit::All, false)?.matches;
+        let documents = matches.chunk_by(Match::shares_document_with);
+        let tally = |it: &[Match]| (it[0].document_name(searcher.snapshot), it.len() as u64);
+        Ok(documents.map(tally).collect())
+    }
+}
 
 impl Collection {
     /// Finds hits in the documents that this member may read.
     pub fn search(&self, query: &Query) -> Result<Results> {
-        let literal = Literal::new(query)?;
+        let (prepared, limit) = (Prepared::new(query)?, query.limit);
         let ((hits, more), stats) = self.with_searcher(query, |searcher| {
-            let gathered = literal.gather(searcher, query.limit, query.with_text)?;
+            let gathered = match &prepared {
+                Prepared::Plain(literal) => literal.gather(searcher, limit, query.with_text)?,
+                Prepared::Planned(plan) => plan.gather(searcher, limit, query.with_text)?,
+            };
+            let (snapshot, matches) = (searcher.snapshot, &gathered.matches);
             let texts = query.with_text.then_some(&searcher.texts[..]);
-            let (hits, cut) =
-                matches::hits(searcher.snapshot, texts, &gathered.matches, query.limit)?;
+            let (hits, cut) = matches::hits(snapshot, texts, matches, limit, query.context)?;
             Ok((hits, cut || gathered.more))
         })?;
         Ok(Results { hits, more, stats })
     }
 
-    /// Counts every occurrence, whatever the query's limit.
+    /// Counts every hit, whatever the query's limit. For a Boolean query, it counts documents.
     pub fn count(&self, query: &Query) -> Result<Count> {
-        let literal = Literal::new(query)?;
-        let (count, stats) = self.with_searcher(query, |searcher| literal.count(searcher))?;
+        let prepared = Prepared::new(query)?;
+        let (count, stats) = self.with_searcher(query, |searcher| prepared.count(searcher))?;
         Ok(Count { count, stats })
     }
 
-    /// Names every document with a hit, whatever the query's limit. Like [`Limit::All`], this
-    /// shows the server roughly how many hits there are.
+    /// Names every document with a hit, in order and whatever the query's limit. Like
+    /// [`Limit::All`], this shows the server roughly how many hits there are.
     pub fn matching(&self, query: &Query) -> Result<Matching> {
-        let literal = Literal::new(query)?;
-        let (documents, stats) = self.with_searcher(query, |searcher| {
-            let matches = literal.gather(searcher, Limit::All, false)?.matches;
-            let documents = matches.chunk_by(Match::shares_document_with);
-            let tally = |it: &[Match]| (it[0].document_name(searcher.snapshot), it.len() as u64);
-            Ok(documents.map(tally).collect())
-        })?;
+        let prepared = Prepared::new(query)?;
+        let (documents, stats) = self.with_searcher(query, |searcher| prepared.tally(searcher))?;
         Ok(Matching { documents, stats })
+    }
+
+    /// The `count` documents with the most occurrences, most first and then by name. The server
+    /// cannot tell this from [`matching`](Self::matching).
+    pub fn top(&self, query: &Query, count: usize) -> Result<Matching> {
+        let mut matching = self.matching(query)?;
+        matching.documents.sort_by_key(|it| std::cmp::Reverse(it.1));
+        matching.documents.truncate(count);
+        Ok(matching)
     }
 
     /// Runs `work` on the last state seen. That saves a round trip, since the first lookup finds

@@ -1,6 +1,6 @@
 //! What to search for, and how.
 
-use std::fmt;
+use std::{fmt, ops::Range};
 
 use blindgrep_crypto::paillier::{DEFAULT_MODULUS_BITS, MODULUS_BITS};
 use zeroize::Zeroizing;
@@ -14,6 +14,15 @@ pub const MAX_PATTERN_BYTES: usize = 4096;
 #[derive(Clone)]
 pub struct Query {
     pub(super) pattern: Zeroizing<String>,
+    /// Patterns after the first.
+    pub(super) others: Vec<Zeroizing<String>>,
+    pub(super) syntax: Syntax,
+    pub(super) tolerance: Option<Tolerance>,
+    pub(super) whole_words: bool,
+    pub(super) globs: Vec<Zeroizing<String>>,
+    pub(super) range: Option<Range<u64>>,
+    pub(super) context: Context,
+    pub(super) scan: bool,
     pub(super) match_case: bool,
     pub(super) both_strands: bool,
     pub(super) limit: Limit,
@@ -21,6 +30,30 @@ pub struct Query {
     pub(super) scheme: Scheme,
     paillier_bits: u32,
     pub(super) length_class: usize,
+}
+
+/// How the patterns are read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Syntax {
+    Literal,
+    Regex,
+    Wildcard,
+    Boolean,
+}
+
+/// How far an approximate match may differ, in characters.
+#[derive(Clone, Copy)]
+pub(super) struct Tolerance {
+    pub most: u32,
+    /// Insertions and deletions count too, and not only substitutions.
+    pub has_gaps: bool,
+}
+
+/// How many lines are shown around each hit.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Context {
+    pub before: u32,
+    pub after: u32,
 }
 
 /// How many hits a search returns.
@@ -56,6 +89,14 @@ impl Query {
     pub fn literal(pattern: impl Into<String>) -> Self {
         Self {
             pattern: Zeroizing::new(pattern.into()),
+            others: Vec::new(),
+            syntax: Syntax::Literal,
+            tolerance: None,
+            whole_words: false,
+            globs: Vec::new(),
+            range: None,
+            context: Context::default(),
+            scan: false,
             match_case: false,
             both_strands: false,
             limit: Limit::Hits(10),
@@ -64,6 +105,94 @@ impl Query {
             paillier_bits: DEFAULT_MODULUS_BITS,
             length_class: 16,
         }
+    }
+
+    /// Like [`literal`](Self::literal), for several substrings in shared round trips.
+    pub fn any_of(patterns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        let mut patterns = patterns.into_iter();
+        let first = patterns.next().map(Into::into).unwrap_or_default();
+        patterns.fold(Self::literal(first), Self::or)
+    }
+
+    /// A regular expression in the syntax of the `regex` crate, which matches within a line.
+    ///
+    /// One whose matches share no literal text needs [`scan`](Self::scan).
+    pub fn regex(pattern: impl Into<String>) -> Self {
+        Self::with_syntax(pattern, Syntax::Regex)
+    }
+
+    /// A pattern within a line, in which `?` is any character, `*` any run of them, and `[a-z]`
+    /// or `[!a-z]` one in or outside a set. A backslash escapes the character after it.
+    pub fn wildcard(pattern: impl Into<String>) -> Self {
+        Self::with_syntax(pattern, Syntax::Wildcard)
+    }
+
+    /// Selects documents by an expression such as `quick AND (fox OR "lazy dog") NOT cat`.
+    ///
+    /// The hits are the occurrences, in those documents, of the terms that are not negated. A
+    /// document with none has one empty hit at its start.
+    pub fn boolean(expression: impl Into<String>) -> Self {
+        Self::with_syntax(expression, Syntax::Boolean)
+    }
+
+    fn with_syntax(pattern: impl Into<String>, syntax: Syntax) -> Self {
+        Self {
+            syntax,
+            ..Self::literal(pattern)
+        }
+    }
+
+    /// Also finds another pattern, in the syntax of the first. Not for Boolean queries.
+    pub fn or(mut self, pattern: impl Into<String>) -> Self {
+        self.others.push(Zeroizing::new(pattern.into()));
+        self
+    }
+
+    /// Lets a substring differ by up to `most` inserted, deleted or replaced characters: at most 3.
+    pub fn errors(mut self, most: u32) -> Self {
+        let has_gaps = true;
+        self.tolerance = Some(Tolerance { most, has_gaps });
+        self
+    }
+
+    /// Lets a substring differ by up to `most` replaced characters: at most 3. This takes the
+    /// place of [`errors`](Self::errors).
+    pub fn mismatches(mut self, most: u32) -> Self {
+        let has_gaps = false;
+        self.tolerance = Some(Tolerance { most, has_gaps });
+        self
+    }
+
+    /// Takes only matches with no word character next to them.
+    pub fn whole_words(mut self, yes: bool) -> Self {
+        self.whole_words = yes;
+        self
+    }
+
+    /// Searches only the documents that `globs` select, as ripgrep's `--glob` does: a leading `!`
+    /// excludes, and a later glob overrides an earlier one.
+    pub fn globs(mut self, globs: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        let globs = globs.into_iter().map(|glob| Zeroizing::new(glob.into()));
+        self.globs = globs.collect();
+        self
+    }
+
+    /// Takes only matches that start at these offsets of their document.
+    pub fn range(mut self, offsets: Range<u64>) -> Self {
+        self.range = Some(offsets);
+        self
+    }
+
+    /// Returns each hit with up to this many lines before and after its own: at most 1,000.
+    pub fn context(mut self, before: u32, after: u32) -> Self {
+        self.context = Context { before, after };
+        self
+    }
+
+    /// Downloads all text and searches it here. The server learns nothing else.
+    pub fn scan(mut self, yes: bool) -> Self {
+        self.scan = yes;
+        self
     }
 
     /// Matches case. The client checks this on the text, which can take further rounds.
@@ -106,6 +235,22 @@ impl Query {
     pub fn length_class(mut self, bytes: usize) -> Self {
         self.length_class = bytes;
         self
+    }
+
+    pub(super) fn patterns(&self) -> impl Iterator<Item = &str> {
+        let all = std::iter::once(&self.pattern).chain(&self.others);
+        all.map(|pattern| pattern.as_str())
+    }
+
+    /// Whether this asks for one substring, wherever it is.
+    pub(super) fn is_plain(&self) -> bool {
+        self.syntax == Syntax::Literal
+            && self.others.is_empty()
+            && self.tolerance.is_none()
+            && self.globs.is_empty()
+            && self.range.is_none()
+            && self.context == Context::default()
+            && !(self.whole_words || self.scan)
     }
 
     /// Checks the settings, and returns how pages are looked up.

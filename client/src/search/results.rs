@@ -20,17 +20,19 @@ pub struct Results {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Count {
-    /// The number of occurrences, overlapping ones included.
+    /// The number of hits, or for a Boolean query of documents. Occurrences of a substring may
+    /// overlap, and those of a regular expression do not.
     pub count: u64,
     /// What the server saw.
     pub stats: Stats,
 }
 
-/// The outcome of [`Collection::matching`](crate::Collection::matching).
+/// The outcome of [`Collection::matching`](crate::Collection::matching) and
+/// [`Collection::top`](crate::Collection::top).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Matching {
-    /// Each document with a hit, and its number of hits, by name.
+    /// Each document with a hit, and its number of occurrences.
     pub documents: Vec<(Name, u64)>,
     /// What the server saw.
     pub stats: Stats,
@@ -55,6 +57,14 @@ pub struct Hit {
     /// The line in which the match starts, unless only positions were asked for. Hits that are
     /// shown together share it.
     pub line: Option<Arc<Line>>,
+    /// Which of the query's patterns matched, from 0.
+    pub pattern: usize,
+    /// By how many characters an approximate match differs from its pattern.
+    pub distance: Option<u32>,
+    /// The lines of [context](crate::Query::context) before `line`, in order.
+    pub before: Arc<[Line]>,
+    /// Those after it.
+    pub after: Arc<[Line]>,
 }
 
 /// A line of a document. For a sequence, or a line longer than a page, the part around a hit.

@@ -49,14 +49,18 @@ impl<'a> Indexed<'a> {
         }
     }
 
+    /// The least that a suffix page holds. The true number would show the text's length more
+    /// exactly than its padded size does.
+    pub fn fewest_rows(&self) -> u64 {
+        (self.suffixes.payload_bytes() as u64 * 8 / 31).max(1)
+    }
+
     /// For each of `ranges` ranges, one row more than the class holds, wherever they start.
     pub fn suffix_shape(&self, ranges: usize, class: Class) -> Shape<'_> {
-        // Rows per page would show the text's length more exactly than its padded size does.
-        let fewest_rows = (self.suffixes.payload_bytes() as u64 * 8 / 31).max(1);
         Shape {
             tables: vec![&self.suffixes],
             slots: ranges as u64,
-            span: class.size().div_ceil(fewest_rows) + 1,
+            span: class.size().div_ceil(self.fewest_rows()) + 1,
             may_download: class > Class::SMALLEST,
         }
     }

@@ -1,6 +1,6 @@
 //! The three private stages of any search: find rows, locate them, read their text.
 
-use std::ops::Range;
+use std::{collections::HashSet, ops::Range};
 
 use blindgrep_index::{Found, PageSource, backward_search};
 use zeroize::Zeroizing;
@@ -167,7 +167,10 @@ impl<'a> Searcher<'a> {
             starts: Zeroizing::new(starts.collect()),
         };
         let fetched = self.session.fetch(&[fetch])?.into_iter().flatten();
-        for (segment, pages) in self.indexed.iter().zip(fetched) {
+        // The pages that fillers brought would make the results a matter of chance.
+        let wanted: HashSet<&(usize, u32)> = pages.iter().collect();
+        for (segment, mut pages) in self.indexed.iter().zip(fetched) {
+            pages.retain(|&page, _| wanted.contains(&(segment.place, page)));
             self.texts[segment.place].pages.extend(pages);
         }
         Ok(())

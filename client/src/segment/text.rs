@@ -22,6 +22,11 @@ impl Text<'_> {
         directory.page_of(range.start)..=directory.page_of(last)
     }
 
+    /// The pages that own `range` and are not at hand.
+    pub fn missing(&self, range: &Range<u32>) -> impl Iterator<Item = u32> + use<'_> {
+        Self::pages_of(self.directory, range).filter(|page| !self.pages.contains_key(page))
+    }
+
     fn page(&self, number: u32) -> Result<TextPage<'_>> {
         let page = self.pages.get(&number).ok_or(Tampering::Page)?;
         TextPage::parse(self.directory, number, page).map_err(Error::malformed(WHAT))

@@ -150,6 +150,11 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// Allows more time for work on the last round's pages, such as running a matcher on them.
+    pub fn lengthen_pause(&mut self) {
+        self.pace = self.pace.take().map(Pace::lengthened);
+    }
+
     fn wait(&mut self) {
         if let Some(pace) = self.pace.take() {
             pace.wait();

@@ -22,6 +22,11 @@ impl Pace {
         }
     }
 
+    pub fn lengthened(mut self) -> Self {
+        self.allowance = 4 * self.allowance + Duration::from_millis(2);
+        self
+    }
+
     /// Waits out the allowance. Work that overran it waits for the next doubling.
     pub fn wait(mut self) {
         while self.allowance < self.started.elapsed() {

@@ -97,7 +97,8 @@ impl Cost {
         })
     }
 
-    fn seconds(&self) -> f64 {
+    /// The computing time and the time on the link.
+    pub(crate) fn seconds(&self) -> f64 {
         let bytes = self.bytes_up as f64 + self.bytes_down as f64;
         self.time.as_secs_f64() + bytes / LINK_BYTES_PER_SECOND
     }

@@ -37,6 +37,19 @@ pub fn text_table(text: &[u8], payload: usize) -> Result<(Pages, TextDirectory),
     Ok((Pages::new(payload, bytes), TextDirectory::from_ends(ends)))
 }
 
+impl TextDirectory {
+    /// Whether a line may run on from `page` into the next, in a table of `payload`-byte pages.
+    ///
+    /// A page that chops a line leaves room for what it repeats, so its length gives it away.
+    pub fn may_end_mid_line(&self, page: u32, payload: usize) -> bool {
+        let capacity = payload.saturating_sub(Header::LEN);
+        let longest = capacity - MAX_AFTER.min(capacity / 4);
+        // The chop moves back to the start of a character.
+        let shortest = longest.saturating_sub(MAX_BEFORE.min(capacity / 8) + 3);
+        page < self.page_count() - 1 && (shortest..=longest).contains(&self.range(page).len())
+    }
+}
+
 /// The part of the text in one page.
 struct Cut {
     own: Range<usize>,

@@ -13,6 +13,10 @@ fn assert_lines_agree_with_scan(text: &[u8], payload: usize, step: usize) -> usi
     let parse = |page| TextPage::parse(&directory, page, pages.page(page)).expect("it is intact");
     let own: Vec<&[u8]> = (0..pages.count()).map(|page| parse(page).own()).collect();
     assert_eq!(own.concat(), text);
+    for (page, own) in (0..).zip(&own) {
+        let ends_line = matches!(own.last(), None | Some(&(b'\n' | SEPARATOR)));
+        assert!(ends_line || directory.may_end_mid_line(page, payload));
+    }
 
     let (mut start, mut number) = (0, 1);
     for whole in text.split_inclusive(|&byte| byte == b'\n' || byte == SEPARATOR) {

@@ -1,0 +1,225 @@
+//! What the located terms and the pages at hand say so far, and which pages would say more.
+
+use std::ops::Range;
+
+use blindgrep_index::Found;
+
+use super::{
+    document::{Document, Finding, Verdict},
+    windows::{Framer, merged},
+};
+use crate::{
+    Result,
+    search::{
+        matches::{self, Match},
+        plan::{Plan, Probe},
+        schedule::Indexed,
+        searcher::{Searcher, Spot},
+    },
+    segment::Text,
+};
+
+/// A text page: its segment's place in the snapshot, and its number.
+pub type Page = (usize, u32);
+
+/// The state of a search in the indexed segments.
+#[derive(Default)]
+pub struct Survey {
+    /// The hits that are certain, sorted.
+    pub matches: Vec<Match>,
+    /// Pages that may hold others, by document name. Some are listed twice.
+    pub unread: Vec<Page>,
+    /// There may be hits where nothing has been located yet.
+    pub is_blind: bool,
+}
+
+/// How a probe is sought in one segment.
+struct Approach<'a> {
+    probe: &'a Probe,
+    /// The clause whose terms are the candidates.
+    anchor: &'a [usize],
+    /// All of those have been located.
+    is_whole: bool,
+    /// The other clauses whose terms have all been located, and so can rule candidates out.
+    filters: Vec<&'a [usize]>,
+}
+
+impl<'a> Approach<'a> {
+    /// `rows` and `located` count the occurrences of each term.
+    fn new(probe: &'a Probe, rows: &[usize], located: &[usize]) -> Self {
+        let is_whole = |clause: &[usize]| clause.iter().all(|&term| located[term] >= rows[term]);
+        let size = |clause: &[usize]| clause.iter().map(|&term| rows[term]).sum::<usize>();
+        let mut clauses: Vec<&[usize]> = probe.clauses.iter().map(Vec::as_slice).collect();
+        clauses.sort_by_key(|clause| (!is_whole(clause), size(clause)));
+        let anchor = clauses.remove(0);
+        clauses.retain(|clause| is_whole(clause));
+        Self {
+            probe,
+            anchor,
+            is_whole: is_whole(anchor),
+            filters: clauses,
+        }
+    }
+}
+
+fn spots_of<'a>(clause: &'a [usize], spots: &'a [Spot]) -> impl Iterator<Item = &'a Spot> {
+    (spots.iter()).filter(|spot| clause.binary_search(&spot.term).is_ok())
+}
+
+/// Those of the sorted `spots` that lie at `range`.
+fn spots_at<'a>(spots: &'a [Spot], range: &Range<u32>) -> &'a [Spot] {
+    let before = |offset: u32| spots.partition_point(|spot| spot.offset < offset);
+    &spots[before(range.start)..before(range.end)]
+}
+
+impl Survey {
+    /// `spots` are sorted by segment and offset. Every probe of `plan` has a clause.
+    pub fn take(plan: &Plan, searcher: &Searcher, found: &Found, spots: &[Spot]) -> Result<Self> {
+        let (snapshot, mut survey, mut unread) = (searcher.snapshot, Self::default(), Vec::new());
+        for (at, segment) in searcher.indexed.iter().enumerate() {
+            let before = |place| spots.partition_point(|spot| spot.segment < place);
+            let spots = &spots[before(segment.place)..before(segment.place + 1)];
+            let rows: Vec<usize> = found.rows.iter().map(|rows| rows[at].len()).collect();
+            let surveyor = Surveyor::new(plan, searcher, segment, &rows, spots);
+            survey.is_blind |= surveyor.is_blind;
+            for document in surveyor.documents(searcher, spots) {
+                let verdict = surveyor.examine(&document, spots_at(spots, &document.text))?;
+                survey.matches.extend(verdict.matches);
+                if !verdict.unread.is_empty() {
+                    unread.push((document.file, verdict.unread));
+                }
+            }
+        }
+        matches::sort(snapshot, &mut survey.matches);
+        unread.sort_by_key(|it| snapshot.name(it.0));
+        for (file, pages) in unread {
+            (survey.unread).extend(pages.into_iter().map(|page| (file.segment, page)));
+        }
+        Ok(survey)
+    }
+}
+
+/// Surveys one segment.
+struct Surveyor<'a> {
+    plan: &'a Plan,
+    segment: &'a Indexed<'a>,
+    text: &'a Text<'a>,
+    approaches: Vec<Approach<'a>>,
+    /// Whether a document in which no term has been located is selected.
+    selects_bare: Option<bool>,
+    is_blind: bool,
+}
+
+impl<'a> Surveyor<'a> {
+    fn new(
+        plan: &'a Plan,
+        searcher: &'a Searcher,
+        segment: &'a Indexed,
+        rows: &[usize],
+        spots: &[Spot],
+    ) -> Self {
+        let mut located = vec![0; rows.len()];
+        spots.iter().for_each(|spot| located[spot.term] += 1);
+        let approach = |probe| Approach::new(probe, rows, &located);
+        let approaches: Vec<Approach> = plan.probes.iter().map(approach).collect();
+        let selects_bare = (plan.formula).value(&|at| approaches[at].is_whole.then_some(false));
+        let hides_hits = |it: &Approach| it.probe.is_shown && !it.is_whole;
+        Self {
+            plan,
+            segment,
+            text: &searcher.texts[segment.place],
+            is_blind: selects_bare.is_none_or(|it| it && approaches.iter().any(hides_hits)),
+            approaches,
+            selects_bare,
+        }
+    }
+
+    /// The documents of which something is known that may select them.
+    fn documents(&self, searcher: &Searcher, spots: &[Spot]) -> Vec<Document> {
+        let (snapshot, segment) = (searcher.snapshot, self.segment.place);
+        if self.selects_bare == Some(true) {
+            return Document::all(snapshot, self.plan, segment).collect();
+        }
+        let catalogue = self.segment.held.catalogue();
+        let places = spots
+            .iter()
+            .filter_map(|it| catalogue.document_at(it.offset));
+        let mut places: Vec<usize> = places.collect();
+        places.dedup();
+        let open = |place| Document::open(snapshot, self.plan, segment, place);
+        places.into_iter().filter_map(open).collect()
+    }
+
+    fn examine(&self, document: &Document, spots: &[Spot]) -> Result<Verdict> {
+        let findings = (self.approaches.iter()).map(|it| self.seek(it, document, spots));
+        let mut verdict = document.judge(self.plan, findings.collect::<Result<_>>()?);
+        if verdict.lacks_candidates && !self.is_blind {
+            // Rare terms have singled the document out, and its text settles the frequent ones.
+            let missing = self.text.missing(&document.text);
+            verdict.unread = missing.filter(|_| !document.text.is_empty()).collect();
+            if verdict.unread.is_empty() {
+                verdict.matches = document.scan(self.plan, self.text)?;
+            }
+        }
+        Ok(verdict)
+    }
+
+    /// `spots` are those in `document`.
+    fn seek(&self, approach: &Approach, document: &Document, spots: &[Spot]) -> Result<Finding> {
+        let (probe, candidates) = (approach.probe, spots_of(approach.anchor, spots));
+        let mut finding = Finding {
+            matches: Vec::new(),
+            unread: Vec::new(),
+            is_whole: approach.is_whole,
+        };
+        if probe.is_exact {
+            finding.matches.extend(candidates.filter_map(|spot| {
+                let term = &self.plan.terms[spot.term];
+                let range = spot.offset..spot.offset + term.bytes.len() as u32;
+                document.admit(range, term.label, None)
+            }));
+            return Ok(finding);
+        }
+
+        let offsets = |clause: &&[usize]| spots_of(clause, spots).map(|it| it.offset).collect();
+        let filters: Vec<Vec<u32>> = approach.filters.iter().map(offsets).collect();
+        let payload_bytes = self.segment.text.payload_bytes();
+        let mut framer = Framer::new(document, self.text, payload_bytes, probe.extent);
+        let (mut windows, mut last_read) = (Vec::new(), 0..0);
+        for &Spot { offset, .. } in candidates {
+            let reach = framer.reach(offset);
+            let is_met = |offsets: &Vec<u32>| {
+                let first = offsets.partition_point(|&it| it < reach.start);
+                offsets.get(first).is_some_and(|&it| it < reach.end)
+            };
+            // A match before the wanted offsets can decide where the later ones in its line start.
+            let bears_until = match probe.matcher.skips_overlaps() {
+                true => framer.bounds(offset).end,
+                false => reach.end,
+            };
+            let is_in_scope =
+                reach.start < document.starts.end && bears_until > document.starts.start;
+            if !is_in_scope || !filters.iter().all(is_met) {
+                continue;
+            }
+            let window = framer.window(offset)?;
+            if std::mem::replace(&mut last_read, window.read.clone()) == window.read {
+                continue;
+            }
+            let mut missing = self.text.missing(&window.read).peekable();
+            if missing.peek().is_none() {
+                windows.push(window);
+                continue;
+            }
+            let context = self.plan.context.likely_range(&document.text, offset);
+            (finding.unread).extend(missing.chain(self.text.missing(&context)));
+        }
+        for window in merged(windows) {
+            let Range { start, end } = window.trusted;
+            let found = document.search(probe, self.text, window.read)?.into_iter();
+            let trusted = found.filter(|it| start <= it.range.start && it.range.end <= end);
+            finding.matches.extend(trusted);
+        }
+        Ok(finding)
+    }
+}

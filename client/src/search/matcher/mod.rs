@@ -1,0 +1,217 @@
+//! Finds matches in text that is at hand.
+
+mod approximate;
+
+use std::{iter, ops::Range};
+
+use aho_corasick::AhoCorasick;
+use blindgrep_index::fold_case;
+use memchr::memmem::Finder;
+use regex_automata::meta::{self, Regex};
+use regex_syntax::{hir::Hir, is_word_character};
+use zeroize::Zeroizing;
+
+use approximate::Approximate;
+
+use super::{Strand, query::Tolerance};
+use crate::{Error, Result};
+
+/// The most memory that the automaton of a query's regular expressions may take.
+const MAX_REGEX_BYTES: usize = 10 << 20;
+
+/// What a match is a match of.
+#[derive(Clone, Copy)]
+pub(super) struct Label {
+    /// A place among the query's patterns.
+    pub pattern: u32,
+    pub strand: Strand,
+}
+
+impl Label {
+    pub const FIRST: Self = Self {
+        pattern: 0,
+        strand: Strand::Forward,
+    };
+}
+
+pub(super) struct Occurrence {
+    pub range: Range<usize>,
+    pub label: Label,
+    pub distance: Option<u8>,
+}
+
+/// How literal text is compared.
+#[derive(Clone, Copy)]
+pub(super) struct Rules {
+    pub match_case: bool,
+    pub whole_words: bool,
+}
+
+/// Literal text, folded unless case is matched.
+pub(super) struct Needle {
+    pub text: Zeroizing<String>,
+    pub label: Label,
+}
+
+pub(super) struct Matcher {
+    engine: Engine,
+    rules: Rules,
+}
+
+enum Engine {
+    Strings(AhoCorasick, Vec<Label>),
+    /// Words with white space between them.
+    Phrase(Vec<Needle>),
+    Approximate(Vec<(Approximate, Label)>),
+    Regex(Regex),
+}
+
+/// `text` as the index holds it. Every offset stays as it is.
+pub(super) fn folded(text: &str) -> Zeroizing<String> {
+    let mut bytes = text.as_bytes().to_vec();
+    fold_case(&mut bytes);
+    Zeroizing::new(String::from_utf8(bytes).expect("characters fold to characters"))
+}
+
+impl Rules {
+    pub fn needle(self, text: &str, label: Label) -> Needle {
+        let text = match self.match_case {
+            true => Zeroizing::new(text.to_owned()),
+            false => folded(text),
+        };
+        Needle { text, label }
+    }
+
+    fn may_start(self, text: &str, at: usize) -> bool {
+        !(self.whole_words && text[..at].ends_with(is_word_character))
+    }
+
+    fn may_end(self, text: &str, at: usize) -> bool {
+        !(self.whole_words && text[at..].starts_with(is_word_character))
+    }
+}
+
+impl Matcher {
+    /// Every occurrence of any needle, overlapping ones included.
+    pub fn strings(needles: &[Needle], rules: Rules) -> Result<Self> {
+        let automaton = AhoCorasick::new(needles.iter().map(|it| it.text.as_bytes()))
+            .map_err(|_| Error::QueryTooLarge("its patterns fit no automaton".to_owned()))?;
+        let engine = Engine::Strings(automaton, needles.iter().map(|it| it.label).collect());
+        Ok(Self { engine, rules })
+    }
+
+    /// `words` is not empty.
+    pub fn phrase(words: &[Zeroizing<String>], rules: Rules) -> Self {
+        let words = words.iter().map(|word| rules.needle(word, Label::FIRST));
+        let engine = Engine::Phrase(words.collect());
+        Self { engine, rules }
+    }
+
+    /// Each needle has more characters than `tolerance` allows differences.
+    pub fn approximate(needles: &[Needle], tolerance: Tolerance, rules: Rules) -> Self {
+        let each = |it: &Needle| (Approximate::new(&it.text, tolerance), it.label);
+        let engine = Engine::Approximate(needles.iter().map(each).collect());
+        Self { engine, rules }
+    }
+
+    /// The expressions see to case and to whole words themselves, and match no line feed.
+    pub fn regex(expressions: &[Hir]) -> Result<Self> {
+        let config = meta::Config::new().nfa_size_limit(Some(MAX_REGEX_BYTES));
+        let built = (Regex::builder().configure(config)).build_many_from_hir(expressions);
+        let too_large = |_| {
+            let megabytes = MAX_REGEX_BYTES >> 20;
+            Error::QueryTooLarge(format!("the limit is {megabytes} MiB for its automaton"))
+        };
+        Ok(Self {
+            engine: Engine::Regex(built.map_err(too_large)?),
+            rules: Rules {
+                match_case: true,
+                whole_words: false,
+            },
+        })
+    }
+
+    /// Whether the matches are just what the index finds for the folded needles.
+    pub fn takes_every_occurrence(&self) -> bool {
+        let is_literal = match &self.engine {
+            Engine::Strings(..) => true,
+            Engine::Phrase(words) => words.len() == 1,
+            Engine::Approximate(_) | Engine::Regex(_) => false,
+        };
+        is_literal && !self.rules.match_case && !self.rules.whole_words
+    }
+
+    /// Whether one match can keep a later one that it overlaps from being reported.
+    pub fn skips_overlaps(&self) -> bool {
+        matches!(self.engine, Engine::Regex(_))
+    }
+
+    /// The matches in `text`, in any order. Its ends count as those of a line.
+    pub fn find(&self, text: &str) -> Vec<Occurrence> {
+        let (rules, mut found) = (self.rules, Vec::new());
+        let folded = (!rules.match_case).then(|| folded(text));
+        let text = folded.as_deref().map_or(text, String::as_str);
+        let mut report = |range: Range<usize>, label, distance| {
+            if rules.may_start(text, range.start) && rules.may_end(text, range.end) {
+                found.push(Occurrence {
+                    range,
+                    label,
+                    distance,
+                });
+            }
+        };
+        match &self.engine {
+            Engine::Strings(automaton, labels) => (automaton.find_overlapping_iter(text))
+                .for_each(|it| report(it.range(), labels[it.pattern().as_usize()], None)),
+            Engine::Phrase(words) => {
+                phrases(text, words).for_each(|range| report(range, Label::FIRST, None));
+            }
+            Engine::Approximate(patterns) => {
+                for (pattern, label) in patterns {
+                    for (range, distance) in pattern.find(text, rules) {
+                        report(range, *label, Some(distance));
+                    }
+                }
+            }
+            Engine::Regex(regex) => {
+                for it in regex_matches(text, regex) {
+                    let (pattern, strand) = (it.pattern().as_u32(), Strand::Forward);
+                    report(it.range(), Label { pattern, strand }, None);
+                }
+            }
+        }
+        found
+    }
+}
+
+fn phrases<'a>(text: &'a str, words: &'a [Needle]) -> impl Iterator<Item = Range<usize>> + 'a {
+    let (finder, mut from) = (Finder::new(words[0].text.as_bytes()), 0);
+    let starts = iter::from_fn(move || {
+        let start = from + finder.find(&text.as_bytes()[from..])?;
+        from = start + 1;
+        Some(start)
+    });
+    starts.filter_map(|start| {
+        let mut rest = &text[start + words[0].text.len()..];
+        for word in &words[1..] {
+            let after_space = rest.strip_prefix(char::is_whitespace)?.trim_start();
+            rest = after_space.strip_prefix(word.text.as_str())?;
+        }
+        Some(start..text.len() - rest.len())
+    })
+}
+
+/// An empty match counts only as the first match of its line, which it selects.
+fn regex_matches<'a>(
+    text: &'a str,
+    regex: &'a Regex,
+) -> impl Iterator<Item = regex_automata::Match> + 'a {
+    let mut previous = None;
+    regex.find_iter(text).filter(move |found| {
+        let since = previous.replace(found.start());
+        let is_first = || since.is_none_or(|since| text[since..found.start()].contains('\n'));
+        // No line follows the last line feed.
+        let is_in_line = || found.start() < text.len() || text.ends_with(|last| last != '\n');
+        !found.is_empty() || (is_first() && is_in_line())
+    })
+}

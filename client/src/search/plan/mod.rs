@@ -1,0 +1,282 @@
+//! Turns a query into terms for the index and matchers for the text. It does no I/O.
+
+mod boolean;
+mod formula;
+mod literals;
+mod regex;
+mod scope;
+
+use std::collections::HashSet;
+
+use blindgrep_index::length_class;
+use zeroize::Zeroizing;
+
+pub(super) use formula::Formula;
+pub(super) use scope::Scope;
+
+use super::{
+    MAX_PATTERN_BYTES, Query, Scheme, Strand,
+    matcher::{Label, Matcher, Needle, Rules, folded},
+    query::{Context, Syntax, Tolerance},
+};
+use crate::{
+    Error, Result,
+    files::{normalize_pattern, reverse_complement},
+};
+
+const MAX_PATTERNS: usize = 100_000;
+/// Each approximate pattern is a pass of its own over the text.
+const MAX_APPROXIMATE_PATTERNS: usize = 256;
+const MAX_DISTANCE: u32 = 3;
+const MAX_CONTEXT_LINES: u32 = 1000;
+
+/// The most bytes in a character.
+const CHAR_BYTES: usize = 4;
+
+/// A checked query.
+pub(super) struct Plan {
+    pub terms: Vec<Term>,
+    /// How many terms the server sees: a power of two.
+    pub slots: usize,
+    pub length_class: usize,
+    /// One, unless the query is Boolean.
+    pub probes: Vec<Probe>,
+    /// Which documents count, in terms of the probes.
+    pub formula: Formula,
+    pub is_boolean: bool,
+    pub scope: Scope,
+    pub context: Context,
+    /// The user asked for all text to be downloaded.
+    pub scans: bool,
+}
+
+/// Case-folded bytes that are looked up in the index.
+pub(super) struct Term {
+    pub bytes: Zeroizing<Vec<u8>>,
+    /// What an occurrence is a match of, if its probe is exact.
+    pub label: Label,
+}
+
+/// Something that is sought in a document.
+pub(super) struct Probe {
+    /// A match holds at least one term of each clause. These are ascending places in the terms.
+    pub clauses: Vec<Vec<usize>>,
+    pub matcher: Matcher,
+    pub extent: Extent,
+    /// Every occurrence of a term is a match, so no text has to be read.
+    pub is_exact: bool,
+    /// Its matches are hits. Those of a negated term are not.
+    pub is_shown: bool,
+}
+
+/// How far a match can reach.
+#[derive(Clone, Copy)]
+pub(super) enum Extent {
+    /// Within a line, and at most this many bytes long if that is known.
+    Line(Option<u32>),
+    /// At most this many bytes long.
+    Bytes(u32),
+    /// This many bytes, with any amount of white space among them.
+    Phrase(u32),
+}
+
+fn refuse<T>(why: &str) -> Result<T> {
+    Err(Error::BadOptions(why.to_owned()))
+}
+
+fn too_large<T>(limit: usize, what: &str) -> Result<T> {
+    Err(Error::QueryTooLarge(format!("the limit is {limit} {what}")))
+}
+
+/// Refuses settings that do not go together.
+fn check(query: &Query) -> Result<()> {
+    let (is_literal, count) = (query.syntax == Syntax::Literal, query.patterns().count());
+    if query.scheme == Scheme::Tfhe && !query.is_plain() {
+        return refuse("the tfhe scheme finds one plain substring: use another scheme");
+    } else if query.tolerance.is_some() && !is_literal {
+        return refuse("errors and mismatches apply only to literal patterns");
+    } else if query.tolerance.is_some_and(|it| it.most > MAX_DISTANCE) {
+        return refuse("a match may have at most 3 errors or mismatches");
+    } else if query.both_strands && !is_literal {
+        return refuse("only a literal pattern has two strands");
+    } else if query.syntax == Syntax::Boolean && count > 1 {
+        return refuse("a Boolean query is one expression: join its parts with OR");
+    } else if query.context.before.max(query.context.after) > MAX_CONTEXT_LINES {
+        return too_large(MAX_CONTEXT_LINES as usize, "lines of context");
+    } else if count > MAX_PATTERNS {
+        return too_large(MAX_PATTERNS, "patterns");
+    } else if query.tolerance.is_some() && count > MAX_APPROXIMATE_PATTERNS {
+        return too_large(MAX_APPROXIMATE_PATTERNS, "approximate patterns");
+    }
+    query.patterns().try_for_each(check_length)
+}
+
+fn check_length(pattern: &str) -> Result<()> {
+    let limit = MAX_PATTERN_BYTES;
+    match Zeroizing::new(normalize_pattern(pattern)).len() {
+        0 => Err(Error::EmptyPattern),
+        bytes if bytes > limit => Err(Error::PatternTooLong { bytes, limit }),
+        _ => Ok(()),
+    }
+}
+
+/// The patterns of a literal query and, if wanted, their reverse complements, without repeats.
+fn needles(query: &Query, rules: Rules) -> Result<Vec<Needle>> {
+    let mut needles = Vec::new();
+    for (pattern, text) in (0..).zip(query.patterns()) {
+        let text = Zeroizing::new(normalize_pattern(text));
+        let label = |strand| Label { pattern, strand };
+        needles.push(rules.needle(&text, label(Strand::Forward)));
+        if query.both_strands {
+            let Some(other) = reverse_complement(&text).map(Zeroizing::new) else {
+                return refuse("only a pattern of bases has two strands");
+            };
+            needles.push(rules.needle(&other, label(Strand::Reverse)));
+        }
+    }
+    let mut seen = HashSet::new();
+    let is_new = (needles.iter())
+        .map(|it| seen.insert((it.text.as_str(), it.label.strand == Strand::Reverse)));
+    let mut is_new = is_new.collect::<Vec<_>>().into_iter();
+    needles.retain(|_| is_new.next() == Some(true));
+    Ok(needles)
+}
+
+impl Plan {
+    pub fn new(query: &Query) -> Result<Self> {
+        check(query)?;
+        let mut plan = Self {
+            terms: Vec::new(),
+            slots: query.patterns().count() << usize::from(query.both_strands),
+            length_class: query.length_class,
+            probes: Vec::new(),
+            formula: Formula::Probe(0),
+            is_boolean: query.syntax == Syntax::Boolean,
+            scope: Scope::new(query)?,
+            context: query.context,
+            scans: query.scan,
+        };
+        let rules = Rules {
+            match_case: query.match_case,
+            whole_words: query.whole_words,
+        };
+        match (query.syntax, query.tolerance) {
+            (Syntax::Literal, None) => plan.seek_strings(&needles(query, rules)?, rules)?,
+            (Syntax::Literal, Some(tolerance)) => {
+                plan.seek_approximately(&needles(query, rules)?, tolerance, rules)?;
+            }
+            (Syntax::Regex | Syntax::Wildcard, _) => plan.seek_regex(query)?,
+            (Syntax::Boolean, _) => plan.seek_boolean(&query.pattern, rules)?,
+        }
+        let longest = plan.terms.iter().map(|term| term.bytes.len()).max();
+        plan.length_class = length_class(longest.unwrap_or(0), plan.length_class);
+        plan.slots = plan.slots.max(plan.terms.len()).next_power_of_two();
+        Ok(plan)
+    }
+
+    /// Whether the index can narrow the search down.
+    pub fn has_terms(&self) -> bool {
+        self.probes.iter().all(|probe| !probe.clauses.is_empty())
+    }
+
+    /// Whether matches have to be checked against the text.
+    pub fn verifies(&self) -> bool {
+        self.probes.iter().any(|probe| !probe.is_exact)
+    }
+
+    fn add_term(&mut self, bytes: &[u8], label: Label) -> usize {
+        let bytes = Zeroizing::new(bytes.to_vec());
+        self.terms.push(Term { bytes, label });
+        self.terms.len() - 1
+    }
+
+    fn add_probe(&mut self, clauses: Vec<Vec<usize>>, matcher: Matcher, extent: Extent) {
+        self.probes.push(Probe {
+            is_exact: matcher.takes_every_occurrence(),
+            is_shown: true,
+            clauses,
+            matcher,
+            extent,
+        });
+    }
+
+    fn seek_strings(&mut self, needles: &[Needle], rules: Rules) -> Result<()> {
+        let terms = (needles.iter()).map(|it| self.add_term(folded(&it.text).as_bytes(), it.label));
+        let clause = terms.collect();
+        let longest = needles.iter().map(|it| it.text.len()).max().unwrap_or(0) as u32;
+        let extent = match needles.iter().any(|it| it.text.contains('\n')) {
+            true => Extent::Bytes(longest),
+            false => Extent::Line(Some(longest)),
+        };
+        self.add_probe(vec![clause], Matcher::strings(needles, rules)?, extent);
+        Ok(())
+    }
+
+    /// With `k` differences, one of `k + 1` pieces of the pattern is left whole.
+    fn seek_approximately(
+        &mut self,
+        needles: &[Needle],
+        tolerance: Tolerance,
+        rules: Rules,
+    ) -> Result<()> {
+        let (pieces, mut clause, mut longest) = (tolerance.most as usize + 1, Vec::new(), 0);
+        for needle in needles {
+            let text = folded(&needle.text);
+            let starts = text.char_indices().map(|it| it.0);
+            let bounds: Vec<usize> = starts.chain([text.len()]).collect();
+            let chars = bounds.len() - 1;
+            if chars < pieces {
+                return refuse("the pattern must have more characters than errors or mismatches");
+            } else if text.contains('\n') {
+                return refuse(
+                    "an approximate pattern matches within a line: it holds no line feed",
+                );
+            }
+            for piece in 0..pieces {
+                let [start, end] = [piece, piece + 1].map(|it| bounds[it * chars / pieces]);
+                // Any part of a piece will do, so the pattern's length need not show.
+                let piece = &text.as_bytes()[start..end.min(start + self.length_class)];
+                clause.push(self.add_term(piece, needle.label));
+            }
+            longest = longest.max(text.len() + CHAR_BYTES * tolerance.most as usize);
+        }
+        self.slots *= pieces;
+        let matcher = Matcher::approximate(needles, tolerance, rules);
+        self.add_probe(vec![clause], matcher, Extent::Line(Some(longest as u32)));
+        Ok(())
+    }
+
+    fn seek_regex(&mut self, query: &Query) -> Result<()> {
+        let expressions = regex::parse_all(query)?;
+        let matcher = Matcher::regex(&expressions)?;
+        let either = regex_syntax::hir::Hir::alternation(expressions);
+        let required = literals::required(&either, self.length_class);
+        for term in &required.terms {
+            self.add_term(term, Label::FIRST);
+        }
+        self.slots = required.slots;
+        let longest = either.properties().maximum_len();
+        let extent = Extent::Line(longest.and_then(|bytes| bytes.try_into().ok()));
+        self.add_probe(required.clauses, matcher, extent);
+        Ok(())
+    }
+
+    fn seek_boolean(&mut self, expression: &str, rules: Rules) -> Result<()> {
+        let (formula, phrases) = boolean::parse(expression)?;
+        for words in &phrases {
+            let terms = (words.iter()).map(|it| self.add_term(folded(it).as_bytes(), Label::FIRST));
+            let clauses = terms.map(|term| vec![term]).collect();
+            let bytes = words.iter().map(|word| word.len() as u32).sum();
+            let extent = match words.len() {
+                1 => Extent::Line(Some(bytes)),
+                _ => Extent::Phrase(bytes),
+            };
+            self.add_probe(clauses, Matcher::phrase(words, rules), extent);
+        }
+        formula.visit(true, &mut |probe, is_positive| {
+            self.probes[probe].is_shown = is_positive;
+        });
+        self.formula = formula;
+        Ok(())
+    }
+}
