@@ -6,6 +6,9 @@
 
 mod client;
 mod collection;
+#[cfg(feature = "decoders")]
+#[doc(hidden)]
+pub mod decoders;
 mod error;
 mod event;
 #[doc(hidden)]

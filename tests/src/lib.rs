@@ -7,6 +7,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod cluster;
+pub mod decoders;
 mod model;
 mod server;
 mod user;

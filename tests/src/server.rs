@@ -8,7 +8,9 @@ use std::{
     process::{Child, Command, Stdio},
 };
 
+use blindgrep_proto::v1;
 use blindgrep_server::transcript::{self, Record};
+use prost::Message;
 
 use crate::{Cluster, binary, cluster};
 
@@ -121,6 +123,14 @@ impl Server {
     /// The folder that holds its collections.
     pub fn data(&self) -> PathBuf {
         self.folder.join("data")
+    }
+
+    /// The head of the collection `test`, as it is on disk.
+    pub fn stored_head(&self) -> v1::Head {
+        let object = fs::read(self.data().join("collections/test/head")).unwrap();
+        // After a header and a checksum comes a message whose first field is the head.
+        let stored = v1::GetHeadResponse::decode(&object[16 + 32..]);
+        stored.unwrap().head.unwrap()
     }
 
     /// What it has written to standard error.

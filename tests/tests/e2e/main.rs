@@ -1,0 +1,27 @@
+//! The product as its users meet it.
+
+// A test that cannot set itself up has failed.
+#![allow(clippy::unwrap_used)]
+
+mod bad_input;
+mod changes;
+mod crashes;
+mod file_kinds;
+mod formats;
+mod hostile;
+mod isolation;
+mod privacy;
+mod proxy;
+mod searching;
+mod teams;
+
+use blindgrep_tests::Model;
+
+fn model(documents: &[(&str, &str)]) -> Model {
+    Model(
+        documents
+            .iter()
+            .map(|&(name, text)| (name.to_owned(), text.to_owned()))
+            .collect(),
+    )
+}

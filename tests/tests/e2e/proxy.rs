@@ -1,0 +1,148 @@
+//! A server that passes calls on to an honest one, and rewrites its replies.
+
+use std::{
+    pin::Pin,
+    sync::{Arc, Mutex},
+};
+
+use blindgrep_proto::v1::{
+    self,
+    store_client::StoreClient,
+    store_server::{Store, StoreServer},
+};
+use tokio::{net::TcpListener, runtime::Runtime};
+use tokio_stream::{Stream, StreamExt};
+use tonic::{
+    Request, Response, Status, Streaming,
+    transport::{Channel, Server, server::TcpIncoming},
+};
+
+/// An honest reply, open to change.
+pub enum Reply<'a> {
+    Head(&'a mut v1::Head),
+    Parts(&'a mut Vec<v1::DownloadResponse>),
+    /// The messages of a lookup, and whether to repeat them without end.
+    Lookup(&'a mut Vec<v1::LookupResponse>, &'a mut bool),
+}
+
+type Tamper = Arc<Mutex<Box<dyn FnMut(Reply) + Send>>>;
+type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
+type Outcome<T> = Result<Response<T>, Status>;
+
+pub struct Proxy {
+    pub store: String,
+    tamper: Tamper,
+    _runtime: Runtime,
+}
+
+impl Proxy {
+    pub fn before(address: &str) -> Self {
+        let (runtime, tamper): (_, Tamper) = (
+            Runtime::new().unwrap(),
+            Arc::new(Mutex::new(Box::new(|_| {}))),
+        );
+        let honest = runtime
+            .block_on(StoreClient::connect(format!("http://{address}")))
+            .unwrap();
+        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        let store = format!("http://{}/test", listener.local_addr().unwrap());
+        let service = StoreServer::new(Relay {
+            honest,
+            tamper: tamper.clone(),
+        });
+        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        runtime.spawn(Server::builder().serve_with_incoming(service, incoming));
+        Self {
+            store,
+            tamper,
+            _runtime: runtime,
+        }
+    }
+
+    pub fn tamper(&self, tamper: impl FnMut(Reply) + Send + 'static) {
+        *self.tamper.lock().unwrap() = Box::new(tamper);
+    }
+}
+
+struct Relay {
+    honest: StoreClient<Channel>,
+    tamper: Tamper,
+}
+
+async fn collect<T>(reply: Outcome<Streaming<T>>) -> Result<Vec<T>, Status> {
+    reply?.into_inner().collect().await
+}
+
+#[tonic::async_trait]
+impl Store for Relay {
+    type DownloadStream = Replies<v1::DownloadResponse>;
+    type LookupStream = Replies<v1::LookupResponse>;
+    type SearchStream = Replies<v1::LookupResponse>;
+
+    async fn get_head(&self, request: Request<v1::GetHeadRequest>) -> Outcome<v1::GetHeadResponse> {
+        let mut reply = self
+            .honest
+            .clone()
+            .get_head(request.into_inner())
+            .await?
+            .into_inner();
+        self.tamper.lock().unwrap()(Reply::Head(reply.head.as_mut().unwrap()));
+        Ok(Response::new(reply))
+    }
+
+    async fn download(
+        &self,
+        request: Request<v1::DownloadRequest>,
+    ) -> Outcome<Self::DownloadStream> {
+        let mut parts = collect(self.honest.clone().download(request.into_inner()).await).await?;
+        self.tamper.lock().unwrap()(Reply::Parts(&mut parts));
+        Ok(Response::new(Box::pin(tokio_stream::iter(parts).map(Ok))))
+    }
+
+    async fn lookup(&self, request: Request<v1::LookupRequest>) -> Outcome<Self::LookupStream> {
+        let mut messages = collect(self.honest.clone().lookup(request.into_inner()).await).await?;
+        let mut endless = false;
+        self.tamper.lock().unwrap()(Reply::Lookup(&mut messages, &mut endless));
+        let count = if endless {
+            1_000_000_000
+        } else {
+            messages.len()
+        };
+        Ok(Response::new(Box::pin(
+            tokio_stream::iter(messages.into_iter().cycle().take(count)).map(Ok),
+        )))
+    }
+
+    async fn put_key(&self, request: Request<v1::PutKeyRequest>) -> Outcome<v1::PutKeyResponse> {
+        Ok(Response::new(
+            self.honest
+                .clone()
+                .put_key(request.into_inner())
+                .await?
+                .into_inner(),
+        ))
+    }
+
+    async fn search(&self, _: Request<v1::SearchRequest>) -> Outcome<Self::SearchStream> {
+        Err(not_relayed())
+    }
+
+    async fn create(&self, _: Request<v1::CreateRequest>) -> Outcome<v1::CreateResponse> {
+        Err(not_relayed())
+    }
+
+    async fn commit(&self, _: Request<v1::CommitRequest>) -> Outcome<v1::CommitResponse> {
+        Err(not_relayed())
+    }
+
+    async fn upload(
+        &self,
+        _: Request<Streaming<v1::UploadRequest>>,
+    ) -> Outcome<v1::UploadResponse> {
+        Err(not_relayed())
+    }
+}
+
+fn not_relayed() -> Status {
+    Status::unimplemented("the proxy relays only reads")
+}
