@@ -1,7 +1,7 @@
 //! The lane of work that may take minutes. It has its own threads, and gives way to quick work.
 
 use std::{
-    sync::{Arc, Mutex, OnceLock, Weak, atomic::Ordering::Relaxed},
+    sync::{Arc, Mutex, Weak, atomic::Ordering::Relaxed},
     thread,
     time::Duration,
 };
@@ -9,7 +9,6 @@ use std::{
 use blindgrep_crypto::pir::{PartBytes, PartSource, PirError, PirServer, Watcher};
 use bytes::Bytes;
 use prometheus_client::metrics::gauge::Gauge;
-use rayon::ThreadPool;
 use tokio::sync::mpsc;
 
 use super::{Batch, Progress, quick::pool};
@@ -29,8 +28,6 @@ const NAP: Duration = Duration::from_millis(10);
 
 pub struct SlowLane {
     gate: Gate,
-    /// Started on first use: most processes never need it.
-    pool: OnceLock<Option<Arc<ThreadPool>>>,
     threads: usize,
     quick_activity: Gauge,
 }
@@ -64,21 +61,20 @@ impl SlowLane {
                 limits.queue_wait,
                 &metrics.queued_calls,
             ),
-            pool: OnceLock::new(),
             threads,
             quick_activity,
         }
     }
 
-    /// Waits for a turn, then runs `work` on the lane's `rayon` pool.
+    /// Waits for a turn, then runs `work` on a `rayon` pool of its own.
+    ///
+    /// In a shared pool, a short call could wait behind one of many minutes.
     pub async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Pace) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
         let turn = self.gate.enter().await?;
-        let start = || pool("slow", self.threads).ok().map(Arc::new);
-        let pool = self.pool.get_or_init(start).clone();
-        let pool = pool.ok_or(Refusal::Overloaded)?;
+        let pool = pool("slow", self.threads).map_err(|_| Refusal::Overloaded)?;
         let wanted = Arc::new(());
         let pace = Pace {
             wanted: Arc::downgrade(&wanted),

@@ -50,6 +50,17 @@ async fn slow_work_is_bounded_starves_nobody_and_stops_when_cancelled() {
 }
 
 #[tokio::test]
+async fn a_short_slow_lookup_passes_a_long_one() {
+    let mut site = Site::new(|config| config.threads = NonZeroUsize::new(1)).await;
+    let (large, small) = (site.add(1792, 1024).await, site.add(8, 2).await);
+    let mut long = start_slow(&site.owner, &large).await;
+    site.owner.verify(&PAILLIER, &small, &[1]).await.unwrap();
+    assert_eq!(site.server.metric("active_calls").await, 1);
+    let next = long.message().await.unwrap().unwrap();
+    assert!(matches!(next.event, Some(Event::Progress(at)) if at.done < at.total));
+}
+
+#[tokio::test]
 async fn a_removal_ends_a_running_lookup() {
     let mut site = Site::new(|config| config.threads = NonZeroUsize::new(1)).await;
     let (large, reader) = (
