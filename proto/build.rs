@@ -5,6 +5,7 @@ use std::{env, error::Error, fs, path::PathBuf};
 use prost::Message;
 
 const FILES: &[&str] = &[
+    "blindgrep/agent/v1/agent.proto",
     "blindgrep/v1/cluster.proto",
     "blindgrep/v1/head.proto",
     "blindgrep/v1/store.proto",
@@ -15,6 +16,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let descriptors = protox::compile(FILES, ["proto"])?;
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
+    // The bounded codec would mistake some plaintext files for messages with too many fields.
+    let (mut agent, mut descriptors) = (descriptors.clone(), descriptors);
+    (agent.file).retain(|file| file.package() == "blindgrep.agent.v1");
+    (descriptors.file).retain(|file| file.package() == "blindgrep.v1");
+    tonic_prost_build::configure().compile_fds(agent)?;
     tonic_prost_build::configure()
         .bytes(".blindgrep.v1")
         .codec_path("crate::codec::Codec")

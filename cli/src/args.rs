@@ -2,7 +2,7 @@
 
 use std::{ffi::OsString, path::PathBuf};
 
-use crate::{change, inspect, search, serve, setup, team, trial};
+use crate::{agent, change, inspect, manual, search, serve, setup, team, trial, ui};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -100,6 +100,14 @@ pub enum Command {
     Passphrase(setup::PassphraseArgs),
     /// Forget the store's last state, as after restoring it from a backup
     Forget,
+    /// Offer the collection to programs on this machine, as a plain gRPC service
+    Agent(agent::AgentArgs),
+    /// Search and read the collection in a web page on this machine
+    Ui(ui::UiArgs),
+    /// Print a shell's completion script
+    Completions(manual::CompletionsArgs),
+    /// Print a manual page
+    Man(manual::ManArgs),
 }
 
 #[cfg(test)]

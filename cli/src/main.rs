@@ -1,9 +1,12 @@
 //! The `blindgrep` binary: arguments and printing.
 
+mod agent;
 mod args;
 mod change;
 mod context;
 mod inspect;
+mod local;
+mod manual;
 mod output;
 mod progress;
 mod search;
@@ -11,6 +14,7 @@ mod serve;
 mod setup;
 mod team;
 mod trial;
+mod ui;
 mod units;
 
 use std::{io, process::ExitCode};
@@ -77,6 +81,10 @@ fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Acl(command) => team::acl(context, command),
         Command::Passphrase(args) => setup::passphrase(context, args),
         Command::Forget => setup::forget(context),
+        Command::Agent(args) => agent::run(context, args),
+        Command::Ui(args) => ui::run(context, args),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(args) => manual::man(args),
     }?;
     Ok(Outcome::Done)
 }

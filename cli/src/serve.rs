@@ -264,7 +264,7 @@ pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     Ok(async move { interrupt.recv().await.unwrap_or(()) })
 }
 
-fn address(text: &str) -> anyhow::Result<SocketAddr> {
+pub fn address(text: &str) -> anyhow::Result<SocketAddr> {
     let mut addresses = text.to_socket_addrs()?;
     addresses.next().context("the name has no address")
 }

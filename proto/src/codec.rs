@@ -1,4 +1,4 @@
-//! The codec of every route: Protocol Buffers, with a bound on what decoding may allocate.
+//! The codec of the server's routes: Protocol Buffers, with a bound on what decoding may allocate.
 //!
 //! Two bytes on the wire can become a hundred in memory, so a bound on size alone is not enough.
 

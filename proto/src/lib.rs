@@ -11,6 +11,15 @@ pub mod v1 {
     tonic::include_proto!("blindgrep.v1");
 }
 
+/// The plaintext service that `blindgrep agent` offers on the user's own machine.
+pub mod agent {
+    /// Code generated from the package `blindgrep.agent.v1`.
+    #[allow(missing_docs)] // The generator leaves some items undocumented.
+    pub mod v1 {
+        tonic::include_proto!("blindgrep.agent.v1");
+    }
+}
+
 /// The encoded descriptors of every service, for gRPC reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 

@@ -164,7 +164,7 @@ impl Token {
     }
 
     /// Compares in constant time.
-    pub(crate) fn matches(&self, offered: &str) -> bool {
+    pub fn matches(&self, offered: &str) -> bool {
         self.0.ct_eq(&*Self::new(offered).0).into()
     }
 }

@@ -8,12 +8,14 @@
 
 mod cluster;
 pub mod decoders;
+mod listener;
 mod model;
 mod server;
 mod user;
 mod world;
 
 pub use cluster::{Cluster, ObjectStore, eventually};
+pub use listener::Listener;
 pub use model::{Found, Model, random_text, seeded};
 pub use server::{Server, shapes};
 pub use user::{Ran, User, binary};

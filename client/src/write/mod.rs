@@ -8,6 +8,7 @@ mod options;
 mod policy;
 
 use std::{
+    collections::BTreeMap,
     fs, io, mem,
     path::{Path, PathBuf},
 };
@@ -55,19 +56,29 @@ impl Collection {
 
     /// Adds `bytes` as the file `name`.
     pub fn put(&self, name: &Name, bytes: &[u8], options: &AddOptions) -> Result<Changes> {
-        if name.as_bytes().is_empty()
-            || name.as_bytes().len() > 4096
-            || name.as_bytes().contains(&0)
-        {
+        self.put_all([(name, bytes)], options)
+    }
+
+    /// Adds files from memory. This is much cheaper than a [`put`](Self::put) for each, since they
+    /// share a segment. Of several with one name, the last counts.
+    pub fn put_all<'a>(
+        &self,
+        files: impl IntoIterator<Item = (&'a Name, &'a [u8])>,
+        options: &AddOptions,
+    ) -> Result<Changes> {
+        let files: BTreeMap<_, _> = files.into_iter().collect();
+        let is_valid = |name: &[u8]| (1..=4096).contains(&name.len()) && !name.contains(&0);
+        if !files.keys().all(|name| is_valid(name.as_bytes())) {
             let why = "a name has 1 to 4,096 bytes, none of them zero";
             return Err(Error::BadOptions(why.to_owned()));
         }
-        let source = Source {
+        let sources = files.into_iter().map(|(name, bytes)| Source {
             name: name.clone(),
             len: bytes.len() as u64,
             origin: Origin::Bytes(bytes),
-        };
-        let mut changes = self.store_sources(&[source], options, |_| Vec::new())?;
+        });
+        let sources: Vec<_> = sources.collect();
+        let mut changes = self.store_sources(&sources, options, |_| Vec::new())?;
         changes.failed.pop().map_or(Ok(changes), Err)
     }
 

@@ -1,0 +1,132 @@
+// Calls to `blindgrep ui`, which holds the keys.
+
+/** @import { Span } from "./text.js" */
+
+/**
+ * @typedef {object} Named
+ * @property {string} id The exact name, in hex.
+ * @property {string} name Safe to show.
+ * @property {string} fileName What a download is saved as.
+ */
+
+/**
+ * @typedef {object} Collection
+ * @property {string} store
+ * @property {(Named & { size: number, searchable: boolean })[]} documents
+ */
+
+/**
+ * @typedef {object} Query
+ * @property {string} pattern
+ * @property {string} mode The value of one of the form's radio buttons.
+ * @property {boolean} matchCase
+ * @property {boolean} wholeWords
+ * @property {number} [errors] How many characters may be inserted, deleted or replaced.
+ * @property {number} [mismatches] How many may be replaced.
+ * @property {string} [glob] Selects documents by name.
+ * @property {number} [context] Lines before and after each hit.
+ * @property {number} [start] The first offset at which a hit may start.
+ * @property {number} [end] The first at which it may not.
+ * @property {number} [top] Rank this many documents, in place of showing hits.
+ * @property {string} [dictionary] The id of a list whose entries are looked for in `pattern`.
+ * @property {boolean} [scan] Download all text, and search it on this machine.
+ * @property {boolean} [all]
+ */
+
+/**
+ * @typedef {object} Row A line, or the part of a long one around a hit.
+ * @property {string} place Its number, its page or its base.
+ * @property {number} offset Where `text` starts in the document.
+ * @property {string} text
+ * @property {boolean} cutBefore
+ * @property {boolean} cutAfter
+ * @property {Span[]} spans Its hits. A line of context has none.
+ * @property {number | null} distance Of its closest approximate hit.
+ * @property {boolean} apart Whether lines are left out between it and the context before.
+ */
+
+/** @typedef {Named & { count: number, rows: Row[] }} Group The hits of one document. */
+
+/** @typedef {{ route: string, lookups: number, up: number, down: number }} Call One round trip. */
+
+/** @typedef {{ calls: Call[] }} Seen */
+
+/**
+ * @typedef {object} Answer
+ * @property {Group[]} documents
+ * @property {{ text: string, lines: number[] }[]} entries Those of a dictionary that occur.
+ * @property {boolean} more Whether asking for all hits would find more.
+ * @property {number} omitted How many hits were found, but are too many for a page.
+ * @property {Seen} seen
+ */
+
+/** @typedef {{ rounds: number, bytes: number }} Traffic */
+
+/** A request that was answered with an error. */
+export class Refusal extends Error {
+  /**
+   * @param {number} status
+   * @param {string} why
+   */
+  constructor(status, why) {
+    super(why);
+    this.status = status;
+  }
+}
+
+let token = "";
+
+/** Moves the token from the link to this tab's storage, which outlasts a reload. */
+export function takeToken() {
+  token = location.hash.slice(1).replace(/\W/g, "");
+  history.replaceState(null, "", location.pathname);
+  try {
+    token ||= sessionStorage.getItem("token") ?? "";
+    sessionStorage.setItem("token", token);
+  } catch {
+    // With storage turned off, a reload needs the link again.
+  }
+}
+
+/**
+ * @param {string} route
+ * @param {object} request
+ * @returns {Promise<Response>}
+ */
+async function post(route, request) {
+  const response = await fetch(`/api/${route}`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },
+    body: JSON.stringify(request),
+  }).catch((/** @type {unknown} */ cause) => {
+    throw new Error("blindgrep ui is not answering. Start it again, and open its new link.", { cause });
+  });
+  if (response.ok) return response;
+  if (response.status === 413) throw new Refusal(413, "the text is longer than the limit of 2 MB");
+  const { error } = await response.json().catch(() => ({ error: response.statusText }));
+  throw new Refusal(response.status, error);
+}
+
+/** @returns {Promise<Collection>} */
+export async function collection() {
+  return (await post("collection", {})).json();
+}
+
+/**
+ * @param {Query} query
+ * @returns {Promise<Answer>}
+ */
+export async function search(query) {
+  return (await post("search", query)).json();
+}
+
+/**
+ * @param {"text" | "original"} form
+ * @param {Named} named
+ * @returns {Promise<{ blob: Blob, traffic: Traffic }>}
+ */
+export async function contents(form, { id }) {
+  const response = await post(form, { id });
+  const figure = (/** @type {string} */ name) => Number(response.headers.get(`blindgrep-${name}`));
+  return { blob: await response.blob(), traffic: { rounds: figure("rounds"), bytes: figure("bytes") } };
+}

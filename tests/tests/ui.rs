@@ -1,0 +1,208 @@
+//! `blindgrep ui` over plain HTTP. `tests/front` drives the page in a browser.
+
+#![allow(clippy::unwrap_used)] // A test that cannot set itself up has failed.
+
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+};
+
+use blindgrep_tests::{Listener, Model, User, World, random_text, seeded};
+use serde_json::{Value, json};
+
+const ROUTES: [&str; 4] = [
+    "/api/collection",
+    "/api/search",
+    "/api/text",
+    "/api/original",
+];
+
+struct Ui {
+    _process: Listener,
+    host: String,
+    token: String,
+}
+
+struct Reply {
+    status: u16,
+    head: String,
+    body: String,
+}
+
+impl Ui {
+    fn start(user: &User) -> Self {
+        let mut process = Listener::start(&mut user.command(&["ui"]));
+        let link = process.line_after("http://");
+        let (host, token) = link.split_once("/#").unwrap();
+        Self {
+            _process: process,
+            host: host.to_owned(),
+            token: token.to_owned(),
+        }
+    }
+
+    fn send(&self, request: &str, headers: &[&str], body: &str) -> Reply {
+        let mut stream = TcpStream::connect(&self.host).unwrap();
+        let (headers, length) = (headers.join("\r\n"), body.len());
+        let request = format!(
+            "{request} HTTP/1.1\r\n{headers}\r\nconnection: close\r\ncontent-length: {length}\r\n\r\n{body}"
+        );
+        stream.write_all(request.as_bytes()).unwrap();
+        let mut reply = String::new();
+        stream.read_to_string(&mut reply).unwrap();
+        let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+        Reply {
+            status: head[9..12].parse().unwrap(),
+            head: head.to_owned(),
+            body: body.to_owned(),
+        }
+    }
+
+    /// The headers that a request needs.
+    fn credentials(&self) -> [String; 2] {
+        [
+            format!("host: {}", self.host),
+            format!("authorization: Bearer {}", self.token),
+        ]
+    }
+
+    fn post(&self, route: &str, body: Value) -> Reply {
+        let [host, token] = self.credentials();
+        self.send(
+            &format!("POST {route}"),
+            &[&host, &token],
+            &body.to_string(),
+        )
+    }
+
+    fn search(&self, body: Value) -> Value {
+        let reply = self.post("/api/search", body);
+        assert_eq!(reply.status, 200, "{}", reply.body);
+        serde_json::from_str(&reply.body).unwrap()
+    }
+}
+
+fn items(value: &Value) -> impl Iterator<Item = &Value> {
+    value.as_array().unwrap().iter()
+}
+
+#[test]
+fn only_the_page_with_its_token_gets_in() {
+    let world = World::local();
+    world.add(&Model([("plan".to_owned(), "the plan".to_owned())].into()));
+    let (ui, other) = (Ui::start(&world.owner), Ui::start(&world.owner));
+    let ([host, token], [_, old_token]) = (ui.credentials(), other.credentials());
+    let (own, next_door) = (
+        format!("origin: http://{}", ui.host),
+        format!("origin: http://{}", other.host),
+    );
+    let by_name = host.replace("127.0.0.1", "localhost");
+    let rebound = host.replace("127.0.0.1", "example.test");
+    let cases: [(&[&str], u16); 10] = [
+        (&[&host, &token, &own, "sec-fetch-site: same-origin"], 200),
+        (&[&by_name, &token], 200),
+        (&[&host], 401),
+        (&[&host, &old_token], 401),
+        (&[&host, "authorization: Bearer "], 401),
+        (&[&token], 403),
+        (&[&rebound, &token], 403),
+        (&[&host, &token, &next_door], 403),
+        (&[&host, &token, "origin: null"], 403),
+        (&[&host, &token, "sec-fetch-site: same-site"], 403),
+    ];
+    let body = json!({"pattern": "plan", "id": hex::encode("plan")}).to_string();
+    for route in ROUTES {
+        for (headers, status) in cases {
+            let reply = ui.send(&format!("POST {route}"), headers, &body);
+            assert_eq!(reply.status, status, "{route} {headers:?}");
+            assert_eq!(reply.body.contains("plan"), status == 200);
+            assert!(
+                reply
+                    .head
+                    .contains("content-security-policy: default-src 'none'")
+            );
+            assert!(reply.head.contains("no-store") && !reply.head.contains("access-control-"));
+        }
+        assert_eq!(
+            ui.send(&format!("GET {route}"), &[&host, &token], "")
+                .status,
+            405
+        );
+    }
+    let page = ui.send("GET /", &[&host], "");
+    assert!(page.status == 200 && page.head.contains("frame-ancestors 'none'"));
+    assert!(!page.body.contains(&ui.token));
+    assert_eq!(ui.send("GET /", &[&rebound], "").status, 403);
+    assert_eq!(ui.send("GET /nothing", &[&host], "").status, 404);
+
+    let exposed = world.owner.run(&["ui", "--listen", "0.0.0.0:0"]);
+    assert!(exposed.status == 2 && exposed.stderr.contains("loopback only"));
+}
+
+#[test]
+fn hits_agree_with_a_plain_scan_and_the_panel_with_the_server() {
+    let (world, mut rng) = (World::served(), seeded(3));
+    let model = Model(
+        ["a", "b"]
+            .map(|doc| (doc.to_owned(), random_text(&mut rng, 9000)))
+            .into(),
+    );
+    world.add(&model);
+    let ui = Ui::start(&world.owner);
+    for (pattern, match_case) in [("aba", false), ("Жa", true)] {
+        let answer = ui.search(json!({"pattern": pattern, "matchCase": match_case, "all": true}));
+        let mut shown = Vec::new();
+        for group in items(&answer["documents"]) {
+            for row in items(&group["rows"]) {
+                let hit = |span: &Value| json!([group["name"], span[0], row["place"], row["text"]]);
+                shown.extend(items(&row["spans"]).map(hit));
+            }
+        }
+        let expected = model.scan(pattern, match_case).into_iter();
+        let expected = expected.map(|it| json!([it.doc, it.offset, it.line.to_string(), it.text]));
+        assert!(!shown.is_empty());
+        assert_eq!(shown, expected.collect::<Vec<_>>());
+    }
+
+    let mut answer = Value::Null;
+    let calls = world
+        .server()
+        .watch(|| answer = ui.search(json!({"pattern": "a"})));
+    assert_eq!(answer["more"], true);
+    let shown =
+        items(&answer["seen"]["calls"]).map(|it| json!([it["route"], it["up"], it["down"]]));
+    let seen = calls
+        .iter()
+        .map(|it| json!([it.route, it.request_bytes, it.response_bytes]));
+    assert_eq!(shown.collect::<Vec<_>>(), seen.collect::<Vec<_>>());
+}
+
+#[test]
+fn a_stored_page_is_served_as_bytes_and_bad_requests_say_why() {
+    let mut world = World::served();
+    let page = "<!doctype html><p>Hello <b>you</b>";
+    world.add(&Model([("a.html".to_owned(), page.to_owned())].into()));
+    let ui = Ui::start(&world.owner);
+    for (route, contents) in [("/api/original", page), ("/api/text", "Hello you")] {
+        let reply = ui.post(route, json!({"id": hex::encode("a.html")}));
+        assert_eq!(reply.body.trim_end(), contents);
+        for header in ["application/octet-stream", "attachment", "nosniff"] {
+            assert!(reply.head.contains(header), "{}", reply.head);
+        }
+    }
+
+    let fails = |route, body, status, cause| {
+        let reply = ui.post(route, body);
+        assert!(
+            reply.status == status && reply.body.contains(cause),
+            "{}",
+            reply.body
+        );
+    };
+    fails("/api/search", json!({"pattern": ""}), 400, "empty");
+    fails("/api/search", json!({}), 400, "pattern");
+    fails("/api/text", json!({"id": "xyz"}), 400, "malformed");
+    fails("/api/text", json!({"id": "00"}), 404, "no such document");
+    world.restart_server();
+    fails("/api/collection", json!({}), 503, "cannot reach");
+}
