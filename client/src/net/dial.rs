@@ -6,7 +6,12 @@ use hyper_util::rt::TokioIo;
 use tokio::io::DuplexStream;
 use tonic::transport::{Channel, Endpoint, Uri};
 
-use super::{block_on, status::root_cause, tls};
+use super::{
+    block_on,
+    link::{Link, Tasks},
+    status::root_cause,
+    tls,
+};
 use crate::{Error, Result, store::Trust};
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(10);
@@ -41,9 +46,10 @@ impl Dialer {
         }
     }
 
-    pub(super) fn dial(&self) -> Result<Channel> {
-        let cause = match block_on(CONNECT_PATIENCE, self.connect()) {
-            Some(Ok(channel)) => return Ok(channel),
+    pub(super) fn dial(&self) -> Result<Link> {
+        let (tasks, ended) = Tasks::new();
+        let cause = match block_on(CONNECT_PATIENCE, self.connect(tasks)) {
+            Some(Ok(channel)) => return Ok(Link::new(channel, ended)),
             Some(Err(error)) => tls::with_advice(root_cause(&error)),
             None => "no answer in time".to_owned(),
         };
@@ -51,18 +57,18 @@ impl Dialer {
         Err(Error::Unreachable { server, cause })
     }
 
-    async fn connect(&self) -> Result<Channel, tonic::transport::Error> {
+    async fn connect(&self, tasks: Tasks) -> Result<Channel, tonic::transport::Error> {
         match self {
             Self::InProcess(Connector(connect)) => {
                 let connect = connect.clone();
                 let connector = tower::service_fn(move |_: Uri| {
                     std::future::ready(Ok::<_, io::Error>(TokioIo::new(connect())))
                 });
-                let endpoint = tuned(Endpoint::from_static("http://localhost"));
+                let endpoint = tuned(Endpoint::from_static("http://localhost"), tasks);
                 endpoint.connect_with_connector(connector).await
             }
             Self::Network { origin, trust } => {
-                let mut endpoint = tuned(Endpoint::from_shared(origin.clone())?);
+                let mut endpoint = tuned(Endpoint::from_shared(origin.clone())?, tasks);
                 if origin.starts_with("https:") {
                     endpoint = tls::secure(endpoint, trust.as_ref())?;
                 }
@@ -72,8 +78,9 @@ impl Dialer {
     }
 }
 
-fn tuned(endpoint: Endpoint) -> Endpoint {
+fn tuned(endpoint: Endpoint, tasks: Tasks) -> Endpoint {
     endpoint
+        .executor(tasks)
         .tcp_nodelay(true)
         .initial_stream_window_size(WINDOW_BYTES)
         .initial_connection_window_size(WINDOW_BYTES)

@@ -1,6 +1,7 @@
 //! gRPC behind blocking calls. Nothing that arrives here is trusted yet.
 
 mod dial;
+mod link;
 mod lookup;
 mod remote;
 mod status;

@@ -15,7 +15,7 @@ use bytes::Bytes;
 use prost::Message;
 use tonic::{Code, Response, Status, Streaming, transport::Channel};
 
-use super::{Dialer, block_on, status};
+use super::{Dialer, block_on, link::Link, status};
 use crate::{Call, Error, Result, Stats, Tampering, collection::locked};
 
 /// How long a server may stay silent. One that is computing sends progress every second.
@@ -28,7 +28,7 @@ pub(super) const WRITE_PATIENCE: Duration = Duration::from_secs(300);
 const SHED_PAUSES_MS: [u64; 3] = [100, 400, 1600];
 
 pub(crate) struct Remote {
-    channel: Mutex<Option<Channel>>,
+    link: Mutex<Option<Link>>,
     server: String,
     collection: String,
     identity: Arc<Identity>,
@@ -49,7 +49,7 @@ pub(super) struct CallId(usize);
 impl Remote {
     pub fn connect(dialer: &Dialer, collection: &str, identity: Arc<Identity>) -> Result<Self> {
         Ok(Self {
-            channel: Mutex::new(Some(dialer.dial()?)),
+            link: Mutex::new(Some(dialer.dial()?)),
             server: dialer.server().to_owned(),
             collection: collection.to_owned(),
             identity,
@@ -60,7 +60,10 @@ impl Remote {
 
     /// Ends the connection, so that the server cannot time the work that follows.
     pub fn hang_up(&self) {
-        locked(&self.channel).take();
+        let link = locked(&self.link).take();
+        if let Some(link) = link {
+            link.close();
+        }
     }
 
     pub fn stats(&self) -> Stats {
@@ -113,7 +116,7 @@ impl Remote {
     }
 
     pub(super) fn stub(&self) -> StoreClient<Channel> {
-        let channel = locked(&self.channel).clone();
+        let channel = locked(&self.link).as_ref().map(Link::channel);
         StoreClient::new(channel.expect("no call follows hanging up"))
             .max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
