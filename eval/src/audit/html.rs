@@ -17,6 +17,7 @@ table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nu
 th, td { text-align: left; padding: .3em .6em; border-bottom: 1px solid #ddd }
 td + td { white-space: nowrap }
 tbody th { background: #f3f3f3 }
+td svg { max-width: none }
 small { display: block; color: #555 }
 svg { max-width: 100%; vertical-align: middle }
 .passes { color: #00694d } .fails { color: #b00020; font-weight: bold }
