@@ -41,7 +41,7 @@ pub fn serve_until_stopped(serving: impl Future<Output = Result<()>>) -> Result<
             () = stop => Ok(()),
         }
     });
-    // A change is committed whole or not at all, so there is nothing to wait for.
+    // Each commit is atomic, so work that is cut off leaves the collection sound.
     runtime.shutdown_background();
     ended
 }

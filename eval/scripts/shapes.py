@@ -107,9 +107,7 @@ def describe(alike: list[list[Call]]) -> Iterator[str]:
     rounds = list(zip(*alike, strict=True))
     yield f"  {rounds[0][0].shape}"
     for before, after in pairwise(rounds):
-        gaps = [
-            b.start_micros - a.end_micros for a, b in zip(before, after, strict=True)
-        ]
+        gaps = [b.start_micros - a.end_micros for a, b in zip(before, after, strict=True)]
         median = statistics.median(gaps)
         yield f"    silent for {median:.0f} us ({min(gaps)} to {max(gaps)})"
         yield f"  {after[0].shape}"

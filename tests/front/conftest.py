@@ -30,13 +30,18 @@ class World:
         )
         return ran.stdout
 
-    def start(self, *args, **env):
-        """Returns a process that runs until the world ends, and the first line that it prints."""
+    def spawn(self, args, env, stdout=subprocess.PIPE):
+        """Returns a process that runs until the world ends."""
         process = subprocess.Popen(
-            [BINARY, *args], cwd=self.files, env=self.env | env, stdout=subprocess.PIPE, text=True
+            [BINARY, *args], cwd=self.files, env=self.env | env, stdout=stdout, text=True
         )
         self.stack.enter_context(process)
         self.stack.callback(process.kill)
+        return process
+
+    def start(self, *args, **env):
+        """Returns a running process, and the first line that it prints."""
+        process = self.spawn(args, env)
         return process, process.stdout.readline().strip()
 
     def add(self, documents):

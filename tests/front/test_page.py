@@ -2,10 +2,13 @@
 
 import json
 import os
+import pty
 import re
 import shutil
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -137,7 +140,7 @@ def test_a_scan_waits_for_consent(page):
 def test_a_frequent_and_an_absent_pattern_look_alike(page):
     for pattern in ["warm", "tick", "absent"]:
         search(page, pattern)
-    expect(page.get_by_text("The same shape as your previous search")).to_be_visible()
+    expect(page.get_by_text("Same shape as the search before")).to_be_visible()
 
 
 def test_show_all_says_what_it_reveals(page):
@@ -226,6 +229,28 @@ def test_without_the_token_the_page_is_locked(tab, link):
         expect(tab.get_by_text("This page is locked")).to_be_visible()
     tab.goto(link)
     expect(tab.get_by_role("button", name="menu.html")).to_be_visible()
+
+
+def test_on_a_terminal_the_browser_gets_the_link_through_a_private_file(tab, world, tmp_path):
+    opener, argument = tmp_path / "xdg-open", tmp_path / "argument"
+    opener.write_text(f'#!/bin/sh\necho "$@$BLINDGREP_PASSPHRASE" > {argument}\n')
+    opener.chmod(0o700)
+    argument.touch()
+    terminal = pty.openpty()
+    for end in terminal:
+        world.stack.callback(os.close, end)
+    env = {"PATH": str(tmp_path), "BLINDGREP_PASSPHRASE": "not for the browser"}
+    ui = world.spawn(["ui"], env, stdout=terminal[1])
+    deadline = time.monotonic() + 30
+    while not argument.read_text() and time.monotonic() < deadline:
+        time.sleep(0.05)
+
+    file = Path(argument.read_text().strip())
+    assert file.stat().st_mode & 0o777 == 0o600
+    tab.goto(file.as_uri())
+    expect(tab.get_by_text("No documents yet")).to_be_visible()
+    ui.terminate()
+    assert ui.wait() == 0 and not file.exists()
 
 
 class BlankPage(BaseHTTPRequestHandler):

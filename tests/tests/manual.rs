@@ -49,6 +49,9 @@ fn every_command_has_a_manual_page() {
     owner
         .run(&["man", "serach"])
         .fails_with("no command serach");
+    let search = owner.ok(&["man", "search"]).stdout;
+    assert!(search.contains(".SH EXAMPLES") && !search.contains(".SH ENVIRONMENT"));
+    assert!(owner.ok(&["man"]).stdout.contains(".SH ENVIRONMENT"));
     owner.ok(&["man", "--dir", "pages"]);
     let pages = files_under(&owner.files);
     for page in ["blindgrep.1", "blindgrep-ui.1", "blindgrep-acl-set.1"] {

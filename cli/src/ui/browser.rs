@@ -43,12 +43,17 @@ fn open_through_file(link: &str) -> io::Result<TempPath> {
         r#"<!doctype html><title>blindgrep</title><meta http-equiv="refresh" content="0;url={link}">"#
     )?;
     let path = file.into_temp_path();
-    let mut opener = Command::new(OPENER)
+    let mut command = Command::new(OPENER);
+    command
         .arg(&path)
+        .env_remove("BLINDGREP_PASSPHRASE")
         .stdin(Stdio::null())
         .stdout(Stdio::null())
-        .stderr(Stdio::null())
-        .spawn()?;
+        .stderr(Stdio::null());
+    // Ctrl-C must not close a browser that this starts.
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(&mut command, 0);
+    let mut opener = command.spawn()?;
     thread::spawn(move || opener.wait());
     Ok(path)
 }

@@ -99,12 +99,18 @@ async function post(route, request) {
     headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },
     body: JSON.stringify(request),
   }).catch((/** @type {unknown} */ cause) => {
-    throw new Error("blindgrep ui is not answering. Start it again, and open its new link.", { cause });
+    throw new Error("blindgrep ui is not answering. Start it again, and open its new link.", {
+      cause,
+    });
   });
   if (response.ok) return response;
-  if (response.status === 413) throw new Refusal(413, "the text is longer than the limit of 2 MB");
+  if (response.status === 413) throw new Refusal(413, "The text is longer than the limit of 2 MB");
   const { error } = await response.json().catch(() => ({ error: response.statusText }));
-  throw new Refusal(response.status, error);
+  // The message for a missing document starts with its name.
+  throw new Refusal(
+    response.status,
+    response.status === 404 ? error : error.charAt(0).toUpperCase() + error.slice(1),
+  );
 }
 
 /** @returns {Promise<Collection>} */
@@ -128,5 +134,8 @@ export async function search(query) {
 export async function contents(form, { id }) {
   const response = await post(form, { id });
   const figure = (/** @type {string} */ name) => Number(response.headers.get(`blindgrep-${name}`));
-  return { blob: await response.blob(), traffic: { rounds: figure("rounds"), bytes: figure("bytes") } };
+  return {
+    blob: await response.blob(),
+    traffic: { rounds: figure("rounds"), bytes: figure("bytes") },
+  };
 }

@@ -12,18 +12,42 @@ const MODES = {
   literal: ["Search your documents", "Finds exactly what you type, even inside a word."],
   boolean: [
     'lease AND (deposit OR "late fee") NOT draft',
-    "Finds documents. Combine words and ", '"quoted phrases"', " with ", "AND", ", ", "OR", ", ", "NOT", " and brackets.",
+    "Finds documents. Combine words and ",
+    '"quoted phrases"',
+    " with ",
+    "AND",
+    ", ",
+    "OR",
+    ", ",
+    "NOT",
+    " and brackets.",
   ],
   wildcard: [
     "invoice 20??-*",
-    "Within a line, ", "?", " is any character, ", "*", " any run of them, and ", "[a-z]", " one of a set.",
+    "Within a line, ",
+    "?",
+    " is any character, ",
+    "*",
+    " any run of them, and ",
+    "[a-z]",
+    " one of a set.",
   ],
   regex: ["invoice #[0-9]+", "A regular expression, matched within a line, as in ripgrep."],
-  approximate: ["A name or phrase, spelled roughly", "Also finds near misses. A typo is a missing, extra or wrong letter."],
-  list: ["One pattern on each line", "Finds any of them, in one search. ", "Ctrl+Enter", " starts it."],
+  approximate: [
+    "A name or phrase, spelled roughly",
+    "Also finds near misses. A typo is a missing, extra or wrong letter.",
+  ],
+  list: [
+    "One pattern on each line",
+    "Finds any of them, in one search. ",
+    "Ctrl+Enter",
+    " starts it.",
+  ],
   dictionary: [
     "Paste a text to check",
-    "Finds which lines of a stored list occur in your text, which stays on this machine. ", "Ctrl+Enter", " starts it.",
+    "Finds which lines of a stored list occur in your text, which stays on this machine. ",
+    "Ctrl+Enter",
+    " starts it.",
   ],
 };
 
@@ -60,7 +84,8 @@ export function read() {
   const tolerance = query.mode === "approximate" ? { [measure]: Number(most) } : {};
   // An option that is out of sight must not narrow a search.
   if (options.hidden) return { ...query, ...tolerance };
-  const number = (/** @type {string} */ id) => (input(id).value ? input(id).valueAsNumber : undefined);
+  const number = (/** @type {string} */ id) =>
+    input(id).value ? input(id).valueAsNumber : undefined;
   return {
     ...query,
     ...tolerance,
@@ -86,18 +111,22 @@ function update() {
   const [placeholder = "", ...hint] = MODES[chosen] ?? [];
   for (const each of [line, lines]) each.hidden = each !== field();
   field().placeholder = placeholder;
-  byId("hint", HTMLElement).replaceChildren(...hint.map((part, at) => (at % 2 ? element("code", "", part) : part)));
+  byId("hint", HTMLElement).replaceChildren(
+    ...hint.map((part, at) => (at % 2 ? element("code", "", part) : part)),
+  );
   for (const part of form.querySelectorAll("[data-only], [data-except]")) {
     const [only, except] = [part.getAttribute("data-only"), part.getAttribute("data-except")];
     part.toggleAttribute("hidden", only ? only !== chosen : except === chosen);
   }
   // A browser refuses to submit a form in which a hidden field is invalid, and cannot say why.
-  for (const option of options.querySelectorAll("input")) option.disabled = !option.checkVisibility();
+  for (const option of options.querySelectorAll("input"))
+    option.disabled = !option.checkVisibility();
   dictionary.required = chosen === "dictionary";
   if (dictionary.required && unlisted) {
     const earlier = dictionary.value;
     dictionary.replaceChildren(new Option("Choose a list…", ""));
-    for (const { id, name } of unlisted) dictionary.append(new Option(name, id, false, id === earlier));
+    for (const { id, name } of unlisted)
+      dictionary.append(new Option(name, id, false, id === earlier));
     unlisted = undefined;
   }
 }

@@ -57,10 +57,15 @@ function fail(error, again, scan) {
   const code = error instanceof api.Refusal ? error.status : 0;
   let content;
   if (code === 401) {
-    const advice = "Open the whole link that “blindgrep ui” printed when it started. Each start has a new one.";
+    const advice =
+      "Open the whole link that “blindgrep ui” printed when it started. Each start has a new one.";
     content = message("This page is locked", advice);
   } else if (code === 428 && scan) {
-    content = message("This search needs a download", explain(error), button("", scan, "Download and search"));
+    content = message(
+      "This search needs a download",
+      explain(error),
+      button("", scan, "Download and search"),
+    );
   } else if (code === 400 || code === 413) {
     content = failure("That search cannot be run", error);
   } else if (code === 503) {
@@ -96,7 +101,12 @@ function search(query) {
     show(results.summary(answer), ...results.hits(answer, query, showAll));
     seen.show(answer.seen, query);
   };
-  return load("Searching…", () => api.search(query), done, () => search({ ...query, scan: true }));
+  return load(
+    "Searching…",
+    () => api.search(query),
+    done,
+    () => search({ ...query, scan: true }),
+  );
 }
 
 /**

@@ -17,7 +17,7 @@ const encoder = new TextEncoder();
  * @param {HTMLElement} parent
  * @param {Item[]} items
  * @param {string} noun
- * @param {(item: Item, place: number) => HTMLElement} draw
+ * @param {(item: Item) => HTMLElement} draw
  * @param {number} first
  * @param {number} later
  * @returns {HTMLElement}
@@ -25,14 +25,18 @@ const encoder = new TextEncoder();
 function paged(parent, items, noun, draw, first, later = first) {
   /** @type {(start: number, count: number) => HTMLElement | undefined} */
   const extend = (start, count) => {
-    const drawn = items.slice(start, start + count).map((item, at) => draw(item, start + at));
+    const drawn = items.slice(start, start + count).map(draw);
     parent.append(...drawn);
     const left = items.length - start - count;
-    const more = button("link more", () => {
-      more.remove();
-      const next = extend(start + count, later);
-      (next?.querySelector("button") ?? next)?.focus();
-    }, counted(left, `more ${noun}`));
+    const more = button(
+      "link more",
+      () => {
+        more.remove();
+        const next = extend(start + count, later);
+        (next?.querySelector("button") ?? next)?.focus();
+      },
+      counted(left, `more ${noun}`),
+    );
     if (left > 0) parent.append(more);
     return drawn[0];
   };
@@ -42,12 +46,14 @@ function paged(parent, items, noun, draw, first, later = first) {
 
 /**
  * @param {Group} group
+ * @param {boolean} isPartial Whether the document may have more hits than these.
  * @returns {HTMLElement}
  */
-function card(group) {
+function card(group, isPartial) {
   const spans = group.rows.flatMap((row) => row.spans);
   const name = element("span", "name", group.name);
-  const count = element("span", "faint", group.count > 0 ? counted(group.count, "hit") : "");
+  const tally = isPartial ? `${group.count} shown` : counted(group.count, "hit");
+  const count = element("span", "faint", group.count > 0 ? tally : "");
   const heading = button("row heading", () => viewer.open(group, spans), name, count);
   const made = element("section", "card", element("h2", "", heading));
 
@@ -57,14 +63,25 @@ function card(group) {
     if (row.cutBefore) text.prepend("…");
     if (row.cutAfter) text.append("…");
     const place = row.spans[0]?.[0] ?? row.offset;
-    const open = () => viewer.open(group, spans, Math.max(0, spans.findLastIndex(([start]) => start <= place)));
+    const open = () =>
+      viewer.open(
+        group,
+        spans,
+        Math.max(
+          0,
+          spans.findLastIndex(([start]) => start <= place),
+        ),
+      );
     const kind = `row${row.spans.length > 0 ? "" : " context"}${row.apart ? " apart" : ""}`;
     const made = button(kind, open, element("span", "place", row.place), text);
-    if (row.distance !== null) made.append(element("span", "faint", row.distance ? `${row.distance} off` : "exact"));
+    if (row.distance !== null)
+      made.append(element("span", "faint", row.distance ? `${row.distance} off` : "exact"));
     return made;
   };
   if (group.rows.length > 0) {
-    made.append(paged(element("div", "lines"), group.rows, "line", line, AT_ONCE.rows, AT_ONCE.moreRows));
+    made.append(
+      paged(element("div", "lines"), group.rows, "line", line, AT_ONCE.rows, AT_ONCE.moreRows),
+    );
   }
   return made;
 }
@@ -88,8 +105,11 @@ function advice(query) {
   if (query.matchCase) return "Try it without Match case.";
   if (query.wholeWords) return "Try it without Whole words.";
   if (query.dictionary) return "No line of the list occurs in your text.";
-  if (query.glob || query.start || query.end) return "The options narrow this search. Try it with fewer.";
-  return query.mode === "literal" ? "If the spelling may differ, try Fuzzy." : "Try a looser pattern.";
+  if (query.glob || query.start || query.end)
+    return "The options narrow this search. Try it with fewer.";
+  return query.mode === "literal"
+    ? "If the spelling may differ, try Fuzzy."
+    : "Try a looser pattern.";
 }
 
 /**
@@ -101,7 +121,8 @@ export function summary({ documents, entries, more, omitted }) {
   if (documents.length === 0) return "No hits";
   const hits = documents.reduce((sum, group) => sum + group.count, 0);
   const found = `${hits > 0 ? `${counted(hits, "hit")} in ` : ""}${counted(documents.length, "document")}`;
-  if (omitted > 0) return `${found}, and ${omitted.toLocaleString("en")} more than this page can hold`;
+  if (omitted > 0)
+    return `${found}, and ${omitted.toLocaleString("en")} more than this page can hold`;
   return more ? `${found}, and there are more` : found;
 }
 
@@ -115,8 +136,16 @@ export function hits(answer, query, showAll) {
   if (answer.entries.length > 0) {
     return [paged(element("div", "card"), answer.entries, "item", mention, AT_ONCE.moreRows)];
   }
-  if (answer.documents.length === 0) return [element("div", "card", message("Nothing matches", advice(query)))];
-  const cards = paged(element("div", "stack"), answer.documents, "document", card, AT_ONCE.documents);
+  if (answer.documents.length === 0)
+    return [element("div", "card", message("Nothing matches", advice(query)))];
+  const draw = (/** @type {Group} */ group) => card(group, answer.more || answer.omitted > 0);
+  const cards = paged(
+    element("div", "stack"),
+    answer.documents,
+    "document",
+    draw,
+    AT_ONCE.documents,
+  );
   if (!answer.more) return [cards];
   const warning = element(
     "p",
@@ -136,13 +165,23 @@ export function hits(answer, query, showAll) {
  */
 export function listing({ documents }) {
   if (documents.length === 0) {
-    const advice = "Add some with “blindgrep add FOLDER”, or ask for access, then reload this page.";
+    const advice =
+      "Add some with “blindgrep add FOLDER”, or ask for access, then reload this page.";
     return element("div", "card", message("No documents yet", advice));
   }
   /** @type {(entry: Collection["documents"][number]) => HTMLElement} */
   const row = (entry) => {
-    const facts = element("span", "faint", `${entry.searchable ? "" : "no text · "}${size(entry.size)}`);
-    return button("row entry", () => viewer.open(entry), element("span", "name", entry.name), facts);
+    const facts = element(
+      "span",
+      "faint",
+      `${entry.searchable ? "" : "no text · "}${size(entry.size)}`,
+    );
+    return button(
+      "row entry",
+      () => viewer.open(entry),
+      element("span", "name", entry.name),
+      facts,
+    );
   };
   return paged(element("div", "card"), documents, "document", row, AT_ONCE.documents);
 }

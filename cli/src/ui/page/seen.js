@@ -32,7 +32,8 @@ export function dim() {
  * @param {Query} query
  */
 export function show({ calls }, query) {
-  const total = (/** @type {"up" | "down"} */ way) => calls.reduce((sum, call) => sum + call[way], 0);
+  const total = (/** @type {"up" | "down"} */ way) =>
+    calls.reduce((sum, call) => sum + call[way], 0);
   const figures = element(
     "dl",
     "figures",
@@ -43,7 +44,7 @@ export function show({ calls }, query) {
   const largest = Math.max(...calls.map((call) => call.up + call.down));
   const shape = element("ol", "shape", ...calls.map((call) => round(call, largest)));
   const shown = JSON.stringify(calls);
-  const same = shown === earlier ? [element("p", "same", "The same shape as your previous search.")] : [];
+  const same = shown === earlier ? [element("p", "same", "Same shape as the search before.")] : [];
   earlier = shown;
 
   panel.className = "";
@@ -51,23 +52,31 @@ export function show({ calls }, query) {
     figures,
     section("Shape", shape),
     ...same,
-    facts("It can tell", told(query)),
-    facts("It cannot tell", ["What you searched for", "Which documents matched, or what they say"]),
+    facts("It can tell", told(query, calls)),
+    facts("It cannot tell", [
+      "What you searched for",
+      "Which documents matched",
+      "What any document says",
+    ]),
   );
 }
 
 /**
  * @param {Query} query
+ * @param {Call[]} calls
  * @returns {string[]}
  */
-function told({ mode, all, top, scan, dictionary }) {
-  if (dictionary) return ["That you fetched a document, and when", "Its size, to within a factor of 4"];
-  if (scan) return ["That you downloaded all text, and when"];
+function told({ mode, all, top, dictionary }, calls) {
+  if (dictionary)
+    return ["That you fetched a document, and when", "Its size, to within a factor of 4"];
+  if (calls.every((call) => call.lookups === 0)) {
+    return ["That you searched, and when", "That you took all text, to search it on this machine"];
+  }
   return [
     "That you searched, and when",
     mode === "literal"
-      ? "The pattern’s rough length: up to 16 bytes, 32, 64…"
-      : "The rough number and length of its terms, which hint at the kind of search",
+      ? "The pattern’s rough length"
+      : "The rough number and length of the terms, and so the likely mode",
     all || top
       ? "The number of hits, to within a factor of 4"
       : "If hits had to be sifted in extra rounds, roughly how many",
@@ -95,8 +104,15 @@ function round(call, largest) {
     const part = bar.appendChild(element("span", way));
     part.style.width = `${(100 * call[way]) / largest}%`;
   }
-  const label = call.lookups > 0 ? counted(call.lookups, "lookup") : (ROUTES[call.route] ?? call.route);
-  const row = element("li", "", element("span", "", label), bar, element("span", "", size(call.up + call.down)));
+  const label =
+    call.lookups > 0 ? counted(call.lookups, "lookup") : (ROUTES[call.route] ?? call.route);
+  const row = element(
+    "li",
+    "",
+    element("span", "", label),
+    bar,
+    element("span", "", size(call.up + call.down)),
+  );
   row.title = `${call.route}: ${counted(call.up, "byte")} sent, ${counted(call.down, "byte")} received`;
   return row;
 }

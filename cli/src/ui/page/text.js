@@ -34,7 +34,11 @@ export function highlighted(bytes, offset, spans, current) {
     const start = Math.max(span[0] - offset, written);
     const end = Math.min(span[1] - offset, bytes.length);
     if (end <= start && span !== current) continue;
-    const mark = element("mark", span === current ? "current" : "", visible(bytes.subarray(start, end)));
+    const mark = element(
+      "mark",
+      span === current ? "current" : "",
+      visible(bytes.subarray(start, end)),
+    );
     line.append(visible(bytes.subarray(written, start)), mark);
     written = Math.max(start, end);
   }

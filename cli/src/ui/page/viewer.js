@@ -125,19 +125,20 @@ function draw(place) {
     at = stop + 1;
   }
   /** @type {(label: string, to: number) => HTMLElement} */
-  const move = (label, to) => button("more", () => { draw(to); pane.focus(); }, label);
+  const move = (label, to) =>
+    button(
+      "more",
+      () => {
+        draw(to);
+        pane.focus();
+      },
+      label,
+    );
   if (start > 0) rows.prepend(move("Earlier text", start));
   if (end < text.length) rows.append(move("Later text", end));
   pane.replaceChildren(rows);
-  if (target) reveal(target, place === current?.[0] ? target.querySelector(".current") : null);
-}
-
-/**
- * @param {Element} line
- * @param {Element | null} hit
- */
-function reveal(line, hit) {
-  (hit ?? line).scrollIntoView({ block: "center" });
+  const hit = place === current?.[0] ? target?.querySelector(".current") : null;
+  (hit ?? target)?.scrollIntoView({ block: "center" });
 }
 
 /** @returns {Promise<void>} */
