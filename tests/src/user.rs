@@ -78,10 +78,17 @@ impl Ran {
         serde_json::from_str(self.stderr.lines().last().unwrap()).unwrap()
     }
 
+    /// Standard error without reports of progress, which a busy machine adds to any search.
+    pub fn notices(&self) -> String {
+        let lines = self.stderr.split_inclusive('\n');
+        lines.filter(|it| !it.contains("of this round")).collect()
+    }
+
     /// Asserts status 2, no results, and one line of error that holds `cause`.
     #[track_caller]
     pub fn fails_with(&self, cause: &str) {
-        let is_clear = self.stderr.lines().count() == 1 && self.stderr.contains(cause);
+        let notices = self.notices();
+        let is_clear = notices.lines().count() == 1 && notices.contains(cause);
         assert!(
             self.status == 2 && self.bytes.is_empty() && is_clear,
             "{cause:?} in {self:?}"

@@ -72,6 +72,10 @@ fn survives(mut world: World, seed: u64, kill: impl Fn(&mut World, &mut Child)) 
             durations[step] = started.elapsed();
         }
         interrupted += usize::from(!acknowledged);
+        if !acknowledged {
+            // Its commit may still be on its way. After this one it has landed, or never will.
+            world.owner.ok(&["group", "create", &format!("g{step}")]);
+        }
         let found = exported(&world);
         assert!(
             found == next || (found == state && !acknowledged),

@@ -39,7 +39,9 @@ fn search(world: &World, user: &User) -> (Ran, Vec<Record>) {
         // A new key has another id, and only a warm device names the generation.
         (call.key_id, call.request_bytes) = (String::new(), call.request_bytes / 64);
     }
-    (ran.unwrap(), lookups)
+    let mut ran = ran.unwrap();
+    ran.stderr = ran.notices();
+    (ran, lookups)
 }
 
 impl Scene {
