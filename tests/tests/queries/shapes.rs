@@ -1,8 +1,10 @@
 //! What the server sees of each kind of query.
 
+use std::fs;
+
 use blindgrep_client::{Goal, Query};
 use blindgrep_server::transcript::Record;
-use blindgrep_tests::{World, shapes};
+use blindgrep_tests::{World, files_under, shapes};
 
 use crate::world_of;
 
@@ -89,6 +91,32 @@ fn files_of_patterns_and_dictionaries_look_alike() {
         assert_eq!(one, other);
     }
     assert_ne!(seen(&world, "search;-f;three"), seen(&world, "search;fox"));
+}
+
+#[test]
+fn a_spoiled_table_is_reported_after_the_usual_rounds() {
+    let mut world = world();
+    let lookups = |calls: &[Record]| {
+        let batches = shapes(calls).into_iter().flat_map(|call| call.batches);
+        batches.collect::<Vec<_>>()
+    };
+    let honest = lookups(&seen(&world, "search;-E;qu.ck"));
+    // The text, then the suffixes too, then the steps too.
+    for table in ["-2-0", "-1-0", "-0-0"] {
+        let parts = files_under(&world.server().data());
+        let part = parts
+            .iter()
+            .find(|it| it.to_string_lossy().ends_with(table));
+        let mut bytes = fs::read(part.unwrap()).unwrap();
+        bytes[100..].iter_mut().for_each(|byte| *byte ^= 0x55);
+        fs::write(part.unwrap(), bytes).unwrap();
+        world.restart_server();
+        let calls = world.server().watch(|| {
+            let ran = world.owner.run(&["search", "-E", "qu.ck"]);
+            ran.fails_with("tampering");
+        });
+        assert_eq!(lookups(&calls), honest, "{table}");
+    }
 }
 
 #[test]
