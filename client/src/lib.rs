@@ -71,6 +71,9 @@ mod team;
 mod token;
 mod write;
 
+/// The generated gRPC code, with which the binary serves the agent.
+#[doc(hidden)]
+pub use blindgrep_proto as proto;
 pub use client::{Client, CreateOptions};
 pub use collection::Collection;
 pub use error::{Error, Result, Tampering, TeamError};
