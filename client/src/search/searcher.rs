@@ -2,6 +2,7 @@
 
 use std::{collections::HashSet, ops::Range};
 
+use blindgrep_crypto::paillier;
 use blindgrep_index::{Found, PageSource, backward_search};
 use zeroize::Zeroizing;
 
@@ -76,12 +77,11 @@ impl<'a> Searcher<'a> {
 
     /// Tells the user how long a slow scheme will take.
     pub fn announce(&self, schedule: Schedule) -> Result<()> {
-        if self.session.method != Method::Rlwe {
+        if let Method::Paillier { modulus_bits } = self.session.method {
             let cost = schedule.cost(self.session.method, &self.indexed)?;
-            self.collection
-                .client
-                .events
-                .send(Event::Estimate(cost.time));
+            self.collection.client.events.send(Event::Estimate(
+                cost.time.mul_f64(paillier::slowdown(modulus_bits)),
+            ));
         }
         Ok(())
     }

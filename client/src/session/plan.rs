@@ -70,7 +70,7 @@ impl Cost {
                 (up as u64, down as u64, Duration::from_micros(micros))
             }
             Method::Paillier { modulus_bits } => {
-                let cost = paillier::estimate(modulus_bits, layout);
+                let cost = paillier::nominal_cost(modulus_bits, layout);
                 (cost.bytes_up, cost.bytes_down, cost.server + cost.client)
             }
         };
@@ -177,5 +177,19 @@ impl Shape<'_> {
             }
         }
         Ok(best)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_costs_that_choose_a_shape_never_vary() {
+        let layout = Layout::new(rlwe::PAGE_BYTES, &[100], 1).unwrap();
+        for method in [Method::Rlwe, Method::Paillier { modulus_bits: 3072 }] {
+            let costs = [(); 4].map(|()| Cost::of_lookups(method, &layout, 10));
+            assert_eq!(costs, [costs[0]; 4]);
+        }
     }
 }

@@ -13,6 +13,7 @@ use super::plan::{Level, Plan};
 use super::progress::multiplication_units;
 use crate::pir::Layout;
 
+const NOMINAL_SECONDS_PER_UNIT: f64 = 2.5e-9;
 const CALIBRATION_ROUNDS: usize = 8;
 const MULTIPLICATIONS_PER_ROUND: u64 = 32;
 
@@ -34,11 +35,28 @@ pub struct Cost {
 ///
 /// A size of modulus or page that the scheme refuses counts as the nearest that it accepts.
 pub fn estimate(modulus_bits: u32, layout: &Layout) -> Cost {
+    cost(modulus_bits, layout, calibrate(nearest_size(modulus_bits)))
+}
+
+/// Like [`estimate`] for a typical core. It times nothing, so choices made by it never vary.
+pub fn nominal_cost(modulus_bits: u32, layout: &Layout) -> Cost {
+    cost(modulus_bits, layout, NOMINAL_SECONDS_PER_UNIT)
+}
+
+/// How many times longer than [`nominal_cost`] this machine takes.
+pub fn slowdown(modulus_bits: u32) -> f64 {
+    calibrate(nearest_size(modulus_bits)) / NOMINAL_SECONDS_PER_UNIT
+}
+
+fn nearest_size(modulus_bits: u32) -> u32 {
     let sizes = MODULUS_BITS.into_iter();
     let nearest = sizes.min_by_key(|bits| bits.abs_diff(modulus_bits));
-    let modulus_bits = nearest.expect("some size is supported");
+    nearest.expect("some size is supported")
+}
+
+fn cost(modulus_bits: u32, layout: &Layout, seconds_per_unit: f64) -> Cost {
+    let modulus_bits = nearest_size(modulus_bits);
     let plan = Plan::new(modulus_bits, layout);
-    let seconds_per_unit = calibrate(modulus_bits);
     let time = |units: &dyn Fn(Level) -> u64| {
         let units: u64 = plan.levels.iter().copied().map(units).sum();
         Duration::from_secs_f64(units as f64 * seconds_per_unit)

@@ -18,7 +18,7 @@ mod tests;
 mod wiped;
 
 pub use client::PaillierClient;
-pub use cost::{Cost, estimate};
+pub use cost::{Cost, estimate, nominal_cost, slowdown};
 pub use server::PaillierServer;
 
 use crate::pir::PirError;
