@@ -136,7 +136,7 @@ fn lookups_find_what_the_oracle_finds() {
     let segments = ["a", "b", "c"].map(|folder| documents(rng, folder, 9, 3500));
     let (_world, collection, model) = large_world(&segments);
     let mut generator = Generator::new(seeded(2), &segments);
-    let cases = 32;
+    let cases = 56;
     let (mut looked_up, mut with_hits) = (0, 0);
     for number in 0..cases {
         let case = generator.case(number);
