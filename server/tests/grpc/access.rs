@@ -64,7 +64,9 @@ async fn call(route: &str, member: &Member, draft: &mut Draft, table: &Table) ->
 
 #[test]
 fn every_route_has_a_row() {
-    let files = FileDescriptorSet::decode(DESCRIPTORS).unwrap().file;
+    let mut files = FileDescriptorSet::decode(DESCRIPTORS).unwrap().file;
+    // The agent runs on a member's machine, and no server offers its routes.
+    files.retain(|file| file.package() != "blindgrep.agent.v1");
     let services = files.iter().flat_map(|file| &file.service);
     let routes: BTreeSet<_> = services
         .flat_map(|it| &it.method)
