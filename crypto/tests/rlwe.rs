@@ -162,31 +162,40 @@ fn one_pass_serves_different_clients_and_block_sizes() {
     }
 }
 
+/// The partial answers of the current kernel, from each form of the part and in passes of each size.
+fn partials_of_every_pass(layout: &Layout, page: u32, query: &[u8]) -> Vec<Vec<u8>> {
+    let ((client, server), parts) = (&*PAIR, random_parts(layout));
+    let selection = server.expand(layout, query).expect("the query is sound");
+    let prepared = PreparedPart::new(layout.page_bytes(), bytes(&parts[0])).expect("whole pages");
+    let (stored, mut all) = (stored(layout, &parts[0]), Vec::new());
+    // A stored part is scanned in one way for a few queries, and in another for more.
+    for (part, queries) in [
+        (Part::Prepared(&prepared), 1),
+        (stored, 1),
+        (stored, 3),
+        (stored, 4),
+    ] {
+        let mut drawn = scan(part, &vec![&selection; queries]).expect("the layout fits");
+        all.extend(drawn.iter().map(Partial::to_bytes));
+        let answer = selection.finish(drawn.split_off(queries - 1));
+        assert_block(client, layout, &parts, page, &answer.expect("one part"));
+    }
+    all
+}
+
 #[test]
 fn every_kernel_and_form_of_part_gives_the_same_bytes() {
-    let (client, server) = &*PAIR;
-    let layout = Layout::new(PAGE_BYTES, &[1500], 0).unwrap();
-    let parts = random_parts(&layout);
-    let query = client.query(&layout, 1234).unwrap();
-    let mut partials = Vec::new();
-    for kernel in Kernel::available().into_iter().rev() {
-        kernel.select();
-        assert_eq!(Kernel::current(), kernel);
-        let selection = server.expand(&layout, &query).unwrap();
-        let prepared = PreparedPart::new(PAGE_BYTES, bytes(&parts[0])).unwrap();
-        for part in [Part::Prepared(&prepared), stored(&layout, &parts[0])] {
-            let drawn = scan(part, &[&selection]).unwrap();
-            partials.push(drawn[0].to_bytes());
-            assert_block(
-                client,
-                &layout,
-                &parts,
-                1234,
-                &selection.finish(drawn).unwrap(),
-            );
+    for (page_bytes, pages) in [(PAGE_BYTES, PART_PAGES), (PAGE_BYTES, 197), (300, 33)] {
+        let (layout, page) = (Layout::new(page_bytes, &[pages], 0).unwrap(), pages - 2);
+        let query = PAIR.0.query(&layout, page).unwrap();
+        let mut partials = Vec::new();
+        for kernel in Kernel::available().into_iter().rev() {
+            kernel.select();
+            assert_eq!(Kernel::current(), kernel);
+            partials.extend(partials_of_every_pass(&layout, page, &query));
         }
+        assert!(partials.iter().all(|partial| *partial == partials[0]));
     }
-    assert!(partials.iter().all(|partial| *partial == partials[0]));
 }
 
 struct StopAfter {

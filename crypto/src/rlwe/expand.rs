@@ -4,19 +4,24 @@
 //! a sum and a difference split them. After all levels a leaf encrypts `N` times one coefficient of
 //! the query's phase. The rest cancel exactly, which is why the client need not send them.
 
+use std::cell::RefCell;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::fold::EncryptedBit;
+use super::kernel::Kernel;
 use super::key::EvaluationKey;
 use super::memory::{Ciphertext, Poly};
-use super::params::{
-    COLUMNS, LEAVES_PER_BIT, LEVELS, N, Shape, WIDE, WIDE_BITS, automorphism_power,
-    leaf_coefficient,
-};
+use super::params::{COLUMNS, LEAVES_PER_BIT, LEVELS, N, Shape, WIDE, WIDE_BITS, leaf_coefficient};
+use super::real::{self, Automorphism};
 use super::sample::Sampler;
 use super::selection::{Selection, Selectors};
-use super::{narrow, wide, wire};
+use super::{narrow, wire};
 use crate::pir::{Layout, PirError};
+
+thread_local! {
+    /// The input of a key switch, and its product.
+    static SCRATCH: RefCell<(Poly<f64>, Ciphertext<f64>)> = RefCell::default();
+}
 
 pub(super) fn expand(
     key: &EvaluationKey,
@@ -47,7 +52,7 @@ pub(super) fn expand(
     })
 }
 
-fn decode_query(layout: &Layout, query: &[u8]) -> Option<Ciphertext<u64>> {
+fn decode_query(layout: &Layout, query: &[u8]) -> Option<Ciphertext<f64>> {
     if query.len() != wire::query_len(layout) {
         return None;
     }
@@ -59,7 +64,7 @@ fn decode_query(layout: &Layout, query: &[u8]) -> Option<Ciphertext<u64>> {
     }
     values
         .all(|padding| padding == 0)
-        .then(|| [Sampler::public(seed).mask(), body])
+        .then(|| [Sampler::public(seed).mask(), body].map(|poly| real::from_residues(&poly)))
 }
 
 struct Tree<'a> {
@@ -72,20 +77,26 @@ struct Tree<'a> {
 
 impl Tree<'_> {
     /// Expands the node at `level` whose leaves start at `first`.
-    fn descend(&self, mut node: Ciphertext<u64>, level: usize, first: usize) {
+    fn descend(&self, mut node: Ciphertext<f64>, level: usize, first: usize) {
         if level == LEVELS {
             return self.keep(&node, first);
         }
         let middle = first + (N >> (level + 1));
-        let end = first + (N >> level);
-        let image = self.automorphism(&node, level, end <= COLUMNS);
-        // Leaves are used from the start of the columns and of the bits, so no first half is idle.
-        let second = self
-            .is_used(middle)
-            .then(|| [0, 1].map(|i| wide::shifted_difference(&node[i], &image[i], 1 << level)));
-        for (sum, term) in node.iter_mut().zip(image) {
-            wide::add_assign(sum, &term);
-        }
+        let key = (self.key).automorphism(level, first + (N >> level) <= COLUMNS);
+        let second = SCRATCH.with_borrow_mut(|(mask, image)| {
+            let automorphism = Automorphism::of_level(level);
+            automorphism.apply(&node[0], mask, |out, value| *out = value);
+            Kernel::current().switch(key, mask, image);
+            automorphism.apply(&node[1], &mut image[1], |out, value| *out += value);
+            let difference =
+                |half: usize| real::shifted_difference(&node[half], &image[half], 1 << level);
+            // Leaves are used from the start of the columns and of the bits, so no first half is idle.
+            let second = self.is_used(middle).then(|| [0, 1].map(difference));
+            for (sum, term) in node.iter_mut().zip(image) {
+                real::add_assign(sum, term);
+            }
+            second
+        });
         match second {
             None => self.descend(node, level + 1, first),
             Some(second) => {
@@ -101,29 +112,17 @@ impl Tree<'_> {
         leaf < self.shape.columns || (COLUMNS..COLUMNS + self.bit_leaves.len()).contains(&leaf)
     }
 
-    fn automorphism(
-        &self,
-        node: &Ciphertext<u64>,
-        level: usize,
-        columns_only: bool,
-    ) -> Ciphertext<u64> {
-        let substitute = |poly| wide::automorphism(poly, automorphism_power(level));
-        let mut image = self
-            .key
-            .automorphism(level, columns_only)
-            .multiply(&substitute(&node[0]));
-        wide::add_assign(&mut image[1], &substitute(&node[1]));
-        image
-    }
-
-    fn keep(&self, ciphertext: &Ciphertext<u64>, leaf: usize) {
+    fn keep(&self, ciphertext: &Ciphertext<f64>, leaf: usize) {
         let operand = to_operand(ciphertext);
         if let Some(index) = leaf.checked_sub(COLUMNS) {
             // The phase of (b, 0) is -b * s. Adding a * s * s makes that -s * (b - a * s).
             let [mask, body] = ciphertext;
-            let mut times_secret = self.key.square().multiply(mask);
-            wide::add_assign(&mut times_secret[0], body);
-            self.bit_leaves[index].get_or_init(|| (to_operand(&times_secret), operand));
+            let times_secret = SCRATCH.with_borrow_mut(|(_, product)| {
+                Kernel::current().switch(self.key.square(), mask, product);
+                real::add_assign(&mut product[0], body);
+                to_operand(product)
+            });
+            self.bit_leaves[index].get_or_init(|| (times_secret, operand));
         } else {
             let mut selectors = self
                 .selectors
@@ -134,7 +133,7 @@ impl Tree<'_> {
     }
 }
 
-fn to_operand(ciphertext: &Ciphertext<u64>) -> Ciphertext<i32> {
+fn to_operand(ciphertext: &Ciphertext<f64>) -> Ciphertext<i32> {
     ciphertext
         .each_ref()
         .map(|poly| narrow::operand_from_wide(poly))

@@ -2,8 +2,8 @@
 
 use zeroize::Zeroizing;
 
-use super::kernel::{Kernel, WIDE_NTT};
-use super::memory::{Ciphertext, Poly};
+use super::kernel::{Kernel, SwitchingKey};
+use super::memory::Poly;
 use super::params::{
     COARSE_GADGETS, FINE_GADGETS, FIRST_COARSE_LEVEL, Gadget, LEVELS, N, SQUARE_GADGET, WIDE,
     WIDE_BITS, automorphism_power,
@@ -76,19 +76,6 @@ pub(super) fn generate(key: &SecretKey, secret: &Poly<u64>, transform: &[u64]) -
     bytes
 }
 
-/// Encryptions of a target times each weight of a gadget, transformed and divided by `N`.
-pub(super) struct SwitchingKey {
-    gadget: Gadget,
-    rows: Vec<Ciphertext<u64>>,
-}
-
-impl SwitchingKey {
-    /// An encryption of `poly` times the target.
-    pub fn multiply(&self, poly: &[u64]) -> Ciphertext<u64> {
-        Kernel::current().switch(poly, self.gadget, &self.rows)
-    }
-}
-
 /// A decoded evaluation key.
 pub(super) struct EvaluationKey(Vec<SwitchingKey>);
 
@@ -101,23 +88,19 @@ impl EvaluationKey {
             .filter(|(_, bodies)| bodies.len() == row_count() * ROW_BYTES)
             .ok_or(MALFORMED)?;
         let mut masks = Sampler::public(seed);
-        let mut rows = bodies.chunks(ROW_BYTES).map(|body| {
-            let mut row = [masks.mask(), wire::unpack_residues(body, WIDE_BITS, WIDE)?];
-            for poly in &mut row {
-                WIDE_NTT.fwd(poly);
-                WIDE_NTT.normalize(poly);
-            }
-            Some(row)
-        });
+        let mut rows = (bodies.chunks(ROW_BYTES))
+            .map(|body| Some([masks.mask(), wire::unpack_residues(body, WIDE_BITS, WIDE)?]));
         let keys = contents().map(|(_, gadget)| {
-            let rows = rows.by_ref().take(gadget.digits).collect::<Option<_>>()?;
-            Some(SwitchingKey { gadget, rows })
+            let rows: Vec<_> = rows.by_ref().take(gadget.digits).collect::<Option<_>>()?;
+            Some(Kernel::current().switching_key(gadget, &rows))
         });
         keys.collect::<Option<_>>().map(Self).ok_or(MALFORMED)
     }
 
     pub fn memory_bytes() -> usize {
-        row_count() * 2 * N * size_of::<u64>()
+        contents()
+            .map(|(_, gadget)| SwitchingKey::memory_bytes(gadget))
+            .sum()
     }
 
     /// The key for the automorphism at `level`, above columns only or above bits too.

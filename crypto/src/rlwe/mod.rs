@@ -32,6 +32,7 @@ mod noise;
 mod page;
 mod params;
 mod part;
+mod real;
 mod sample;
 mod scan;
 mod selection;

@@ -7,6 +7,7 @@
 use super::kernel::{Kernel, vectorized};
 use super::memory::Poly;
 use super::params::{Gadget, N, NARROW, WIDE};
+use super::real::rounder;
 
 /// The inverse of the modulus, modulo 2^32.
 pub(super) const MODULUS_INVERSE: i32 = {
@@ -20,6 +21,9 @@ pub(super) const MODULUS_INVERSE: i32 = {
 
 /// 2^64 / N: a [`reduce`]d product with it turns a transform into an operand.
 const OPERAND_FACTOR: i64 = (((1u128 << 64) / N as u128) % NARROW as u128) as i64;
+
+/// A [`reduce`]d product with it turns an operand into a sum divided by `N`.
+pub(super) const DEGREE_INVERSE: i64 = (NARROW - NARROW / N as u32) as i64;
 
 /// The residue of a value in `-NARROW..NARROW`.
 #[inline(always)]
@@ -50,19 +54,16 @@ pub(super) fn reduce(value: i64) -> u32 {
     from_signed((value.wrapping_sub(multiple) >> 32) as i32)
 }
 
-/// Rescales coefficients from the wide modulus, and makes an operand of them.
-pub(super) fn operand_from_wide(wide: &[u64]) -> Poly<i32> {
-    // From 2^52 to 2^53, a double's low bits are its integer part. That converts and rounds with
-    // operations that every vector unit has. The product is off by less than 2^-22.
-    const INTEGERS: f64 = (1u64 << 52) as f64;
+/// Rescales coefficients that are below the wide modulus in magnitude, and makes an operand of them.
+pub(super) fn operand_from_wide(wide: &[f64]) -> Poly<i32> {
+    // The product is off by less than 2^-23, and the sum has its integer part in the low bits.
     const RATIO: f64 = NARROW as f64 / WIDE as f64;
     let mut values = Poly::<u32>::default();
     vectorized(
         #[inline(always)]
         || {
             for (out, &x) in values.iter_mut().zip(wide) {
-                let exact = f64::from_bits(x | INTEGERS.to_bits()) - INTEGERS;
-                *out = sub((exact * RATIO + INTEGERS).to_bits() as u32, NARROW);
+                *out = from_signed((x * RATIO + rounder(0)).to_bits() as i32);
             }
         },
     );

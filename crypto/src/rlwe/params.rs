@@ -97,6 +97,8 @@ pub(super) const FINE_GADGETS: [Gadget; LEVELS] = [
     Gadget::wide(4, 10),
     Gadget::wide(4, 10),
 ];
+/// The most digits in any switch.
+pub(super) const MAX_WIDE_DIGITS: usize = FINE_GADGETS[0].digits;
 /// Cheaper switches for the last levels above the columns, which are most of the tree. Column
 /// selectors can bear more noise than bits, since they are never multiplied by the secret.
 pub(super) const COARSE_GADGETS: [Gadget; 2] = [Gadget::wide(2, 16); 2];

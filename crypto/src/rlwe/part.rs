@@ -53,7 +53,7 @@ impl<'a> Pages<'a> {
     }
 
     /// The page at a row and a column, which is empty past the end of the part.
-    fn page(self, row: usize, column: usize) -> &'a [u8] {
+    pub fn page(self, row: usize, column: usize) -> &'a [u8] {
         let start = (column * ROWS + row) * self.page_bytes;
         self.bytes
             .get(start..start + self.page_bytes)

@@ -33,7 +33,11 @@ pub fn scan(part: Part<'_>, selections: &[&Selection]) -> Result<Vec<Partial>, P
         Part::Stored { page_bytes, pages } => {
             let pages = Pages::new(page_bytes, pages)?;
             check_fit(page_bytes, pages.columns(), selections)?;
-            Ok(scan_stored(pages, selections))
+            Ok(if Kernel::current().prefers_spectra(selections.len()) {
+                scan_spectra(pages, selections)
+            } else {
+                scan_stored(pages, selections)
+            })
         }
     }
 }
@@ -106,6 +110,26 @@ fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
     fold_rows(selections, |index, band, chunk| {
         &bands[band][chunk * count + index]
     })
+}
+
+/// The same by Fourier transforms.
+fn scan_spectra(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
+    let kernel = Kernel::current();
+    let queries: Vec<_> = (selections.par_iter().map(|it| it.selectors.spectra())).collect();
+    let scan_band = |band| {
+        let page = |row, column| pages.page(band * BAND_ROWS + row, column);
+        kernel.scan_band(pages.columns(), page, &queries)
+    };
+    let bands: Vec<_> = (0..BANDS).into_par_iter().map(scan_band).collect();
+    let sum = |index: usize, row: usize| {
+        let mut sum = bands[row / BAND_ROWS][index][row % BAND_ROWS].clone();
+        sum.iter_mut().for_each(|poly| kernel.forward(poly));
+        sum
+    };
+    let selections = selections.par_iter().enumerate();
+    selections
+        .map(|(index, selection)| selection.fold_rows(|row| sum(index, row)))
+        .collect()
 }
 
 /// Puts the chunks of each row back together for the fold. `sums` takes the index of a selection,

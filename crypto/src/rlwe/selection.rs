@@ -1,18 +1,23 @@
 //! An expanded query, and what it draws from each part.
 
 use std::fmt;
+use std::sync::OnceLock;
 
 use super::fold::{EncryptedBit, fold};
-use super::kernel::{CHUNKS, Kernel, NARROW_NTT, SelectorLanes};
+use super::kernel::{
+    CHUNKS, Kernel, LANES, NARROW_NTT, SelectorLanes, SelectorSpectra, vectorized,
+};
 use super::memory::{Ciphertext, HugeArray, Poly};
 use super::params::{ANSWER_BITS, N, NARROW, NARROW_BITS, ROWS, Shape};
-use super::wire;
+use super::{narrow, wire};
 use crate::pir::{Layout, PirError};
 
 /// The operands that select a column, ordered by chunk of coefficients and then by column.
 pub(super) struct Selectors {
     lanes: HugeArray<SelectorLanes>,
     columns: usize,
+    /// Made for the first stored part that is scanned by Fourier transforms.
+    spectra: OnceLock<SelectorSpectra>,
 }
 
 impl Selectors {
@@ -20,6 +25,7 @@ impl Selectors {
         Self {
             lanes: HugeArray::zeroed(CHUNKS * columns),
             columns,
+            spectra: OnceLock::new(),
         }
     }
 
@@ -28,6 +34,36 @@ impl Selectors {
         for (chunk, (mask, body)) in self.lanes.chunks_mut(self.columns).zip(lanes) {
             chunk[column] = [*mask, *body];
         }
+    }
+
+    /// The same divided by `N`, so that the transform of a product with them is a sum.
+    pub fn spectra(&self) -> &SelectorSpectra {
+        self.spectra.get_or_init(|| {
+            let (kernel, mut selector) = (Kernel::current(), Ciphertext::<u32>::default());
+            let mut spectra = SelectorSpectra::zeroed(self.columns);
+            for column in 0..self.columns {
+                for (half, poly) in selector.iter_mut().enumerate() {
+                    self.divide(column, half, poly);
+                    kernel.inverse(poly);
+                }
+                kernel.set_spectra(&mut spectra, column, &selector);
+            }
+            spectra
+        })
+    }
+
+    fn divide(&self, column: usize, half: usize, sum: &mut Poly<u32>) {
+        vectorized(
+            #[inline(always)]
+            || {
+                let chunks = sum.as_chunks_mut::<LANES>().0.iter_mut();
+                for (out, columns) in chunks.zip(self.lanes.chunks_exact(self.columns)) {
+                    for (out, &operand) in out.iter_mut().zip(&columns[column][half]) {
+                        *out = narrow::reduce(i64::from(operand) * narrow::DEGREE_INVERSE);
+                    }
+                }
+            },
+        );
     }
 
     /// One chunk of every column's selector.
@@ -45,10 +81,13 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// The memory that a selection for `layout` holds.
-    pub fn memory_bytes(layout: &Layout) -> usize {
+    /// The most memory that a selection for `layout` holds, if it is never scanned in a pass of
+    /// fewer than `together` selections.
+    pub fn memory_bytes(layout: &Layout, together: usize) -> usize {
         let shape = Shape::of(layout);
+        let has_spectra = Kernel::current().prefers_spectra(together);
         CHUNKS * shape.columns * size_of::<SelectorLanes>()
+            + usize::from(has_spectra) * SelectorSpectra::memory_bytes(shape.columns)
             + shape.fold_bits() * EncryptedBit::MEMORY_BYTES
     }
 

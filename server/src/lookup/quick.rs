@@ -9,22 +9,24 @@ use blindgrep_crypto::{
 use blindgrep_proto::v1;
 use bytes::Bytes;
 use prometheus_client::metrics::gauge::Gauge;
-use rayon::{ThreadPool, ThreadPoolBuilder, prelude::*};
+use rayon::prelude::*;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::{
     Batch, PartCache, Progress,
     passes::{Expanded, Passes},
+    pool::Pool,
     shares::{Shares, Sheet},
 };
 use crate::{
     Config, ServerError,
+    cluster::Shard,
     collections::Collections,
     error::{Outcome, Refusal, require},
     gate::{Counted, Gate},
     metrics::Metrics,
     node::Node,
-    tasks::{Ahead, compute},
+    tasks::Ahead,
 };
 
 /// The most queries of one call that share a pass.
@@ -32,6 +34,11 @@ pub const GROUP_QUERIES: usize = 16;
 
 /// The groups of one call that are at work together.
 const GROUPS_AHEAD: usize = 3;
+
+/// Expanding a query costs about as much as scanning this many parts for it. So two nodes each
+/// hold the whole of such a stack and divide its queries, if a batch has enough of them.
+const MOST_TWINNED_PARTS: usize = 3;
+const FEWEST_TWINNED_QUERIES: usize = 4;
 
 /// What a pass needs for each query, besides the query and its partial answers.
 const SCRATCH_BYTES: usize = 1 << 20;
@@ -65,20 +72,11 @@ impl Allowance {
 
     /// Waits for the memory that `group` needs. One that is larger than the budget runs alone.
     pub async fn reserve(&self, group: &Batch) -> Outcome<OwnedSemaphorePermit> {
-        let kib = (query_kib(&group.stack.layout) * group.queries.len()).min(self.budget_kib);
+        let queries = group.queries.len();
+        let kib = (query_kib(&group.stack.layout, queries) * queries).min(self.budget_kib);
         let memory = Arc::clone(&self.memory).acquire_many_owned(kib as u32);
         memory.await.map_err(|_| Refusal::Crashed)
     }
-}
-
-/// Threads for heavy work. A panic fails its call and spares the process.
-pub fn pool(name: &'static str, threads: usize) -> Result<ThreadPool, ServerError> {
-    ThreadPoolBuilder::new()
-        .num_threads(threads)
-        .thread_name(move |index| format!("{name}-{index}"))
-        .panic_handler(|_| tracing::error!("a computation panicked"))
-        .build()
-        .map_err(|error| ServerError::Threads(error.into()))
 }
 
 impl QuickLane {
@@ -99,7 +97,7 @@ impl QuickLane {
         let groups = |calls: usize| calls.saturating_mul(GROUPS_AHEAD);
         let peers = Gate::new(groups(limits.lookups), groups(limits.queue), wait, queued);
         let passes = Passes::new(
-            pool("lookup", threads)?,
+            Pool::new(threads)?,
             buffers,
             cache,
             Arc::clone(collections),
@@ -119,22 +117,45 @@ impl QuickLane {
         group: Batch,
         memory: OwnedSemaphorePermit,
     ) -> Outcome<Arc<Expanded>> {
-        compute(&self.passes.pool, move || {
-            let queries = group.queries.par_iter();
-            let selections = queries.map(|query| key.expand(&group.stack.layout, query));
-            Ok(Arc::new(Expanded {
-                selections: selections.collect::<Result<_, _>>()?,
-                _memory: memory,
-            }))
-        })
-        .await
+        self.passes
+            .pool
+            .compute(move || {
+                let queries = group.queries.par_iter();
+                let selections = queries.map(|query| key.expand(&group.stack.layout, query));
+                Ok(Arc::new(Expanded {
+                    selections: selections.collect::<Result<_, _>>()?,
+                    _memory: memory,
+                }))
+            })
+            .await
+    }
+
+    /// Folds the partial answers of every part into an answer for each query.
+    pub(super) async fn finish(
+        &self,
+        expanded: Arc<Expanded>,
+        by_part: Vec<Vec<Partial>>,
+    ) -> Outcome<Vec<Bytes>> {
+        let mut by_query = vec![Vec::new(); expanded.selections.len()];
+        for partials in by_part {
+            for (all, partial) in by_query.iter_mut().zip(partials) {
+                all.push(partial);
+            }
+        }
+        let fold = move || {
+            let queries = expanded.selections.par_iter().zip(by_query);
+            queries
+                .map(|(selection, partials)| Ok(selection.finish(partials)?.into()))
+                .collect()
+        };
+        self.passes.pool.compute(fold).await
     }
 }
 
-/// The memory that one query holds until it is answered.
-fn query_kib(layout: &Layout) -> usize {
+/// The memory that each query in a group of `size` holds until it is answered.
+fn query_kib(layout: &Layout, size: usize) -> usize {
     let partials = layout.part_pages().len() * Partial::memory_bytes(layout);
-    (Selection::memory_bytes(layout) + SCRATCH_BYTES + partials) >> 10
+    (Selection::memory_bytes(layout, size) + SCRATCH_BYTES + partials) >> 10
 }
 
 pub async fn answer(
@@ -152,10 +173,22 @@ pub async fn answer(
             queries.iter().all(|query| query.len() == length),
             "a query has the wrong length",
         )?;
-        let fit = node.quick.for_clients.budget_kib / query_kib(&stack.layout);
-        for queries in queries.chunks(fit.clamp(1, GROUP_QUERIES)) {
+        let budget_kib = node.quick.for_clients.budget_kib;
+        let fits = |&size: &usize| size * query_kib(&stack.layout, size) <= budget_kib;
+        let mut size = (1..=GROUP_QUERIES).rfind(fits).unwrap_or(1);
+        let is_twinned = node
+            .cluster
+            .as_ref()
+            .is_some_and(|it| it.view().has_several())
+            && stack.parts.len() <= MOST_TWINNED_PARTS
+            && queries.len() >= FEWEST_TWINNED_QUERIES;
+        if is_twinned {
+            size = size.min(queries.len().div_ceil(2));
+        }
+        for (number, queries) in queries.chunks(size).enumerate() {
+            let twin = is_twinned.then(|| Shard::twin(&stack.parts[0], number));
             let (stack, queries) = (Arc::clone(&stack), queries.to_vec());
-            let sheet = Arc::new(Sheet::new(Batch { stack, queries }, progress.clone()));
+            let sheet = Arc::new(Sheet::new(Batch { stack, queries }, twin, progress.clone()));
             groups.push(answer_group(
                 node.clone(),
                 origin.clone(),
@@ -182,8 +215,11 @@ async fn answer_group(
     let (lane, group) = (&node.quick, &sheet.group);
     let _active = Counted::new(&lane.activity);
     let memory = lane.for_clients.reserve(group).await?;
+    let mut shares = Shares::new(node.cluster.as_deref(), &sheet, &origin);
     // First, so that the other nodes expand while this one does.
-    let mut shares = Shares::deal(node.cluster.as_deref(), &sheet, &origin);
+    if let Some(answers) = shares.deal().await? {
+        return Ok(answers);
+    }
     let expanded = lane.expand(key, group.clone(), memory).await?;
     while let Some(own) = shares.next_own().await? {
         let parts: Vec<_> = own
@@ -193,12 +229,5 @@ async fn answer_group(
         let take = |index: usize, partials| sheet.enter(own[index], partials);
         lane.passes.scan(&parts, &expanded, take).await?;
     }
-    let by_query = sheet.take();
-    compute(&lane.passes.pool, move || {
-        let queries = expanded.selections.par_iter().zip(by_query);
-        queries
-            .map(|(selection, partials)| Ok(selection.finish(partials)?.into()))
-            .collect()
-    })
-    .await
+    lane.finish(expanded, sheet.take()).await
 }

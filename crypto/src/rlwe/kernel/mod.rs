@@ -1,8 +1,21 @@
 //! The inner loops, in one version for each instruction set. All give the same bytes.
 
+/// Evaluates an expression for each of four indices. A closure might not be inlined.
+macro_rules! each {
+    ($i:ident => $value:expr) => {
+        each!($i => $value; 0 1 2 3)
+    };
+    ($i:ident => $value:expr; $($index:literal)+) => {
+        [$({ let $i: usize = $index; $value }),+]
+    };
+}
+
+mod fourier;
 #[cfg(target_arch = "x86_64")]
-mod avx2;
+mod ntt;
 mod portable;
+mod spectral;
+mod switch;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -17,6 +30,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use pulp::x86::{V3, V4};
 
 pub(super) use self::portable::{NARROW_NTT, WIDE_NTT};
+pub(super) use self::spectral::SelectorSpectra;
+pub(super) use self::switch::SwitchingKey;
 use super::memory::{Ciphertext, Poly};
 use super::params::{Gadget, N, NARROW};
 
@@ -26,6 +41,9 @@ pub(super) const LANES: usize = 16;
 pub(super) const CHUNKS: usize = N / LANES;
 /// Rows that are scanned together.
 pub(super) const BAND_ROWS: usize = 4;
+
+/// With more queries, their dearer products outweigh the cheaper Fourier transforms of the pages.
+const MOST_SPECTRAL_QUERIES: usize = 3;
 
 /// One chunk of the centred transform of a page.
 pub(super) type PageLanes = [i32; LANES];
@@ -96,7 +114,7 @@ const _: () = {
 /// An instruction set that this processor has.
 ///
 /// The choice covers the scan, the fold and the expansion. But the AVX-512 and the portable kernel
-/// take their transforms from `tfhe-ntt`, which always uses the best instructions that it finds.
+/// take their integer transforms from `tfhe-ntt`, which uses the best instructions that it finds.
 #[derive(Clone, Copy)]
 pub struct Kernel(Instructions);
 
@@ -123,6 +141,33 @@ static AVAILABLE: LazyLock<Vec<Kernel>> = LazyLock::new(|| {
 
 /// An index into [`AVAILABLE`].
 static SELECTED: AtomicUsize = AtomicUsize::new(0);
+
+/// Evaluates an expression on vectors of four doubles. AVX-512 has no wider version.
+macro_rules! with_quads {
+    ($kernel:expr, $simd:ident => $value:expr) => {
+        match $kernel.0 {
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx512(wide) => {
+                let $simd: V3 = *wide;
+                x86::enable(
+                    $simd,
+                    #[inline(always)]
+                    || $value,
+                )
+            }
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2($simd) => x86::enable(
+                $simd,
+                #[inline(always)]
+                || $value,
+            ),
+            Instructions::Portable => {
+                let $simd = portable::Arrays;
+                $value
+            }
+        }
+    };
+}
 
 impl Kernel {
     /// The kernels that this processor can run, fastest first.
@@ -182,7 +227,7 @@ impl Kernel {
     pub(super) fn forward(self, poly: &mut Poly<u32>) {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2(simd) => avx2::narrow::forward(simd, poly),
+            Instructions::Avx2(simd) => ntt::forward(simd, poly),
             _ => NARROW_NTT.fwd(poly),
         }
     }
@@ -191,28 +236,48 @@ impl Kernel {
     pub(super) fn inverse(self, poly: &mut Poly<u32>) {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2(simd) => avx2::narrow::inverse(simd, poly),
+            Instructions::Avx2(simd) => ntt::inverse(simd, poly),
             _ => NARROW_NTT.inv(poly),
         }
     }
 
-    /// Sums the digits of `poly` times `rows`, which are transformed and divided by `N`.
-    pub(super) fn switch(
+    /// Transforms a key: the residues of one row for each digit of `gadget`.
+    pub(super) fn switching_key(self, gadget: Gadget, rows: &[Ciphertext<u64>]) -> SwitchingKey {
+        with_quads!(self, simd => switch::prepare(simd, gadget, rows))
+    }
+
+    /// Encrypts `poly`, which is reduced, times the target of `key`. Values end below the modulus.
+    pub(super) fn switch(self, key: &SwitchingKey, poly: &Poly<f64>, out: &mut Ciphertext<f64>) {
+        switch::with_scratch(
+            |scratch| with_quads!(self, simd => switch::multiply(simd, key, poly, scratch, out)),
+        );
+    }
+
+    /// Whether stored pages are scanned faster for so many queries by [`scan_band`](Self::scan_band).
+    pub(super) fn prefers_spectra(self, queries: usize) -> bool {
+        self.name() == "avx2" && queries <= MOST_SPECTRAL_QUERIES
+    }
+
+    /// Takes the coefficients of a column's selector.
+    pub(super) fn set_spectra(
         self,
-        poly: &[u64],
-        gadget: Gadget,
-        rows: &[Ciphertext<u64>],
-    ) -> Ciphertext<u64> {
-        match self.0 {
-            // `tfhe-ntt` is fast at this modulus only with the 52-bit multiplier.
-            #[cfg(target_arch = "x86_64")]
-            Instructions::Avx512(simd) if !is_x86_feature_detected!("avx512ifma") => {
-                avx2::wide::switch(*simd, poly, gadget, rows)
-            }
-            #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2(simd) => avx2::wide::switch(simd, poly, gadget, rows),
-            _ => portable::switch(poly, gadget, rows),
-        }
+        spectra: &mut SelectorSpectra,
+        column: usize,
+        selector: &Ciphertext<u32>,
+    ) {
+        with_quads!(self, simd => spectra.set(simd, column, selector));
+    }
+
+    /// For each query, the coefficients of each row's sum. `page` takes a row and a column.
+    pub(super) fn scan_band<'a>(
+        self,
+        columns: usize,
+        page: impl Fn(usize, usize) -> &'a [u8],
+        queries: &[&SelectorSpectra],
+    ) -> Vec<[Ciphertext<u32>; BAND_ROWS]> {
+        spectral::with_tile(
+            |tile| with_quads!(self, simd => spectral::scan_band(simd, columns, page, queries, tile)),
+        )
     }
 
     /// Adds to `sum` the reduced products of plain transforms and operands.

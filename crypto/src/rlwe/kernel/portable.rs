@@ -4,10 +4,11 @@ use std::sync::LazyLock;
 
 use tfhe_ntt::{prime32, prime64};
 
+use super::fourier::Quad;
 use super::{BandSums, HIGH_WORD_WEIGHT, LANES, RUN, SelectorLanes, Strip};
 use crate::rlwe::memory::{Ciphertext, Poly};
-use crate::rlwe::params::{Gadget, N, NARROW, WIDE};
-use crate::rlwe::{narrow, wide};
+use crate::rlwe::narrow;
+use crate::rlwe::params::{N, NARROW, WIDE};
 
 const SUITABLE: &str = "the modulus is a prime that is 1 modulo 2N";
 
@@ -57,16 +58,50 @@ pub(super) fn add_products(
     }
 }
 
-pub(super) fn switch(poly: &[u64], gadget: Gadget, rows: &[Ciphertext<u64>]) -> Ciphertext<u64> {
-    let mut product = Ciphertext::default();
-    let mut digits = Poly::default();
-    for (digit, row) in rows.iter().enumerate() {
-        wide::digit(poly, gadget, digit, &mut digits);
-        WIDE_NTT.fwd(&mut digits);
-        for (sum, factor) in product.iter_mut().zip(row) {
-            WIDE_NTT.mul_accumulate(sum, &digits, factor);
-        }
+/// Four doubles in an array, for the compiler to vectorise as it can.
+#[derive(Clone, Copy)]
+pub(super) struct Arrays;
+
+impl Quad for Arrays {
+    type Vector = [f64; 4];
+
+    #[inline(always)]
+    fn add(self, x: [f64; 4], y: [f64; 4]) -> [f64; 4] {
+        each!(i => x[i] + y[i])
     }
-    product.iter_mut().for_each(|poly| WIDE_NTT.inv(poly));
-    product
+
+    #[inline(always)]
+    fn sub(self, x: [f64; 4], y: [f64; 4]) -> [f64; 4] {
+        each!(i => x[i] - y[i])
+    }
+
+    #[inline(always)]
+    fn mul(self, x: [f64; 4], y: [f64; 4]) -> [f64; 4] {
+        each!(i => x[i] * y[i])
+    }
+
+    #[inline(always)]
+    fn mul_add(self, x: [f64; 4], y: [f64; 4], z: [f64; 4]) -> [f64; 4] {
+        self.add(self.mul(x, y), z)
+    }
+
+    #[inline(always)]
+    fn mul_sub(self, x: [f64; 4], y: [f64; 4], z: [f64; 4]) -> [f64; 4] {
+        self.sub(self.mul(x, y), z)
+    }
+
+    #[inline(always)]
+    fn sub_product(self, x: [f64; 4], y: [f64; 4], z: [f64; 4]) -> [f64; 4] {
+        self.sub(z, self.mul(x, y))
+    }
+
+    #[inline(always)]
+    fn widen(self, bytes: [i8; 4]) -> [f64; 4] {
+        bytes.map(f64::from)
+    }
+
+    #[inline(always)]
+    fn transpose(self, rows: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
+        each!(column => each!(row => rows[row][column]))
+    }
 }

@@ -4,7 +4,9 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::rlwe::params::{COARSE_GADGETS, FINE_GADGETS, SQUARE_GADGET, WIDE};
+use crate::pir::PART_PAGES;
+use crate::rlwe::params::{COARSE_GADGETS, FINE_GADGETS, NARROW_BITS, ROWS, SQUARE_GADGET, WIDE};
+use crate::rlwe::{real, wide};
 
 const HALF: i32 = (NARROW / 2) as i32;
 
@@ -97,36 +99,119 @@ fn every_kernel_transforms_like_the_portable_one() {
     }
 }
 
+/// A key switch in integers, with the transforms of `tfhe-ntt`.
+fn exact_switch(poly: &[f64], gadget: Gadget, rows: &[Ciphertext<u64>]) -> Ciphertext<u64> {
+    let mut product = Ciphertext::<u64>::default();
+    // The multiple of a digit's weight that is nearest to a value.
+    let nearest =
+        |value: f64, digit| (value / real::power(gadget.shift(digit))).round_ties_even() as i64;
+    for (digit, row) in rows.iter().enumerate() {
+        let above = |value| digit.checked_sub(1).map_or(0, |it| nearest(value, it));
+        let digit = |&value: &f64| nearest(value, digit) - (above(value) << gadget.digit_bits);
+        let mut digits: Poly<u64> = poly.iter().map(digit).map(wide::from_signed).collect();
+        WIDE_NTT.fwd(&mut digits);
+        for (sum, factor) in product.iter_mut().zip(row) {
+            let mut term = factor.clone();
+            wide::mul_assign(&mut term, &digits);
+            *sum = sum
+                .iter()
+                .zip(term.iter())
+                .map(|(&x, &y)| wide::add(x, y))
+                .collect();
+        }
+    }
+    product
+}
+
 #[test]
-fn every_kernel_switches_like_the_portable_one() {
+fn every_kernel_switches_exactly() {
     let mut rng = StdRng::seed_from_u64(4);
-    // Any values, then those that come nearest to the bounds on sums and on digits.
-    let ranges = [0..WIDE, WIDE - 2..WIDE, WIDE / 2..WIDE / 2 + 2, 0..1];
-    for gadget in FINE_GADGETS
-        .into_iter()
-        .chain(COARSE_GADGETS)
-        .chain([SQUARE_GADGET])
-    {
-        let lowest_digits = WIDE - gadget.offset()..WIDE - gadget.offset() + 1;
-        for poly_range in [0..WIDE, lowest_digits] {
-            for key_range in &ranges {
-                let mut poly = |range: &Range<u64>| -> Poly<u64> {
-                    (0..N).map(|_| rng.random_range(range.clone())).collect()
-                };
-                let rows: Vec<_> = (0..gadget.digits)
-                    .map(|_| [poly(key_range), poly(key_range)])
-                    .collect();
-                let input = poly(&poly_range);
-                let expected = portable::switch(&input, gadget, &rows);
-                for kernel in Kernel::available() {
-                    let [mask, body] = kernel.switch(&input, gadget, &rows);
-                    assert!(
-                        mask[..] == expected[0][..] && body[..] == expected[1][..],
+    const TOP: u64 = WIDE / 2;
+    // Any values, then the largest limbs: three times the variance that honest keys have.
+    let any = |rng: &mut StdRng| rng.random_range(0..WIDE);
+    let extreme = |rng: &mut StdRng| [TOP - (1 << 24), TOP + (1 << 24)][rng.random_range(..2usize)];
+    let gadgets = FINE_GADGETS.into_iter().chain(COARSE_GADGETS);
+    for gadget in gadgets.chain([SQUARE_GADGET]) {
+        for (of_poly, of_key) in [
+            (any as fn(&mut _) -> _, any as fn(&mut _) -> _),
+            (any, extreme),
+            (extreme, extreme),
+        ] {
+            let mut poly =
+                |value: fn(&mut StdRng) -> u64| (0..N).map(|_| value(&mut rng)).collect();
+            let rows: Vec<_> = (0..gadget.digits)
+                .map(|_| [poly(of_key), poly(of_key)])
+                .collect();
+            let input: Poly<u64> = poly(of_poly);
+            let input = real::from_residues(&input);
+            let expected = exact_switch(&input, gadget, &rows);
+            for (maker, kernel) in Kernel::available()
+                .into_iter()
+                .rev()
+                .zip(Kernel::available())
+            {
+                let mut product = Ciphertext::default();
+                kernel.switch(&maker.switching_key(gadget, &rows), &input, &mut product);
+                for (&value, &residue) in product
+                    .iter()
+                    .zip(&expected)
+                    .flat_map(|(x, y)| x.iter().zip(y.iter()))
+                {
+                    assert!(value.abs() < WIDE as f64 && value.fract() == 0.0);
+                    assert_eq!(
+                        wide::from_signed(value as i64),
+                        residue,
                         "{kernel:?} with {gadget:?}"
                     );
                 }
             }
         }
+    }
+}
+
+/// How far from whole numbers the transforms leave a sum of products of random polynomials.
+fn deviation_of_products(terms: usize, bits: [u32; 2]) -> f64 {
+    use super::portable::Arrays;
+
+    let mut rng = StdRng::seed_from_u64(5);
+    let mut spectrum = |bits: u32| {
+        let half = 1i32 << (bits - 1);
+        let values = [(); N / 8]
+            .map(|()| [(); 2].map(|()| [(); 4].map(|()| f64::from(rng.random_range(-half..half)))));
+        let mut points = values;
+        fourier::forward(Arrays, |i| values[i], |_| (), &mut points);
+        points
+    };
+    let mut sum = [[[0.0; 4]; 2]; fourier::POINTS];
+    for _ in 0..terms {
+        let [xs, ys] = bits.map(&mut spectrum);
+        for (sum, (x, y)) in sum.iter_mut().zip(xs.into_iter().zip(ys)) {
+            *sum = fourier::add_product(Arrays, *sum, x, y);
+        }
+    }
+    let mut squares = 0.0;
+    fourier::inverse(Arrays, &mut sum, |_, values| {
+        let values = values.as_flattened().iter().map(|it| it / fourier::GAIN);
+        squares += values.map(|it| (it - it.round()).powi(2)).sum::<f64>();
+    });
+    (squares / N as f64).sqrt()
+}
+
+/// Rounding is wrong only beyond one half, which is over 50 times these deviations.
+#[test]
+fn the_largest_products_are_nearly_whole() {
+    let gadget = COARSE_GADGETS[0];
+    for (name, terms, bits) in [
+        (
+            "switch",
+            gadget.digits,
+            [gadget.digit_bits, switch::LIMB_BITS],
+        ),
+        ("scan", PART_PAGES as usize / ROWS, [7, NARROW_BITS]),
+    ] {
+        let deviation = deviation_of_products(terms, bits);
+        println!("a {name} is off by 2^{:.1}", deviation.log2());
+        assert!(deviation < 0.01, "{name}: {deviation}");
     }
 }
 

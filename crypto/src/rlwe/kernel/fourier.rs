@@ -1,0 +1,284 @@
+//! The Fourier transform of polynomials modulo `X^N + 1`, in doubles, four at a time.
+//!
+//! A real polynomial is known from its remainder modulo `X^(N/2) - i`: its lower half plus `i` times
+//! its upper half. Each pass splits a remainder modulo `X^(4m) - w^4` into those modulo
+//! `X^m - i^k w`, so five passes reach single points.
+
+use std::array::from_fn;
+use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+use bytemuck::{Pod, cast, cast_slice};
+
+use crate::rlwe::memory::{HugeArray, Poly};
+use crate::rlwe::params::N;
+
+/// Vectors of complex numbers in a spectrum.
+pub const POINTS: usize = N / 8;
+/// How often [`forward`] makes room for a prefetch.
+pub const SPARE_TURNS: usize = POINTS / 4;
+/// The factor that a transform and its inverse leave.
+pub const GAIN: f64 = (N / 2) as f64;
+
+/// Arithmetic on four doubles. Whether products are fused does not change a rounded result.
+pub trait Quad: Copy {
+    type Vector: Pod;
+
+    fn add(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    fn sub(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    fn mul(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    /// `x * y + z`.
+    fn mul_add(self, x: Self::Vector, y: Self::Vector, z: Self::Vector) -> Self::Vector;
+    /// `x * y - z`.
+    fn mul_sub(self, x: Self::Vector, y: Self::Vector, z: Self::Vector) -> Self::Vector;
+    /// `z - x * y`.
+    fn sub_product(self, x: Self::Vector, y: Self::Vector, z: Self::Vector) -> Self::Vector;
+    fn transpose(self, rows: [Self::Vector; 4]) -> [Self::Vector; 4];
+    fn widen(self, bytes: [i8; 4]) -> Self::Vector;
+
+    /// Has the L2 cache fetch line `number` from `start` on, which need not exist.
+    #[inline(always)]
+    fn fetch<T>(self, _start: &[T], _number: usize) {}
+
+    #[inline(always)]
+    fn splat(self, value: f64) -> Self::Vector {
+        cast([value; 4])
+    }
+}
+
+/// Four real parts and four imaginary parts.
+pub type Complex<S> = [<S as Quad>::Vector; 2];
+
+/// A polynomial at the roots of `X^(N/2) - i`.
+pub type Spectrum<S> = [Complex<S>; POINTS];
+
+/// Vectors of complex numbers, whatever the instruction set.
+pub type Lines = HugeArray<[f64; 8]>;
+
+/// An odd distance between spectra keeps their points from sharing sets of the cache.
+pub const STRIDE: usize = POINTS + 5;
+
+/// The spectrum that `points` starts with.
+#[inline(always)]
+pub fn spectrum<S: Quad>(points: &mut [Complex<S>]) -> &mut Spectrum<S> {
+    points.first_chunk_mut().expect("there is room")
+}
+
+/// The lower and the upper half of a polynomial.
+#[inline(always)]
+pub fn halves<S: Quad>(poly: &Poly<f64>) -> [&[S::Vector]; 2] {
+    let vectors = cast_slice(poly);
+    [&vectors[..POINTS], &vectors[POINTS..][..POINTS]]
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct ByLane([[[f64; 4]; 2]; 3]);
+
+/// `w`, `w^2` and `w^3` for each block of each pass.
+struct Twiddles {
+    /// Block `i` of pass `p` is at `4^p + i`.
+    whole: [[[f64; 2]; 3]; POINTS / 2],
+    /// The last pass has a block in each lane.
+    by_lane: [ByLane; POINTS / 4],
+}
+
+static TWIDDLES: LazyLock<Twiddles> = LazyLock::new(|| {
+    let powers = |pass: u32, block: usize| -> [[f64; 2]; 3] {
+        // In turns. Each digit of the block's number says which fourth root was taken.
+        let digits = (0..pass).rev().map(|place| block >> (2 * place) & 3);
+        let angle = digits.fold(1.0 / 16.0, |angle, digit| {
+            (angle + digit as f64 / 4.0) / 4.0
+        });
+        from_fn(|power| {
+            let (sine, cosine) = (TAU * angle * (power + 1) as f64).sin_cos();
+            [cosine, sine]
+        })
+    };
+    Twiddles {
+        whole: from_fn(|index| {
+            let pass = index.max(1).ilog(4);
+            powers(pass, index % 4usize.pow(pass))
+        }),
+        by_lane: from_fn(|group| {
+            let blocks: [_; 4] = from_fn(|lane| powers(4, 4 * group + lane));
+            ByLane(from_fn(|power| {
+                from_fn(|half| blocks.map(|block| block[power][half]))
+            }))
+        }),
+    }
+});
+
+#[inline(always)]
+pub fn times<S: Quad>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> Complex<S> {
+    [
+        simd.sub_product(b, d, simd.mul(a, c)),
+        simd.mul_add(b, c, simd.mul(a, d)),
+    ]
+}
+
+#[inline(always)]
+fn times_conjugate<S: Quad>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> Complex<S> {
+    [
+        simd.mul_add(b, d, simd.mul(a, c)),
+        simd.sub_product(a, d, simd.mul(b, c)),
+    ]
+}
+
+/// `sum + x * y`.
+#[inline(always)]
+pub fn add_product<S: Quad>(
+    simd: S,
+    sum: Complex<S>,
+    [a, b]: Complex<S>,
+    [c, d]: Complex<S>,
+) -> Complex<S> {
+    [
+        simd.sub_product(b, d, simd.mul_add(a, c, sum[0])),
+        simd.mul_add(b, c, simd.mul_add(a, d, sum[1])),
+    ]
+}
+
+/// `x + w * y` and `x - w * y`.
+#[inline(always)]
+fn spread<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>, w: Complex<S>) -> [Complex<S>; 2] {
+    let (sum, two) = (add_product(simd, x, y, w), simd.splat(2.0));
+    let difference = [
+        simd.mul_sub(x[0], two, sum[0]),
+        simd.mul_sub(x[1], two, sum[1]),
+    ];
+    [sum, difference]
+}
+
+/// `x + y` and `x - y`.
+#[inline(always)]
+fn cross<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 2] {
+    [
+        [simd.add(x[0], y[0]), simd.add(x[1], y[1])],
+        [simd.sub(x[0], y[0]), simd.sub(x[1], y[1])],
+    ]
+}
+
+/// `x + i * y` and `x - i * y`.
+#[inline(always)]
+fn cross_turned<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 2] {
+    [
+        [simd.sub(x[0], y[1]), simd.add(x[1], y[0])],
+        [simd.add(x[0], y[1]), simd.sub(x[1], y[0])],
+    ]
+}
+
+#[inline(always)]
+fn split<S: Quad>(simd: S, x: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<S>; 4] {
+    let even = spread(simd, x[0], x[2], w[1]);
+    let odd = spread(simd, times(simd, x[1], w[0]), x[3], w[2]);
+    let [first, third] = cross(simd, even[0], odd[0]);
+    let [second, fourth] = cross_turned(simd, even[1], odd[1]);
+    [first, second, third, fourth]
+}
+
+/// Undoes [`split`], but leaves a factor of 4.
+#[inline(always)]
+fn join<S: Quad>(simd: S, y: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<S>; 4] {
+    let (even, odd) = (cross(simd, y[0], y[2]), cross(simd, y[1], y[3]));
+    let [first, third] = cross(simd, even[0], odd[0]);
+    let [fourth, second] = cross_turned(simd, even[1], odd[1]);
+    [
+        first,
+        times_conjugate(simd, second, w[0]),
+        times_conjugate(simd, third, w[1]),
+        times_conjugate(simd, fourth, w[2]),
+    ]
+}
+
+#[inline(always)]
+fn transpose<S: Quad>(simd: S, x: [Complex<S>; 4]) -> [Complex<S>; 4] {
+    let real = simd.transpose([x[0][0], x[1][0], x[2][0], x[3][0]]);
+    let imaginary = simd.transpose([x[0][1], x[1][1], x[2][1], x[3][1]]);
+    each!(i => [real[i], imaginary[i]])
+}
+
+impl Twiddles {
+    #[inline(always)]
+    fn of_block<S: Quad>(&self, simd: S, pass: usize, block: usize) -> [Complex<S>; 3] {
+        let powers = &self.whole[((1 << (2 * pass)) + block) % (POINTS / 2)];
+        each!(i => [simd.splat(powers[i][0]), simd.splat(powers[i][1])]; 0 1 2)
+    }
+
+    #[inline(always)]
+    fn of_lanes<S: Quad>(&self, group: usize) -> [Complex<S>; 3] {
+        each!(i => cast(self.by_lane[group].0[i]); 0 1 2)
+    }
+
+    #[inline(always)]
+    fn pass<S: Quad, const PASS: usize, const INVERSE: bool>(&self, simd: S, x: &mut Spectrum<S>) {
+        let stride = POINTS >> (2 * PASS + 2);
+        for (block, x) in x.chunks_exact_mut(4 * stride).enumerate() {
+            let w = self.of_block(simd, PASS, block);
+            for offset in 0..stride {
+                let held = each!(i => x[offset + i * stride]);
+                let held = if INVERSE {
+                    join(simd, held, &w)
+                } else {
+                    split(simd, held, &w)
+                };
+                each!(i => x[offset + i * stride] = held[i]);
+            }
+        }
+    }
+}
+
+/// Transforms a polynomial. `coefficients` gives vector `i` of its lower and its upper half.
+///
+/// The last pass waits only for arithmetic, so it calls `meanwhile` with each of `0..SPARE_TURNS`.
+#[inline(always)]
+pub fn forward<S: Quad>(
+    simd: S,
+    coefficients: impl Fn(usize) -> Complex<S>,
+    meanwhile: impl Fn(usize),
+    x: &mut Spectrum<S>,
+) {
+    let (twiddles, stride) = (&*TWIDDLES, POINTS / 4);
+    let w = twiddles.of_block(simd, 0, 0);
+    for offset in 0..stride {
+        let held = split(simd, each!(i => coefficients(offset + i * stride)), &w);
+        each!(i => x[offset + i * stride] = held[i]);
+    }
+    twiddles.pass::<S, 1, false>(simd, x);
+    twiddles.pass::<S, 2, false>(simd, x);
+    twiddles.pass::<S, 3, false>(simd, x);
+    for (group, x) in x.as_chunks_mut().0.iter_mut().enumerate() {
+        meanwhile(group);
+        *x = split(simd, transpose(simd, *x), &twiddles.of_lanes::<S>(group));
+    }
+}
+
+/// The same for a polynomial that is in memory.
+#[inline(always)]
+pub fn forward_whole<S: Quad>(simd: S, poly: &Poly<f64>, x: &mut Spectrum<S>) {
+    let [lower, upper] = halves::<S>(poly);
+    forward(
+        simd,
+        #[inline(always)]
+        |i| [lower[i], upper[i]],
+        |_| (),
+        x,
+    );
+}
+
+/// Undoes [`forward`], but leaves a factor of [`GAIN`]. Each vector goes to `take`, with its index.
+#[inline(always)]
+pub fn inverse<S: Quad>(simd: S, x: &mut Spectrum<S>, mut take: impl FnMut(usize, Complex<S>)) {
+    let (twiddles, stride) = (&*TWIDDLES, POINTS / 4);
+    for (group, x) in x.as_chunks_mut().0.iter_mut().enumerate() {
+        *x = transpose(simd, join(simd, *x, &twiddles.of_lanes::<S>(group)));
+    }
+    twiddles.pass::<S, 3, true>(simd, x);
+    twiddles.pass::<S, 2, true>(simd, x);
+    twiddles.pass::<S, 1, true>(simd, x);
+    let w = twiddles.of_block(simd, 0, 0);
+    for offset in 0..stride {
+        let held = join(simd, each!(i => x[offset + i * stride]), &w);
+        each!(i => take(offset + i * stride, held[i]));
+    }
+}
