@@ -81,7 +81,9 @@ impl Collection {
                     let directory = &segment.directories().text;
                     let pages = Text::pages_of(directory, &range);
                     let pages = fetch(Kind::Text, *pages.start()..*pages.end() + 1)?;
-                    Ok(Text { directory, pages }.bytes(range)?.to_vec())
+                    let mut text = Text::new(directory);
+                    text.add(pages);
+                    Ok(text.bytes(range)?.to_vec())
                 }
                 Part::Original(range) => {
                     let payload = segment.tables.get(Kind::Originals)?.payload_bytes();

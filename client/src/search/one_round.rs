@@ -31,8 +31,7 @@ impl Searcher<'_> {
             let held = segment.held;
             if !held.segment.tables.has_one_round() {
                 // The padded size tells nothing of hidden documents that the server does not know.
-                // Text pages are at least half full.
-                let padded = segment.text.stored_bytes();
+                let padded = held.segment.tables.most_text()?;
                 require_fit(padded / 2, &[]).or(require_fit(padded, &[]))?;
                 Err(Error::NoOneRoundIndex)
             } else if memory.is_retired(held.id()) {

@@ -17,7 +17,8 @@ pub(crate) struct Indexed<'a> {
     pub held: &'a Held,
     pub rows: SuffixLayout,
     steps: Table,
-    suffixes: Table,
+    /// The even and the odd pages.
+    suffixes: [Table; 2],
     pub text: Table,
 }
 
@@ -26,11 +27,15 @@ impl<'a> Indexed<'a> {
         let large = (snapshot.segments.iter().enumerate()).filter(|(_, held)| !held.is_small);
         let indexed = large.map(|(place, held)| {
             let tables = &held.segment.tables;
-            let suffixes = tables.get(Kind::Suffixes)?;
+            let suffixes = [
+                tables.get(Kind::EvenSuffixes)?,
+                tables.get(Kind::OddSuffixes)?,
+            ];
+            let payload_bytes = suffixes[0].payload_bytes();
             Ok(Self {
                 place,
                 held,
-                rows: SuffixLayout::new(held.catalogue().text_len(), suffixes.payload_bytes()),
+                rows: SuffixLayout::new(held.catalogue().text_len(), payload_bytes),
                 steps: tables.get(Kind::Steps)?,
                 suffixes,
                 text: tables.get(Kind::Text)?,
@@ -52,17 +57,22 @@ impl<'a> Indexed<'a> {
     /// The least that a suffix page holds. The true number would show the text's length more
     /// exactly than its padded size does.
     pub fn fewest_rows(&self) -> u64 {
-        (self.suffixes.payload_bytes() as u64 * 8 / 31).max(1)
+        (self.suffixes[0].payload_bytes() as u64 * 8 / 31).max(1)
     }
 
-    /// For each of `ranges` ranges, one row more than the class holds, wherever they start.
-    pub fn suffix_shape(&self, ranges: usize, class: Class) -> Shape<'_> {
-        Shape {
-            tables: vec![&self.suffixes],
+    /// The suffix pages that surely hold one row more than the class, wherever the rows start.
+    pub fn suffix_span(&self, class: Class) -> u64 {
+        class.size().div_ceil(self.fewest_rows()) + 1
+    }
+
+    /// Such a run for each of `ranges` ranges: its even pages, and its odd ones.
+    pub fn suffix_shapes(&self, ranges: usize, class: Class) -> [Shape<'_>; 2] {
+        self.suffixes.each_ref().map(|table| Shape {
+            tables: vec![table],
             slots: ranges as u64,
-            span: class.size().div_ceil(self.fewest_rows()) + 1,
+            span: self.suffix_span(class).div_ceil(2),
             may_download: class > Class::SMALLEST,
-        }
+        })
     }
 }
 
@@ -112,7 +122,9 @@ impl Schedule {
                 .as_ref()
                 .map_or(Ok(false), |text| text.is_downloaded(method))?
             {
-                let suffixes = segments.iter().map(|it| it.suffix_shape(self.terms, class));
+                let suffixes = segments
+                    .iter()
+                    .flat_map(|it| it.suffix_shapes(self.terms, class));
                 rounds.push(suffixes.collect());
             }
             rounds.push(text.into_iter().collect());

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     Collection, Error, Event, Result,
     net::Remote,
-    segment::{Kind, PageSet, Payload, Text},
+    segment::{Kind, Payload, Text},
     session::{Fetch, Method, Session},
     snapshot::{Held, Snapshot},
 };
@@ -55,14 +55,13 @@ impl<'a> Searcher<'a> {
         let small = snapshot.load_each(collection, remote, Kind::Text, |it| it.is_small)?;
         let mut small = small.into_iter();
         let text = |held: &'a Held| {
-            let mut pages = PageSet::new();
+            let mut text = Text::new(&held.segment.directories().text);
             if let Some(plaintext) = held.is_small.then(|| small.next()).flatten() {
                 let payloads =
                     plaintext.chunks(held.segment.tables.get(Kind::Text)?.payload_bytes());
-                pages.extend((0..).zip(payloads.map(|page| Zeroizing::new(page.to_vec()))));
+                text.add((0..).zip(payloads.map(|page| Zeroizing::new(page.to_vec()))));
             }
-            let directory = &held.segment.directories().text;
-            Ok(Text { directory, pages })
+            Ok(text)
         };
         Ok(Self {
             collection,
@@ -115,24 +114,26 @@ impl<'a> Searcher<'a> {
             return Ok(spots);
         }
         let segments = (self.indexed.iter().enumerate()).filter(|(_, it)| chosen(it.held));
-        let fetches = segments.clone().map(|(at, segment)| {
-            let starts = rows
-                .iter()
-                .map(|rows| (0, segment.rows.page_of(rows[at].start)));
-            Fetch {
-                shape: segment.suffix_shape(rows.len(), class),
-                starts: Zeroizing::new(starts.collect()),
-            }
+        let first_page = |segment: &Indexed, rows: &Range<u32>| segment.rows.page_of(rows.start);
+        let fetches = segments.clone().flat_map(|(at, segment)| {
+            let shapes = (0..).zip(segment.suffix_shapes(rows.len(), class));
+            shapes.map(move |(parity, shape): (u32, _)| {
+                let firsts = rows.iter().map(|rows| first_page(segment, &rows[at]));
+                let starts = firsts.map(|first| (0, (first + 1 - parity) / 2));
+                let starts = Zeroizing::new(starts.collect());
+                Fetch { shape, starts }
+            })
         });
-        let fetches: Vec<Fetch> = fetches.collect();
-        let fetched = self.session.fetch(&fetches)?;
+        let fetched = self.session.fetch(&fetches.collect::<Vec<_>>())?;
 
         let (mut spots, mut offsets) = (Vec::new(), Zeroizing::new(Vec::new()));
-        for (((at, segment), fetch), pages) in segments.zip(&fetches).zip(&fetched) {
-            for (term, (rows, &(_, first))) in rows.iter().zip(fetch.starts.iter()).enumerate() {
+        for ((at, segment), halves) in segments.zip(fetched.chunks(2)) {
+            let page = |number: u32| halves[number as usize % 2][0].get(&(number / 2));
+            for (term, rows) in rows.iter().enumerate() {
                 offsets.clear();
-                let run = (first..).take(fetch.shape.span as usize);
-                for (number, page) in run.map_while(|it| Some((it, pages[0].get(&it)?))) {
+                let first = first_page(segment, &rows[at]);
+                let run = (first..).take(segment.suffix_span(class) as usize);
+                for (number, page) in run.map_while(|it| Some((it, page(it)?))) {
                     let read = segment
                         .rows
                         .read(number, page, rows[at].clone(), &mut offsets);
@@ -171,7 +172,7 @@ impl<'a> Searcher<'a> {
         let wanted: HashSet<&(usize, u32)> = pages.iter().collect();
         for (segment, mut pages) in self.indexed.iter().zip(fetched) {
             pages.retain(|&page, _| wanted.contains(&(segment.place, page)));
-            self.texts[segment.place].pages.extend(pages);
+            self.texts[segment.place].add(pages);
         }
         Ok(())
     }
@@ -181,7 +182,7 @@ impl<'a> Searcher<'a> {
         let tables: Vec<_> = self.indexed.iter().map(|segment| &segment.text).collect();
         let downloaded = self.session.download(&tables, |_, _| true)?;
         for (segment, pages) in self.indexed.iter().zip(downloaded) {
-            self.texts[segment.place].pages = pages;
+            self.texts[segment.place].add(pages);
             self.is_local[segment.place] = true;
         }
         Ok(())

@@ -6,7 +6,9 @@ use std::{
     thread,
 };
 
-use blindgrep_index::{SEPARATOR, SuffixArray, fold_case, step_table, suffix_table, text_table};
+use blindgrep_index::{
+    Pages, SEPARATOR, SuffixArray, fold_case, step_table, suffix_table, text_table,
+};
 use blindgrep_proto::v1;
 use bytes::Bytes;
 
@@ -31,19 +33,20 @@ struct Sender<'a> {
     remote: &'a Remote,
     events: &'a Events,
     tables: &'a Tables,
+    text_len: u64,
     /// Each table sent, with its sealed pages if they are worth caching.
     sent: Mutex<Vec<(Table, Vec<u8>)>>,
 }
 
 impl Sender<'_> {
     /// Every kind but the originals, which a segment may lack.
-    const TABLES: u64 = 7;
+    const TABLES: u64 = 8;
 
     fn send(&self, kind: Kind, plaintext: &[u8]) -> Result<()> {
         let table = self.tables.sized_for(kind, plaintext.len());
         let is_cached = match kind {
-            Kind::Steps | Kind::Suffixes | Kind::Originals => false,
-            Kind::Text => table.stored_bytes() <= SMALL_SEGMENTS_BYTES,
+            Kind::Steps | Kind::Originals => false,
+            Kind::Text => self.text_len <= SMALL_SEGMENTS_BYTES,
             _ => true,
         };
         let mut sealed = Vec::new();
@@ -52,11 +55,29 @@ impl Sender<'_> {
                 sealed.extend_from_slice(&part.pages);
             }
         }))?;
+        self.note(table, sealed);
+        Ok(())
+    }
+
+    fn send_suffixes(&self, pages: &Pages) -> Result<()> {
+        let half = pages.count().div_ceil(2) as usize * PAYLOAD_BYTES;
+        for (parity, kind) in [Kind::EvenSuffixes, Kind::OddSuffixes]
+            .into_iter()
+            .enumerate()
+        {
+            let table = self.tables.sized_for(kind, half);
+            let plaintext = &pages.as_bytes()[parity * PAYLOAD_BYTES..];
+            self.remote.upload(table.seal_every(2, plaintext))?;
+            self.note(table, Vec::new());
+        }
+        Ok(())
+    }
+
+    fn note(&self, table: Table, sealed: Vec<u8>) {
         let mut sent = self.sent.lock().unwrap_or_else(PoisonError::into_inner);
         sent.push((table, sealed));
         let done = Self::TABLES.min(sent.len() as u64);
         self.events.progress(Stage::Indexing, done, Self::TABLES);
-        Ok(())
     }
 }
 
@@ -87,17 +108,18 @@ impl Built {
         stride: usize,
     ) -> Result<Self> {
         let mut tables = Tables::generate(collection);
-        let sender = Sender {
-            remote,
-            events,
-            tables: &tables,
-            sent: Mutex::default(),
-        };
         events.progress(Stage::Indexing, 0, Sender::TABLES);
 
         let catalogue = Catalogue::encode(&files);
         let digests: Vec<u8> = files.iter().flat_map(|it| it.digest.to_bytes()).collect();
         let (text, originals) = concatenate(files);
+        let sender = Sender {
+            remote,
+            events,
+            tables: &tables,
+            text_len: text.len() as u64,
+            sent: Mutex::default(),
+        };
         let mut folded = text.clone();
         fold_case(&mut folded);
 
@@ -118,10 +140,7 @@ impl Built {
         let sort = || SuffixArray::build(&folded).map_err(unindexable);
         let suffixes = both(send_contents, sort)?;
 
-        let send_suffixes = || {
-            let (pages, _) = suffix_table(&suffixes, PAYLOAD_BYTES);
-            sender.send(Kind::Suffixes, pages.as_bytes())
-        };
+        let send_suffixes = || sender.send_suffixes(&suffix_table(&suffixes, PAYLOAD_BYTES).0);
         both(send_suffixes, || {
             let (pages, directory) =
                 step_table(&folded, &suffixes, stride, PAYLOAD_BYTES).map_err(unindexable)?;

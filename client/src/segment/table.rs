@@ -28,7 +28,8 @@ pub(crate) type PageSet = HashMap<u32, Payload>;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     Steps = 0,
-    Suffixes = 1,
+    /// The suffix table is dealt into two, so a lookup of neighbouring pages scans each page once.
+    EvenSuffixes = 1,
     Text = 2,
     /// Absent when every file is its own text.
     Originals = 3,
@@ -36,6 +37,8 @@ pub(crate) enum Kind {
     StepDirectory = 5,
     TextDirectory = 6,
     Digests = 7,
+    /// As long as the even ones.
+    OddSuffixes = 8,
     /// These three are present together, after `add --one-round`.
     OneRoundKeys = 16,
     OneRoundIndex = 17,
@@ -116,6 +119,14 @@ impl Tables {
         })
     }
 
+    /// The most text that the padded suffix tables can index. It shows the server nothing new.
+    pub fn most_text(&self) -> Result<u64> {
+        let half = self.get(Kind::EvenSuffixes)?;
+        let bits = 2 * 8 * u64::from(half.pages) * half.payload_bytes() as u64;
+        let with_width = |width: u64| (bits / width).min(1 << width);
+        Ok((1..32).map(with_width).max().unwrap_or(0))
+    }
+
     pub fn stored_bytes(&self) -> u64 {
         let size = |it: &v1::Table| u64::from(it.pages) * u64::from(it.page_bytes);
         self.shapes.iter().map(size).sum()
@@ -141,11 +152,20 @@ impl Table {
 
     /// Seals `plaintext`, padded with zeros, one part at a time.
     pub fn seal(&self, plaintext: &[u8]) -> impl Iterator<Item = v1::UploadRequest> {
+        self.seal_every(1, plaintext)
+    }
+
+    /// The same for only every `step`th page of `plaintext`.
+    pub fn seal_every(
+        &self,
+        step: usize,
+        plaintext: &[u8],
+    ) -> impl Iterator<Item = v1::UploadRequest> {
         (0..self.pages.div_ceil(PART_PAGES)).map(move |part| {
             let numbers = part * PART_PAGES..self.pages.min((part + 1) * PART_PAGES);
             let mut pages = vec![0; numbers.len() * self.page_bytes];
             for (number, page) in numbers.zip(pages.chunks_exact_mut(self.page_bytes)) {
-                let rest = plaintext.get(number as usize * self.payload_bytes()..);
+                let rest = plaintext.get(number as usize * step * self.payload_bytes()..);
                 let rest = rest.unwrap_or_default();
                 let length = rest.len().min(self.payload_bytes());
                 page[..length].copy_from_slice(&rest[..length]);

@@ -1,21 +1,41 @@
 //! The pages of a segment's text that are at hand.
 
-use std::ops::{Range, RangeInclusive};
+use std::{
+    collections::HashMap,
+    ops::{Range, RangeInclusive},
+    sync::OnceLock,
+};
 
-use blindgrep_index::{Line, TextDirectory, TextPage};
+use blindgrep_index::{IndexError, Line, TextDirectory, TextPage};
+use rayon::prelude::*;
 use zeroize::Zeroizing;
 
-use super::{PageSet, Payload};
+use super::Payload;
 use crate::{Error, Result, Tampering};
 
 const WHAT: &str = "text table";
 
+/// The fewest pages that one task of [`Text::whole`] unpacks.
+const TASK_PAGES: usize = 256;
+
 pub(crate) struct Text<'a> {
     pub directory: &'a TextDirectory,
-    pub pages: PageSet,
+    /// Each is unpacked when first read, which in a plain search is after the server is gone.
+    pages: HashMap<u32, (Payload, OnceLock<Result<TextPage, IndexError>>)>,
 }
 
-impl Text<'_> {
+impl<'a> Text<'a> {
+    pub fn new(directory: &'a TextDirectory) -> Self {
+        let pages = HashMap::new();
+        Self { directory, pages }
+    }
+
+    /// Takes pages as they are stored.
+    pub fn add(&mut self, pages: impl IntoIterator<Item = (u32, Payload)>) {
+        let pages = pages.into_iter();
+        (self.pages).extend(pages.map(|(number, page)| (number, (page, OnceLock::new()))));
+    }
+
     /// The pages that own `range`.
     pub fn pages_of(directory: &TextDirectory, range: &Range<u32>) -> RangeInclusive<u32> {
         let last = range.end.saturating_sub(1).max(range.start);
@@ -27,9 +47,10 @@ impl Text<'_> {
         Self::pages_of(self.directory, range).filter(|page| !self.pages.contains_key(page))
     }
 
-    fn page(&self, number: u32) -> Result<TextPage<'_>> {
-        let page = self.pages.get(&number).ok_or(Tampering::Page)?;
-        TextPage::parse(self.directory, number, page).map_err(Error::malformed(WHAT))
+    fn page(&self, number: u32) -> Result<&TextPage> {
+        let (stored, page) = self.pages.get(&number).ok_or(Tampering::Page)?;
+        let page = page.get_or_init(|| TextPage::parse(self.directory, number, stored));
+        page.as_ref().map_err(Error::malformed(WHAT))
     }
 
     pub fn line_at(&self, offset: u32) -> Result<Line<'_>> {
@@ -48,8 +69,23 @@ impl Text<'_> {
         Ok(bytes)
     }
 
-    /// The whole text, which needs every page.
+    /// The whole text, which needs every page. None is kept unpacked.
     pub fn whole(&self) -> Result<Payload> {
-        self.bytes(0..self.directory.text_len())
+        let directory = self.directory;
+        let mut bytes = Zeroizing::new(vec![0; directory.text_len() as usize]);
+        let mut rest = &mut bytes[..];
+        let mut pieces = Vec::new();
+        for number in 0..directory.page_count() {
+            pieces.extend(rest.split_off_mut(..directory.range(number).len()));
+        }
+        let pieces = pieces.into_par_iter().zip(0..directory.page_count());
+        (pieces.with_min_len(TASK_PAGES)).try_for_each(|(piece, number)| {
+            let (stored, _) = self.pages.get(&number).ok_or(Tampering::Page)?;
+            let page =
+                TextPage::parse(directory, number, stored).map_err(Error::malformed(WHAT))?;
+            piece.copy_from_slice(page.own());
+            Ok::<_, Error>(())
+        })?;
+        Ok(bytes)
     }
 }

@@ -39,7 +39,7 @@ fn load(remote: &Remote, memory: &Memory, tables: &[Table]) -> Result<Vec<Payloa
 
 /// Marks the smallest segments, up to a fixed total. The largest is never among them.
 fn mark_small(segments: &mut [Held]) -> Result<()> {
-    let size = |held: &Held| Ok(held.segment.tables.get(Kind::Text)?.stored_bytes());
+    let size = |held: &Held| held.segment.tables.most_text();
     let sizes = segments.iter().map(size).collect::<Result<Vec<_>>>()?;
     let mut order: Vec<usize> = (0..segments.len()).collect();
     order.sort_by_key(|&at| (sizes[at], segments[at].segment.tables.stored_bytes()));

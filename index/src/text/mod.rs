@@ -1,6 +1,8 @@
 //! The text table: the documents, cut at line ends so that one page shows a hit's whole line.
 
 mod build;
+mod codec;
+mod cut;
 mod directory;
 mod page;
 
@@ -9,6 +11,9 @@ pub use directory::TextDirectory;
 pub use page::{Line, TextPage};
 
 use crate::SEPARATOR;
+
+/// A compressed page carries at most this many times what a plain one can.
+const MAX_GROWTH: usize = 16;
 
 /// The offset of the first byte that ends a line.
 fn first_line_end(bytes: &[u8]) -> Option<usize> {

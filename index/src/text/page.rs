@@ -1,16 +1,18 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::{Header, TextDirectory, first_line_end, last_line_start, line_after};
+use zeroize::Zeroizing;
+
+use super::{Header, MAX_GROWTH, TextDirectory, first_line_end, last_line_start, line_after};
 use crate::IndexError::{self, MalformedPage};
 
 /// One page of the text table.
 #[derive(Clone)]
-pub struct TextPage<'a> {
+pub struct TextPage {
     header: Header,
     range: Range<u32>,
     /// The page's own bytes with those before and after them.
-    carried: &'a [u8],
+    carried: Zeroizing<Vec<u8>>,
 }
 
 /// A line of a document, or an excerpt of a line that is longer than a page.
@@ -28,12 +30,12 @@ pub struct Line<'a> {
     pub cut_after: bool,
 }
 
-impl<'a> TextPage<'a> {
-    /// Checks a page against its directory.
+impl TextPage {
+    /// Checks a page against its directory, and unpacks it.
     pub fn parse(
         directory: &TextDirectory,
         page_number: u32,
-        page: &'a [u8],
+        page: &[u8],
     ) -> Result<Self, IndexError> {
         if page_number >= directory.page_count() {
             return Err(MalformedPage("the text has no such page"));
@@ -48,9 +50,16 @@ impl<'a> TextPage<'a> {
         {
             return Err(MalformedPage("it reaches beyond the text"));
         }
-        let carried = body
-            .get(..usize::from(header.before) + range.len() + usize::from(header.after))
-            .ok_or(MalformedPage("it is too short for its text"))?;
+        let len = usize::from(header.before) + range.len() + usize::from(header.after);
+        if len > MAX_GROWTH * body.len() {
+            return Err(MalformedPage("it is too short for its text"));
+        }
+        let mut carried = Zeroizing::new(vec![0; len]);
+        match body.get(..len) {
+            Some(plain) => carried.copy_from_slice(plain),
+            None => (directory.unpacker.unpack(body, &mut carried))
+                .ok_or(MalformedPage("it does not unpack to its text"))?,
+        }
         Ok(Self {
             header,
             range,
@@ -64,7 +73,7 @@ impl<'a> TextPage<'a> {
     }
 
     /// The bytes at [`range`](Self::range).
-    pub fn own(&self) -> &'a [u8] {
+    pub fn own(&self) -> &[u8] {
         &self.carried[self.header.before.into()..][..self.range.len()]
     }
 
@@ -76,7 +85,7 @@ impl<'a> TextPage<'a> {
     /// The line that holds a text offset. A line feed or separator belongs to the line it ends.
     ///
     /// An offset outside [`range`](Self::range) counts as the nearest one inside.
-    pub fn line_at(&self, offset: u32) -> Line<'a> {
+    pub fn line_at(&self, offset: u32) -> Line<'_> {
         let before = usize::from(self.header.before);
         let in_own = (offset.saturating_sub(self.range.start) as usize)
             .min(self.range.len().saturating_sub(1));
@@ -93,7 +102,7 @@ impl<'a> TextPage<'a> {
     }
 }
 
-impl fmt::Debug for TextPage<'_> {
+impl fmt::Debug for TextPage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TextPage").finish_non_exhaustive()
     }

@@ -23,8 +23,29 @@ fn text_table_is_pinned() {
             "01000000 00 00 00 78ff 0000000000000000000000000000",
         ],
     );
-    // Version, pages, a column of one plane with the pages' lengths.
-    assert_bytes(&directory.encode(), &["01 03000000 01 0c0d02"]);
+    // Version, pages, a column of one plane with the pages' lengths, another that says which end
+    // within a line, and an empty dictionary.
+    assert_bytes(
+        &directory.encode(),
+        &["01 03000000 01 0c0d02 01 010000 00000000"],
+    );
+}
+
+/// Put together byte by byte, so that it does not depend on the encoder.
+#[test]
+fn a_compressed_text_page_is_pinned() {
+    // One page of 41 bytes, and a dictionary of raw content.
+    let directory = [&[1, 1, 0, 0, 0, 1, 41, 1, 0, 8, 0, 0, 0][..], b"unneeded"].concat();
+    let directory = TextDirectory::decode(&directory).unwrap();
+    let page = [
+        &[1, 0, 0, 0, 0, 0, 0][..],
+        // The frame's magic number and header.
+        &[0x28, 0xb5, 0x2f, 0xfd, 0, 0],
+        // A block of one byte 40 times, a last block of one raw byte, and padding.
+        &[0x42, 0x01, 0, b'a', 0x09, 0, 0, SEPARATOR, 0, 0],
+    ];
+    let page = TextPage::parse(&directory, 0, &page.concat()).unwrap();
+    assert_eq!(page.own(), join(["a".repeat(40)]));
 }
 
 #[test]

@@ -137,17 +137,45 @@ fn text_pages() {
 }
 
 #[test]
+fn compressed_text_pages_and_their_dictionary() {
+    let rng = &mut StdRng::seed_from_u64(0);
+    let (pages, directory) = text_table(&prose(rng, 300_000), 128).unwrap();
+    let is_packed = |number| directory.range(number).len() > 128;
+    let packed: Vec<u32> = (0..pages.count()).filter(|&it| is_packed(it)).collect();
+    let (mut refused_pages, mut refused_directories) = (0, 0);
+    for &number in packed.sample(rng, 500).collect::<Vec<_>>() {
+        match TextPage::parse(
+            &directory,
+            number,
+            &mutate(rng, pages.page(number).to_vec()),
+        ) {
+            Ok(page) => assert_eq!(page.own().len(), directory.range(number).len()),
+            Err(_) => refused_pages += 1,
+        }
+        // The entropy tables of the dictionary follow its magic number.
+        let mut bytes = directory.encode();
+        let start = memchr::memmem::find(&bytes, &[0x37, 0xa4, 0x30, 0xec]).unwrap();
+        bytes[start + rng.random_range(..100usize)] = rng.random();
+        match TextDirectory::decode(&bytes) {
+            Ok(altered) => drop(TextPage::parse(&altered, number, pages.page(number))),
+            Err(_) => refused_directories += 1,
+        }
+    }
+    assert!(refused_pages > 0 && refused_directories > 0);
+}
+
+#[test]
 fn a_huge_page_count_is_refused_before_anything_is_allocated() {
     assert_eq!(
-        TextDirectory::decode(&[1, 0xFF, 0xFF, 0xFF, 0xFF, 4, 1, 2, 3]),
-        Err(IndexError::MalformedDirectory("it ends early"))
+        TextDirectory::decode(&[1, 0xFF, 0xFF, 0xFF, 0xFF, 4, 1, 2, 3]).err(),
+        Some(IndexError::MalformedDirectory("it ends early"))
     );
 }
 
 #[test]
 fn a_later_format_version_is_named() {
     let expected = IndexError::UnsupportedVersion(2);
-    assert_eq!(TextDirectory::decode(&[2]), Err(expected.clone()));
+    assert_eq!(TextDirectory::decode(&[2]).err(), Some(expected.clone()));
     assert_eq!(StepDirectory::decode(&[2]), Err(expected));
 }
 

@@ -122,3 +122,28 @@ pub fn search(
     let Ok(found) = backward_search(&directories, patterns, class, &mut source);
     (found, source.schedule)
 }
+
+/// At least `len` bytes that compress unevenly: words, long and repeated lines, and noise.
+pub fn prose(rng: &mut StdRng, len: usize) -> Vec<u8> {
+    let words = [
+        "the ", "index ", "of ", "sealed ", "pages ", "語 ", "café ", "is ",
+    ];
+    let mut documents = vec![String::new()];
+    while documents.iter().map(String::len).sum::<usize>() < len {
+        let document = documents.last_mut().expect("there is one");
+        let kind = rng.random_range(0..400);
+        let count = rng.random_range(..if kind < 8 { 900usize } else { 12 });
+        for _ in 0..count {
+            match kind {
+                0 | 1 => document.push(rng.random_range('!'..='~')),
+                2 => document.push_str("again\n"),
+                _ => document.extend(words.choose(rng).copied()),
+            }
+        }
+        document.push('\n');
+        if kind == 399 {
+            documents.push(String::new());
+        }
+    }
+    join(documents)
+}

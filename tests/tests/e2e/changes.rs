@@ -121,7 +121,7 @@ fn unchanged_files_and_finished_segments_are_not_sent_again() {
         let count = |route| calls.iter().filter(|call| call.route == route).count();
         (count("Upload"), count("Commit"))
     };
-    assert_eq!([commits(), commits()], [(7, 1), (0, 0)]);
+    assert_eq!([commits(), commits()], [(8, 1), (0, 0)]);
 }
 
 #[test]

@@ -39,7 +39,7 @@ impl Costs<'_> {
     }
 
     pub fn locating(&self, class: Class) -> Result<f64> {
-        let shapes = (self.segments.iter()).map(|it| it.suffix_shape(self.plan.slots, class));
+        let shapes = (self.segments.iter()).flat_map(|it| it.suffix_shapes(self.plan.slots, class));
         Ok(Cost::of_round(self.method, &shapes.collect::<Vec<_>>())?.seconds())
     }
 

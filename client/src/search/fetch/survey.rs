@@ -183,8 +183,7 @@ impl<'a> Surveyor<'a> {
 
         let offsets = |clause: &&[usize]| spots_of(clause, spots).map(|it| it.offset).collect();
         let filters: Vec<Vec<u32>> = approach.filters.iter().map(offsets).collect();
-        let payload_bytes = self.segment.text.payload_bytes();
-        let mut framer = Framer::new(document, self.text, payload_bytes, probe.extent);
+        let mut framer = Framer::new(document, self.text, probe.extent);
         let (mut windows, mut last_read) = (Vec::new(), 0..0);
         for &Spot { offset, .. } in candidates {
             let reach = framer.reach(offset);

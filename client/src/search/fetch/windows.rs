@@ -23,7 +23,6 @@ pub struct Window {
 pub struct Framer<'a> {
     document: &'a Document,
     text: &'a Text<'a>,
-    payload_bytes: usize,
     extent: Extent,
     /// The last result of [`bounds`](Self::bounds), since finding it in a long line takes long.
     lines: Range<u32>,
@@ -34,16 +33,10 @@ fn around(offset: u32, bytes: u32, bounds: &Range<u32>) -> Range<u32> {
 }
 
 impl<'a> Framer<'a> {
-    pub fn new(
-        document: &'a Document,
-        text: &'a Text<'a>,
-        payload_bytes: usize,
-        extent: Extent,
-    ) -> Self {
+    pub fn new(document: &'a Document, text: &'a Text<'a>, extent: Extent) -> Self {
         Self {
             document,
             text,
-            payload_bytes,
             extent,
             lines: 0..0,
         }
@@ -56,7 +49,7 @@ impl<'a> Framer<'a> {
             return document.clone();
         }
         if !self.lines.contains(&offset) {
-            let runs_on = |page| directory.may_end_mid_line(page, self.payload_bytes);
+            let runs_on = |page| directory.ends_mid_line(page);
             let (mut first, mut last) = (directory.page_of(offset), directory.page_of(offset));
             while directory.range(first).start > document.start && runs_on(first - 1) {
                 first -= 1;
