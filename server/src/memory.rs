@@ -28,11 +28,11 @@ impl Budget {
     pub fn new(total: Option<u64>) -> Self {
         let total = total.unwrap_or_else(|| available(Path::new("/")) / 2);
         let total = usize::try_from(total).unwrap_or(usize::MAX);
-        let keys = (total / 16).min(1 << 30);
-        let queries = (total / 4).min(2 << 30);
+        let keys = (total / 16).min(512 << 20);
+        let queries = (total / 4).min(1 << 30);
         let buffers = (total / 8).min(256 << 20);
         // Messages in transit, stacks and the allocator's slack.
-        let other = (total / 8).min(2 << 30);
+        let other = (total / 8).min(1 << 30);
         Self {
             keys,
             queries,

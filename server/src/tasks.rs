@@ -6,8 +6,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use rayon::ThreadPool;
-use tokio::{sync::oneshot, task::JoinHandle};
+use tokio::task::JoinHandle;
 
 use crate::error::{Outcome, Refusal};
 
@@ -27,20 +26,6 @@ pub async fn blocking<T: Send + 'static>(
 ) -> Outcome<T> {
     let task = tokio::task::spawn_blocking(work);
     task.await.map_err(|_| Refusal::Crashed)?
-}
-
-/// Runs `work` on `pool`, unless the future is dropped before its turn.
-pub async fn compute<T: Send + 'static>(
-    pool: &ThreadPool,
-    work: impl FnOnce() -> Outcome<T> + Send + 'static,
-) -> Outcome<T> {
-    let (sender, receiver) = oneshot::channel();
-    pool.spawn_fifo(move || {
-        if !sender.is_closed() {
-            let _ = sender.send(work());
-        }
-    });
-    receiver.await.map_err(|_| Refusal::Crashed)?
 }
 
 /// A running task, aborted on drop.

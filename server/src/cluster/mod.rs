@@ -66,6 +66,10 @@ impl View {
         self.links[shard.owner(&self.seeds)?].as_ref()
     }
 
+    pub fn has_several(&self) -> bool {
+        self.seeds.len() > 1
+    }
+
     fn remove(&mut self, chosen: impl Fn(&Link) -> bool) {
         let nodes = self.seeds.drain(..).zip(self.links.drain(..));
         let kept = nodes.filter(|(_, link)| !link.as_deref().is_some_and(&chosen));

@@ -37,6 +37,14 @@ impl Shard {
         }
     }
 
+    /// The whole of a stack that starts with `first`. Even and odd numbers go to different nodes.
+    pub fn twin(first: &PartId, number: usize) -> Self {
+        Self {
+            reversal: (number as u64 % 2).wrapping_neg(),
+            ..Self::part(first)
+        }
+    }
+
     /// The commits and the garbage of a collection.
     pub fn head(collection: &str) -> Self {
         let key = hash(&[collection.as_bytes()]);

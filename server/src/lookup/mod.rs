@@ -4,6 +4,7 @@ mod cache;
 pub mod one_round;
 mod passes;
 mod peer;
+mod pool;
 mod quick;
 mod shares;
 mod slow;

@@ -9,10 +9,12 @@ use std::{
 };
 
 use blindgrep_crypto::rlwe::{self, Part, Partial, PreparedPart, Selection};
-use rayon::ThreadPool;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-use super::cache::{Advice, PartCache};
+use super::{
+    cache::{Advice, PartCache},
+    pool::Pool,
+};
 use crate::{
     collections::{Collections, Pages, PartId},
     error::{Outcome, Refusal},
@@ -41,7 +43,7 @@ struct Pass {
 }
 
 pub struct Passes {
-    pub pool: ThreadPool,
+    pub pool: Pool,
     next: Mutex<HashMap<PartId, Pass>>,
     /// Bounds the parts that are in memory as stored.
     buffers: Arc<Semaphore>,
@@ -54,14 +56,14 @@ pub struct Passes {
 
 impl Passes {
     pub fn new(
-        pool: ThreadPool,
+        pool: Pool,
         buffers: usize,
         cache: Arc<PartCache>,
         collections: Arc<Collections>,
         metrics: Arc<Metrics>,
     ) -> Self {
         Self {
-            window: buffers.max(2 * pool.current_num_threads()),
+            window: buffers.max(2 * pool.thread_count()),
             pool,
             next: Mutex::default(),
             buffers: Arc::new(Semaphore::new(buffers)),
@@ -107,14 +109,14 @@ impl Passes {
             Advice::Stream => self.read(part.clone(), true).await.map(Some),
         };
         let passes = Arc::clone(&self);
-        self.pool.spawn_fifo(move || {
+        let pass = self.pool.compute(move || {
             // As late as possible, so that the most calls are aboard.
             let pass = lock(&passes.next).remove(&part).unwrap_or_default();
             let aboard = |rider: Rider| Some((rider.queries.upgrade()?, rider.result));
             let (queries, results): (Vec<_>, Vec<_>) =
                 pass.riders.into_iter().filter_map(aboard).unzip();
             if queries.is_empty() {
-                return;
+                return Ok(());
             }
             let mut partials = stored
                 .and_then(|stored| passes.compute(&part, advice, stored, &queries))
@@ -124,7 +126,10 @@ impl Passes {
                 let own = partials.as_mut().map(|all| all.take(count).collect());
                 let _ = result.send(own.map_err(|refusal| refusal.clone()));
             }
+            Ok(())
         });
+        // After a panic, the riders find their channels closed.
+        let _ = pass.await;
     }
 
     async fn read(&self, part: PartId, keep: bool) -> Outcome<(Pages, OwnedSemaphorePermit)> {

@@ -17,7 +17,7 @@ use crate::{
     tasks::blocking,
 };
 
-/// Sends the partial answers of each part that `request` names, in order.
+/// Sends the partial answers of each part that `request` names, in order, or else the answers.
 pub async fn scan_for_peer(
     node: &Arc<Node>,
     request: v1::NodeScan,
@@ -27,6 +27,7 @@ pub async fn scan_for_peer(
     let lane = &node.quick;
     let _turn = lane.for_peers.gate.enter().await?;
     let _active = Counted::new(&lane.activity);
+    let finishes = request.finish;
     let checker = Arc::clone(node);
     let (Key::Rlwe(key), group, parts) = blocking(move || check(&checker, request)).await? else {
         return Err(Refusal::NoKey);
@@ -37,9 +38,15 @@ pub async fn scan_for_peer(
     // Unbounded, since the reserved memory covers every part's partial answers.
     let (sender, mut scanned) = mpsc::unbounded_channel::<Vec<Partial>>();
     let take = move |_, partials| drop(sender.send(partials));
+    let mut kept = Vec::new();
     let send = async {
         loop {
             let partials = match timeout(patience / 4, scanned.recv()).await {
+                Ok(Some(partials)) if finishes => {
+                    kept.push(partials);
+                    // An empty reply shows that the work goes on.
+                    Vec::new()
+                }
                 Ok(Some(partials)) => partials,
                 Ok(None) => return Ok(()),
                 // The next node would have to wait for the same storage.
@@ -54,7 +61,15 @@ pub async fn scan_for_peer(
             outbox.send(reply).await?;
         }
     };
-    tokio::try_join!(lane.passes.scan(&parts, &expanded, take), send).map(drop)
+    tokio::try_join!(lane.passes.scan(&parts, &expanded, take), send)?;
+    if finishes {
+        let reply = v1::NodeReply {
+            answers: lane.finish(expanded, kept).await?,
+            ..Default::default()
+        };
+        outbox.send(reply).await?;
+    }
+    Ok(())
 }
 
 fn check(node: &Node, request: v1::NodeScan) -> Outcome<(Key, Batch, Vec<PartId>)> {

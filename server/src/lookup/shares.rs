@@ -10,8 +10,9 @@ use std::{
     time::Duration,
 };
 
-use blindgrep_crypto::rlwe::Partial;
+use blindgrep_crypto::rlwe::{Partial, answer_len};
 use blindgrep_proto::v1::{self, node_request::Task};
+use bytes::Bytes;
 use tokio::task::JoinSet;
 use tonic::Code;
 
@@ -25,6 +26,8 @@ use crate::{
 /// The partial answers to one group of queries, as they come in.
 pub struct Sheet {
     pub group: Batch,
+    /// Places the whole stack, instead of each part.
+    twin: Option<Shard>,
     /// For each part, one for each query. Empty until the part is scanned.
     partials: Mutex<Vec<Vec<Partial>>>,
     progress: Arc<Progress>,
@@ -33,10 +36,11 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    pub fn new(group: Batch, progress: Arc<Progress>) -> Self {
+    pub fn new(group: Batch, twin: Option<Shard>, progress: Arc<Progress>) -> Self {
         Self {
             partials: Mutex::new(vec![Vec::new(); group.stack.parts.len()]),
             group,
+            twin,
             progress,
             is_idle: AtomicBool::new(false),
         }
@@ -48,15 +52,26 @@ impl Sheet {
         lock(&self.partials)[part] = partials;
     }
 
-    /// For each query, one for each part.
     pub fn take(&self) -> Vec<Vec<Partial>> {
-        let mut by_query = vec![Vec::new(); self.group.queries.len()];
-        for partials in mem::take(&mut *lock(&self.partials)) {
-            for (all, partial) in by_query.iter_mut().zip(partials) {
-                all.push(partial);
-            }
+        mem::take(&mut *lock(&self.partials))
+    }
+
+    fn shard(&self, part: usize) -> Shard {
+        (self.twin).unwrap_or_else(|| Shard::part(&self.group.stack.parts[part]))
+    }
+
+    /// Asks for `parts`, about the collection and with the key that `origin` names.
+    fn request(&self, origin: &v1::NodeScan, parts: &[usize]) -> v1::NodeScan {
+        let Batch { stack, queries } = &self.group;
+        v1::NodeScan {
+            batch: Some(v1::Batch {
+                tables: stack.tables.clone(),
+                block_bits: stack.layout.block_bits(),
+                queries: queries.clone(),
+            }),
+            parts: parts.iter().map(|&part| part as u32).collect(),
+            ..origin.clone()
         }
-        by_query
     }
 }
 
@@ -80,22 +95,49 @@ pub struct Shares<'a> {
 }
 
 impl<'a> Shares<'a> {
-    /// Sets the other nodes to work, if there are any.
-    pub fn deal(
+    pub fn new(
         cluster: Option<&'a Cluster>,
         sheet: &'a Arc<Sheet>,
         origin: &'a v1::NodeScan,
     ) -> Self {
-        let mut shares = Self {
+        Self {
             cluster,
             view: cluster.map(Cluster::view).unwrap_or_default(),
             sheet,
             origin,
             own: Vec::new(),
             asked: JoinSet::new(),
-        };
-        shares.assign((0..sheet.group.stack.parts.len()).collect(), 1);
-        shares
+        }
+    }
+
+    /// Sets the other nodes to work, if there are any. One that owns every part is asked for the
+    /// finished answers, which spares this node the expansion.
+    pub async fn deal(&mut self) -> Outcome<Option<Vec<Bytes>>> {
+        let parts: Vec<_> = (0..self.sheet.group.stack.parts.len()).collect();
+        let mut attempt = 1;
+        while let (Some(cluster), Some(link), ..=ATTEMPTS) =
+            (self.cluster, self.sole_owner(), attempt)
+        {
+            let mut request = self.sheet.request(self.origin, &parts);
+            request.finish = true;
+            match ask_for_answers(&link, request, self.sheet, cluster.patience).await {
+                Ok(answers) => return Ok(Some(answers)),
+                Err(Failure::Refused(refusal)) if is_final(&refusal) => return Err(refusal),
+                Err(failure) => cluster.pass_over(&mut self.view, &link, &failure),
+            }
+            attempt += 1;
+        }
+        self.assign(parts, attempt);
+        Ok(None)
+    }
+
+    /// The other node that owns every part, if there is one.
+    fn sole_owner(&self) -> Option<Arc<Link>> {
+        let owner = |part| self.view.owner(self.sheet.shard(part));
+        let first = owner(0)?;
+        let mut others = (1..self.sheet.group.stack.parts.len()).map(owner);
+        let is_sole = others.all(|other| other.is_some_and(|it| Arc::ptr_eq(it, first)));
+        is_sole.then(|| Arc::clone(first))
     }
 
     /// The next parts that this node must scan itself. `None` once no others are outstanding.
@@ -119,10 +161,9 @@ impl<'a> Shares<'a> {
     }
 
     fn assign(&mut self, parts: Vec<usize>, attempt: usize) {
-        let Batch { stack, queries } = &self.sheet.group;
         let mut shares = HashMap::new();
         for part in parts {
-            match self.view.owner(Shard::part(&stack.parts[part])) {
+            match self.view.owner(self.sheet.shard(part)) {
                 Some(link) if attempt <= ATTEMPTS => {
                     let share = shares.entry(link.address).or_insert_with(|| Share {
                         link: Arc::clone(link),
@@ -136,15 +177,7 @@ impl<'a> Shares<'a> {
         }
         let patience = self.cluster.map(|it| it.patience).unwrap_or_default();
         for share in shares.into_values() {
-            let request = v1::NodeScan {
-                batch: Some(v1::Batch {
-                    tables: stack.tables.clone(),
-                    block_bits: stack.layout.block_bits(),
-                    queries: queries.clone(),
-                }),
-                parts: share.parts.iter().map(|&part| part as u32).collect(),
-                ..self.origin.clone()
-            };
+            let request = self.sheet.request(self.origin, &share.parts);
             self.asked
                 .spawn(share.ask(request, Arc::clone(self.sheet), patience));
         }
@@ -183,11 +216,32 @@ impl Share {
     }
 }
 
+async fn ask_for_answers(
+    link: &Link,
+    request: v1::NodeScan,
+    sheet: &Sheet,
+    patience: Duration,
+) -> Result<Vec<Bytes>, Failure> {
+    let mut replies = link.ask(Task::Scan(request), patience).await?;
+    let mut answers = Vec::new();
+    while answers.is_empty() {
+        answers = replies.next().await?.answers;
+    }
+    replies.finish().await;
+    let Batch { stack, queries } = &sheet.group;
+    let length = answer_len(&stack.layout);
+    if answers.len() != queries.len() || answers.iter().any(|it| it.len() != length) {
+        return Err(Failure::Down("its answers have the wrong size".into()));
+    }
+    sheet.progress.0.fetch_add(sheet.group.work(), Relaxed);
+    Ok(answers)
+}
+
 fn enter(sheet: &Sheet, part: usize, reply: &v1::NodeReply) -> Outcome<()> {
     if reply.partials.len() != sheet.group.queries.len() {
         return Err(Refusal::Invalid("the number of partial answers is wrong"));
     }
-    let decode = |bytes: &bytes::Bytes| Partial::from_bytes(&sheet.group.stack.layout, bytes);
+    let decode = |bytes: &Bytes| Partial::from_bytes(&sheet.group.stack.layout, bytes);
     let partials = reply.partials.iter().map(decode);
     sheet.enter(part, partials.collect::<Result<_, _>>()?);
     Ok(())

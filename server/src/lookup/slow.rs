@@ -11,7 +11,7 @@ use bytes::Bytes;
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::sync::mpsc;
 
-use super::{Batch, Progress, quick::pool};
+use super::{Batch, Progress, pool::threads};
 use crate::{
     Limits,
     collections::{Collections, PartId},
@@ -74,7 +74,7 @@ impl SlowLane {
         work: impl FnOnce(&Pace) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
         let turn = self.gate.enter().await?;
-        let pool = pool("slow", self.threads).map_err(|_| Refusal::Overloaded)?;
+        let pool = threads("slow", self.threads).map_err(|_| Refusal::Overloaded)?;
         let wanted = Arc::new(());
         let pace = Pace {
             wanted: Arc::downgrade(&wanted),

@@ -75,6 +75,27 @@ async fn two_nodes_halve_the_work_and_give_one_nodes_answer() {
 }
 
 #[tokio::test]
+async fn two_nodes_divide_the_queries_of_a_small_table() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut nodes = nodes(dir.path(), &free_addresses::<2>(), Tls::LoopbackOnly).await;
+    let alone = Running::start(dir.path(), |_| ()).await;
+    let owner = Member::new(alone.channel());
+    let table = owner.add(&mut owner.found().await, 4, PART_PAGES + 9).await;
+    owner.put_key(RLWE.key_request()).await.unwrap();
+    let request = RLWE.request(&table, &[1, 4100, 77, 4096, 3000]);
+    let expected = owner.lookup(request.clone()).await.unwrap();
+
+    let member = owner.through(nodes[0].channel());
+    assert!(member.lookup(request.clone()).await.unwrap() == expected);
+    assert_eq!(each(&nodes, "passes_total").await, [2; 2]);
+    assert_eq!(each(&nodes, "peer_scans_total").await, [0, 1]);
+    assert_eq!(each(&nodes, "failovers_total").await, [0; 2]);
+
+    nodes.remove(1).stop().await;
+    assert!(member.lookup(request).await.unwrap() == expected);
+}
+
+#[tokio::test]
 async fn shards_follow_nodes_that_leave_and_return() {
     let (dir, addresses) = (tempfile::tempdir().unwrap(), free_addresses::<2>());
     let mut nodes = nodes(dir.path(), &addresses, Tls::LoopbackOnly).await;
