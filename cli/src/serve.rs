@@ -1,7 +1,7 @@
 //! `blindgrep serve`.
 
 use std::{
-    env, fs,
+    env,
     io::{self, Write},
     net::{SocketAddr, ToSocketAddrs},
     num::NonZeroUsize,
@@ -210,19 +210,13 @@ impl ServeArgs {
     }
 }
 
-/// Reads a secret from a file, or else from the environment. Arguments are visible to all.
+/// A blank token is refused: taking it for none would let anyone on loopback create collections.
 fn token(file: Option<&Path>, variable: &str) -> anyhow::Result<Option<Token>> {
-    let (secret, source) = match (file, env::var(variable)) {
-        (Some(file), _) => {
-            let source = file.display().to_string();
-            let secret = fs::read_to_string(file).with_context(|| format!("cannot read {source}"));
-            (secret?, source)
-        }
-        (None, Ok(secret)) => (secret, variable.to_owned()),
-        (None, Err(env::VarError::NotPresent)) => return Ok(None),
-        (None, Err(_)) => bail!("{variable} is not valid UTF-8"),
-    };
-    let secret = Zeroizing::new(secret);
+    if file.is_none() && env::var_os(variable).is_none() {
+        return Ok(None);
+    }
+    let secret = Zeroizing::new(crate::context::secret(file, variable)?.unwrap_or_default());
+    let source = file.map_or(variable.into(), Path::to_string_lossy);
     ensure!(!secret.trim().is_empty(), "the token in {source} is empty");
     Ok(Some(Token::new(&secret)))
 }

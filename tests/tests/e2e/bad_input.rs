@@ -67,7 +67,7 @@ fn every_damaged_object_fails_the_check() {
         .iter()
         .filter(|it| it.metadata().unwrap().len() > 0)
         .collect();
-    assert_eq!(objects.len(), 8);
+    assert_eq!(objects.len(), 9);
     for object in objects {
         let sound = fs::read(object).unwrap();
         let mut changed = sound.clone();
@@ -90,4 +90,24 @@ fn a_damaged_cache_is_refilled() {
         fs::write(file, "junk").unwrap();
     }
     assert_eq!(world.owner.hits(&["text"]), documents.scan("text", false));
+}
+
+#[test]
+fn server_and_client_read_a_token_file_alike() {
+    let world = World::local();
+    let file = world.path().join("token");
+    let flag = ["--operator-token-file", file.to_str().unwrap()];
+    fs::write(&file, " \n").unwrap();
+    let serve = [
+        &["serve", "--dir", "unused", "--listen", "127.0.0.1:0"][..],
+        &flag,
+    ]
+    .concat();
+    world.owner.run(&serve).fails_with("is empty");
+
+    fs::write(&file, "\u{feff}sesame \r\nfor the staging server\r\n").unwrap();
+    let server = Server::start(&world.path().join("server"), &flag);
+    let store = format!("http://{}/guarded", server.address);
+    world.owner.run(&["init", &store]).fails_with("token");
+    world.owner.ok(&[&["init", &store][..], &flag].concat());
 }
