@@ -37,6 +37,7 @@ mod sample;
 mod scan;
 mod selection;
 mod server;
+mod surplus;
 mod wide;
 mod wire;
 

@@ -11,7 +11,8 @@ use rayon::prelude::*;
 
 use super::kernel::{BAND_ROWS, CHUNKS, Kernel, LANES, PageLanes, Strip, vectorized};
 use super::memory::{HugeArray, Poly};
-use super::params::{ROWS, check_page_bytes};
+use super::params::{N, ROWS, check_page_bytes};
+use super::surplus::{Surplus, paired};
 use super::{narrow, page};
 use crate::pir::{PART_PAGES, PirError};
 
@@ -49,7 +50,7 @@ impl<'a> Pages<'a> {
     }
 
     pub fn columns(self) -> usize {
-        self.bytes.len().div_ceil(ROWS * self.page_bytes)
+        columns_for(self.bytes.len() / self.page_bytes)
     }
 
     /// The page at a row and a column, which is empty past the end of the part.
@@ -60,11 +61,17 @@ impl<'a> Pages<'a> {
             .unwrap_or_default()
     }
 
-    /// Transforms `columns` of a row. `runs` has a place for each chunk of them all.
-    fn transform(self, row: usize, columns: Range<usize>, runs: &mut [&mut [PageLanes]]) {
+    /// Transforms pairs of `columns` of a row. `runs` has a place for each chunk of them all.
+    fn transform(
+        self,
+        row: usize,
+        columns: Range<usize>,
+        runs: &mut [&mut [PageLanes]],
+        surplus: &mut Surplus,
+    ) {
         let kernel = Kernel::current();
         let mut poly = Poly::default();
-        for (index, column) in columns.enumerate() {
+        for (index, column) in columns.clone().enumerate() {
             page::to_coefficients(self.page(row, column), &mut poly);
             kernel.forward(&mut poly);
             vectorized(
@@ -77,6 +84,9 @@ impl<'a> Pages<'a> {
                     }
                 },
             );
+        }
+        for (chunk, run) in runs.iter().take(CHUNKS).enumerate() {
+            surplus.add(chunk, &run[..columns.len()], |lanes| lanes);
         }
     }
 }
@@ -100,12 +110,23 @@ impl Tile {
         }
     }
 
-    /// Takes at most [`COLUMNS`](Self::COLUMNS) columns of `band`.
-    pub fn load(&mut self, pages: Pages<'_>, band: usize, columns: Range<usize>) {
+    /// Takes at most [`COLUMNS`](Self::COLUMNS) columns of `band`, and adds to its rows' surpluses.
+    pub fn load(
+        &mut self,
+        pages: Pages<'_>,
+        band: usize,
+        columns: Range<usize>,
+        surpluses: &mut [Surplus; BAND_ROWS],
+    ) {
         self.columns = columns.len();
-        for (row, plane) in (band * BAND_ROWS..).zip(self.planes.chunks_mut(Self::PLANE)) {
+        for (row, plane) in self.planes.chunks_mut(Self::PLANE).enumerate() {
             let mut runs: Vec<_> = plane.chunks_exact_mut(Self::STRIDE).collect();
-            pages.transform(row, columns.clone(), &mut runs);
+            pages.transform(
+                band * BAND_ROWS + row,
+                columns.clone(),
+                &mut runs,
+                &mut surpluses[row],
+            );
         }
     }
 
@@ -122,6 +143,8 @@ impl Tile {
 pub struct PreparedPart {
     pub(super) page_bytes: usize,
     pub(super) columns: usize,
+    /// Of each row.
+    pub(super) surpluses: Vec<Poly<u32>>,
     planes: HugeArray<PageLanes>,
 }
 
@@ -140,22 +163,29 @@ impl PreparedPart {
             }
         }
         let rows = rows.into_par_iter().enumerate();
-        rows.for_each(|(row, mut runs)| pages.transform(row, 0..columns, &mut runs));
+        let surpluses = rows.map(|(row, mut runs)| {
+            let mut surplus = Surplus::default();
+            pages.transform(row, 0..columns, &mut runs, &mut surplus);
+            surplus.reduced()
+        });
         Ok(Self {
             page_bytes,
             columns,
+            surpluses: surpluses.collect(),
             planes,
         })
     }
 
     /// The memory that a prepared part of `pages` pages holds.
     pub fn memory_for(pages: usize) -> usize {
-        plane_len(pages.div_ceil(ROWS)).saturating_mul(BAND_ROWS * size_of::<PageLanes>())
+        let planes =
+            plane_len(columns_for(pages)).saturating_mul(BAND_ROWS * size_of::<PageLanes>());
+        planes.saturating_add(ROWS * N * size_of::<u32>())
     }
 
     /// The memory that this part holds.
     pub fn memory_bytes(&self) -> usize {
-        size_of_val(&*self.planes)
+        size_of_val(&*self.planes) + self.surpluses.len() * N * size_of::<u32>()
     }
 
     pub(super) fn strip(&self, chunk: usize, band: usize) -> Strip<'_> {
@@ -165,6 +195,10 @@ impl PreparedPart {
             columns: self.columns,
         }
     }
+}
+
+fn columns_for(pages: usize) -> usize {
+    paired(pages.div_ceil(ROWS))
 }
 
 /// A kilobyte of padding keeps the rows of a band from competing for the same sets of the cache.

@@ -5,9 +5,10 @@ use std::cell::RefCell;
 use rayon::prelude::*;
 
 use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel, Upcoming};
-use super::memory::Ciphertext;
+use super::memory::{Ciphertext, Poly};
 use super::part::{BANDS, Pages, Part, PreparedPart, Tile};
 use super::selection::{Partial, Selection};
+use super::surplus::{self, Surplus, paired};
 use crate::pir::PirError;
 
 /// Chunks of a prepared part in one task.
@@ -44,7 +45,7 @@ pub fn scan(part: Part<'_>, selections: &[&Selection]) -> Result<Vec<Partial>, P
 
 fn check_fit(page_bytes: usize, columns: usize, selections: &[&Selection]) -> Result<(), PirError> {
     let mut shapes = selections.iter().map(|selection| selection.shape);
-    if shapes.all(|shape| shape.page_bytes == page_bytes && shape.columns >= columns) {
+    if shapes.all(|shape| shape.page_bytes == page_bytes && paired(shape.columns) >= columns) {
         Ok(())
     } else {
         Err(PirError::Layout(
@@ -78,7 +79,8 @@ fn scan_prepared(part: &PreparedPart, selections: &[&Selection]) -> Vec<Partial>
             }
         }
     });
-    fold_rows(selections, |index, band, chunk| {
+    let surplus = |row: usize| &part.surpluses[row];
+    fold_rows(selections, part.columns, surplus, |index, band, chunk| {
         &sums[chunk / TASK_CHUNKS * task_len + place(index, band, chunk)]
     })
 }
@@ -89,9 +91,10 @@ fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
     let count = selections.len();
     let scan_band = |tile: &mut Tile, band| {
         let mut sums = vec![BandSums::default(); CHUNKS * count];
+        let mut surpluses = <[Surplus; BAND_ROWS]>::default();
         for first in (0..pages.columns()).step_by(Tile::COLUMNS) {
             let columns = first..pages.columns().min(first + Tile::COLUMNS);
-            tile.load(pages, band, columns.clone());
+            tile.load(pages, band, columns.clone(), &mut surpluses);
             let selectors =
                 |chunk, index: usize| &selections[index].selectors.chunk(chunk)[columns.clone()];
             for (chunk, sums) in sums.chunks_mut(count.max(1)).enumerate() {
@@ -101,15 +104,19 @@ fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
                 }
             }
         }
-        sums
+        (sums, surpluses.map(|surplus| surplus.reduced()))
     };
     let bands: Vec<_> = (0..BANDS)
         .into_par_iter()
         .map(|band| TILE.with_borrow_mut(|tile| scan_band(tile, band)))
         .collect();
-    fold_rows(selections, |index, band, chunk| {
-        &bands[band][chunk * count + index]
-    })
+    let surplus = |row: usize| &bands[row / BAND_ROWS].1[row % BAND_ROWS];
+    fold_rows(
+        selections,
+        pages.columns(),
+        surplus,
+        |index, band, chunk| &bands[band].0[chunk * count + index],
+    )
 }
 
 /// The same by Fourier transforms.
@@ -132,13 +139,15 @@ fn scan_spectra(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
         .collect()
 }
 
-/// Puts the chunks of each row back together for the fold. `sums` takes the index of a selection,
-/// a band and a chunk.
+/// Puts the chunks of each row back together for the fold, less the surplus. `sums` takes the index
+/// of a selection, a band and a chunk.
 fn fold_rows<'a>(
     selections: &[&Selection],
+    columns: usize,
+    surplus_of_row: impl Fn(usize) -> &'a Poly<u32> + Sync,
     sums: impl Fn(usize, usize, usize) -> &'a BandSums + Sync,
 ) -> Vec<Partial> {
-    let gather = |index, row: usize| {
+    let gather = |index, row: usize, of_selection: &Ciphertext<u32>| {
         let mut ciphertext = Ciphertext::<u32>::default();
         for chunk in 0..CHUNKS {
             let halves = &sums(index, row / BAND_ROWS, chunk)[row % BAND_ROWS];
@@ -146,10 +155,16 @@ fn fold_rows<'a>(
                 poly.as_chunks_mut().0[chunk] = *lanes;
             }
         }
+        for (poly, of_selection) in ciphertext.iter_mut().zip(of_selection) {
+            surplus::remove(poly, surplus_of_row(row), of_selection);
+        }
         ciphertext
     };
     let selections = selections.par_iter().enumerate();
     selections
-        .map(|(index, selection)| selection.fold_rows(|row| gather(index, row)))
+        .map(|(index, selection)| {
+            let surplus = selection.selectors.surplus(columns);
+            selection.fold_rows(|row| gather(index, row, &surplus))
+        })
         .collect()
 }

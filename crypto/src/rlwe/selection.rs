@@ -1,5 +1,6 @@
 //! An expanded query, and what it draws from each part.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::OnceLock;
 
@@ -9,6 +10,7 @@ use super::kernel::{
 };
 use super::memory::{Ciphertext, HugeArray, Poly};
 use super::params::{ANSWER_BITS, N, NARROW, NARROW_BITS, ROWS, Shape};
+use super::surplus::{Surplus, paired};
 use super::{narrow, wire};
 use crate::pir::{Layout, PirError};
 
@@ -18,14 +20,18 @@ pub(super) struct Selectors {
     columns: usize,
     /// Made for the first stored part that is scanned by Fourier transforms.
     spectra: OnceLock<SelectorSpectra>,
+    /// Over all columns, which is what all but a table's last part have.
+    surplus: OnceLock<Ciphertext<u32>>,
 }
 
 impl Selectors {
     pub fn zeroed(columns: usize) -> Self {
+        let columns = paired(columns);
         Self {
             lanes: HugeArray::zeroed(CHUNKS * columns),
             columns,
             spectra: OnceLock::new(),
+            surplus: OnceLock::new(),
         }
     }
 
@@ -66,6 +72,24 @@ impl Selectors {
         );
     }
 
+    /// The surplus of the masks and of the bodies in the first `columns` columns.
+    pub fn surplus(&self, columns: usize) -> Cow<'_, Ciphertext<u32>> {
+        let add_up = || {
+            let mut halves = <[Surplus; 2]>::default();
+            for chunk in 0..CHUNKS {
+                for (half, surplus) in halves.iter_mut().enumerate() {
+                    surplus.add(chunk, &self.chunk(chunk)[..columns], |it| &it[half]);
+                }
+            }
+            halves.map(|half| half.reduced())
+        };
+        if columns == self.columns {
+            Cow::Borrowed(self.surplus.get_or_init(add_up))
+        } else {
+            Cow::Owned(add_up())
+        }
+    }
+
     /// One chunk of every column's selector.
     pub fn chunk(&self, chunk: usize) -> &[SelectorLanes] {
         &self.lanes[chunk * self.columns..][..self.columns]
@@ -86,7 +110,7 @@ impl Selection {
     pub fn memory_bytes(layout: &Layout, together: usize) -> usize {
         let shape = Shape::of(layout);
         let has_spectra = Kernel::current().prefers_spectra(together);
-        CHUNKS * shape.columns * size_of::<SelectorLanes>()
+        CHUNKS * (paired(shape.columns) + 1) * size_of::<SelectorLanes>()
             + usize::from(has_spectra) * SelectorSpectra::memory_bytes(shape.columns)
             + shape.fold_bits() * EncryptedBit::MEMORY_BYTES
     }

@@ -29,7 +29,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
 
-pub(super) use self::portable::{NARROW_NTT, WIDE_NTT};
+pub(super) use self::portable::{NARROW_NTT, WIDE_NTT, shrink};
 pub(super) use self::spectral::SelectorSpectra;
 pub(super) use self::switch::SwitchingKey;
 use super::memory::{Ciphertext, Poly};
@@ -59,6 +59,7 @@ pub(super) struct Strip<'a> {
     pub lanes: &'a [PageLanes],
     /// The distance from one row to the next.
     pub row_stride: usize,
+    /// An even number.
     pub columns: usize,
 }
 
@@ -102,13 +103,13 @@ impl Upcoming {
     }
 }
 
-/// Products of centred residues that fit in an `i64` on top of a shrunk sum.
-const RUN: usize = 32;
+/// Columns whose terms fit in an `i64` on top of a shrunk sum.
+pub(super) const RUN: usize = 16;
 /// 2^32 modulo the narrow prime. A sum is shrunk by giving its high word this weight.
 const HIGH_WORD_WEIGHT: i64 = (1 << 32) % NARROW as i64;
 const _: () = {
     let shrunk = (1 << 31) * HIGH_WORD_WEIGHT as i128 + (1 << 32);
-    assert!(RUN as i128 * (NARROW as i128 / 2).pow(2) + shrunk <= i64::MAX as i128);
+    assert!(RUN as i128 / 2 * (NARROW as i128 - 1).pow(2) + shrunk <= i64::MAX as i128);
 };
 
 /// An instruction set that this processor has.
@@ -200,7 +201,8 @@ impl Kernel {
         }
     }
 
-    /// Adds to each row's sum the reduced products of its pages and their columns' selectors.
+    /// Adds to each row's sum the reduced products of its pages and their columns' selectors, and
+    /// with them a [surplus](super::surplus).
     pub(super) fn add_strip(
         self,
         strip: Strip<'_>,

@@ -19,7 +19,8 @@ pub static NARROW_NTT: LazyLock<prime32::Plan> =
     LazyLock::new(|| prime32::Plan::try_new(N, NARROW).expect(SUITABLE));
 
 /// A congruent value below 2^49 in magnitude.
-fn shrink(sum: i64) -> i64 {
+#[inline(always)]
+pub fn shrink(sum: i64) -> i64 {
     (sum >> 32) * HIGH_WORD_WEIGHT + (sum & 0xffff_ffff)
 }
 
@@ -28,9 +29,11 @@ pub(super) fn add_strip(strip: Strip<'_>, selectors: &[SelectorLanes], sums: &mu
         for (half, sums) in sums.iter_mut().enumerate() {
             let mut totals = [0i64; LANES];
             for (pages, selectors) in strip.row(row).chunks(RUN).zip(selectors.chunks(RUN)) {
-                for (page, selector) in pages.iter().zip(selectors) {
-                    for ((total, &x), &y) in totals.iter_mut().zip(page).zip(&selector[half]) {
-                        *total += i64::from(x) * i64::from(y);
+                for ([x0, x1], [y0, y1]) in pages.as_chunks().0.iter().zip(selectors.as_chunks().0)
+                {
+                    for (lane, total) in totals.iter_mut().enumerate() {
+                        let (y0, y1) = (y0[half][lane], y1[half][lane]);
+                        *total += i64::from(x0[lane] + y1) * i64::from(x1[lane] + y0);
                     }
                 }
                 totals = totals.map(shrink);

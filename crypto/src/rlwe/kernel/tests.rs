@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::pir::PART_PAGES;
 use crate::rlwe::params::{COARSE_GADGETS, FINE_GADGETS, NARROW_BITS, ROWS, SQUARE_GADGET, WIDE};
+use crate::rlwe::surplus::{self, Surplus};
 use crate::rlwe::{real, wide};
 
 const HALF: i32 = (NARROW / 2) as i32;
@@ -17,11 +18,12 @@ fn is_reduced_sum(before: u32, total: i128, after: u32) -> bool {
 }
 
 /// Pairs of ranges for the two factors: any values, and those that come nearest to overflow.
-fn factor_ranges(low: i32, high: i32) -> [[std::ops::RangeInclusive<i32>; 2]; 3] {
+fn factor_ranges(low: i32, high: i32) -> [[std::ops::RangeInclusive<i32>; 2]; 4] {
     [
         [low..=high, -HALF..=HALF],
         [high..=high, HALF..=HALF],
         [high..=high, -HALF..=-HALF],
+        [low..=low, -HALF..=-HALF],
     ]
 }
 
@@ -30,7 +32,7 @@ fn check_scan(
     add_strip: impl Fn(Strip<'_>, &[SelectorLanes], Upcoming, &mut BandSums),
 ) {
     let mut rng = StdRng::seed_from_u64(1);
-    for columns in [1, 31, 32, 33, 128] {
+    for columns in [2, 14, 16, 18, 128] {
         for [page_range, selector_range] in factor_ranges(-HALF, HALF) {
             let row_stride = columns + 3;
             let mut lanes = vec![PageLanes::default(); (BAND_ROWS - 1) * row_stride + columns];
@@ -57,10 +59,16 @@ fn check_scan(
             );
             for index in 0..BAND_ROWS * 2 * LANES {
                 let (row, half, lane) = (index / (2 * LANES), index / LANES % 2, index % LANES);
-                let terms = lanes[row * row_stride..].iter().zip(&selectors);
+                let pages = &lanes[row * row_stride..][..columns];
+                let terms = pages.iter().zip(&selectors);
                 let total = terms.map(|(x, y)| i128::from(x[lane]) * i128::from(y[half][lane]));
+                let (mut of_row, mut of_selection) = (Surplus::default(), Surplus::default());
+                of_row.add(0, pages, |it| it);
+                of_selection.add(0, &selectors, |it| &it[half]);
+                let mut sum: Poly<u32> = after[row][half].into_iter().collect();
+                surplus::remove(&mut sum, &of_row.reduced(), &of_selection.reduced());
                 assert!(
-                    is_reduced_sum(before[row][half][lane], total.sum(), after[row][half][lane]),
+                    is_reduced_sum(before[row][half][lane], total.sum(), sum[lane]),
                     "{name} on {columns} columns"
                 );
             }

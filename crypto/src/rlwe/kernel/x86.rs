@@ -167,9 +167,13 @@ fn load<S: Simd>(lanes: &[impl Pod], start: usize) -> S::Vector {
 }
 
 #[inline(always)]
-fn load_halves<S: Simd>(simd: S, lanes: &[impl Pod], start: usize) -> Halves<S> {
-    let vector = load::<S>(lanes, start);
+fn halves<S: Simd>(simd: S, vector: S::Vector) -> Halves<S> {
     [vector, simd.odd_lanes(vector)]
+}
+
+#[inline(always)]
+fn load_halves<S: Simd>(simd: S, lanes: &[impl Pod], start: usize) -> Halves<S> {
+    halves(simd, load::<S>(lanes, start))
 }
 
 #[inline(always)]
@@ -222,24 +226,29 @@ pub(super) fn add_strip<S: Simd, const ROWS: usize, const SWEEPS: usize>(
                     sweep % (LANES / S::WIDTH) * S::WIDTH,
                 )
             };
-            let mut prefetcher = Prefetcher::new(upcoming, SWEEPS * strip.columns);
+            let mut prefetcher = Prefetcher::new(upcoming, SWEEPS * strip.columns / 2);
             let mut sweeps = [[[[S::Vector::zeroed(); 2]; 2]; ROWS]; SWEEPS];
             for (run, selectors) in selectors.chunks(RUN).enumerate() {
+                let selectors: &[[SelectorLanes; 2]] = selectors.as_chunks().0;
                 for (sweep, saved) in sweeps.iter_mut().enumerate() {
                     let (first_row, start) = place(sweep);
-                    let mut rows: [&[PageLanes]; ROWS] = [&[]; ROWS];
+                    let mut rows: [&[[PageLanes; 2]]; ROWS] = [&[]; ROWS];
                     for (row, pages) in rows.iter_mut().enumerate() {
-                        *pages = &strip.row(first_row + row)[run * RUN..][..selectors.len()];
+                        *pages = &strip.row(first_row + row)[run * RUN..].as_chunks().0
+                            [..selectors.len()];
                     }
                     let mut totals = *saved;
-                    for (column, [mask, body]) in selectors.iter().enumerate() {
-                        prefetcher.step::<S, ROWS>(simd, column);
-                        let mask = load_halves(simd, mask, start);
-                        let body = load_halves(simd, body, start);
+                    for (pair, [y0, y1]) in selectors.iter().enumerate() {
+                        prefetcher.step::<S, ROWS>(simd, pair);
                         for row in 0..ROWS {
-                            let page = load_halves(simd, &rows[row][column], start);
-                            multiply_add(simd, &mut totals[row][0], page, mask);
-                            multiply_add(simd, &mut totals[row][1], page, body);
+                            let [x0, x1] = &rows[row][pair];
+                            let (x0, x1) = (load::<S>(x0, start), load::<S>(x1, start));
+                            for half in 0..2 {
+                                let left = simd.add32(x0, load::<S>(&y1[half], start));
+                                let right = simd.add32(x1, load::<S>(&y0[half], start));
+                                let (left, right) = (halves(simd, left), halves(simd, right));
+                                multiply_add(simd, &mut totals[row][half], left, right);
+                            }
                         }
                     }
                     for totals in totals.as_flattened_mut() {
@@ -279,14 +288,14 @@ impl Prefetcher {
 
     /// Asks for as many cache lines as a step of the scan consumes.
     #[inline(always)]
-    fn step<S: Simd, const ROWS: usize>(&mut self, simd: S, column: usize) {
-        let lines = ROWS * S::WIDTH / LANES;
+    fn step<S: Simd, const ROWS: usize>(&mut self, simd: S, pair: usize) {
+        let lines = 2 * ROWS * S::WIDTH / LANES;
         for line in 0..lines {
-            let stream = column.wrapping_mul(lines).wrapping_add(line) % BAND_ROWS;
-            simd.prefetch(
-                self.next
-                    .wrapping_add(stream.wrapping_mul(self.stream_stride)),
-            );
+            let stream = pair.wrapping_mul(lines).wrapping_add(line) % BAND_ROWS;
+            let start = self
+                .next
+                .wrapping_add(line / BAND_ROWS * size_of::<PageLanes>());
+            simd.prefetch(start.wrapping_add(stream.wrapping_mul(self.stream_stride)));
         }
         self.next = self.next.wrapping_add(self.bytes_per_step);
     }
