@@ -66,8 +66,8 @@ impl View {
         self.links[shard.owner(&self.seeds)?].as_ref()
     }
 
-    pub fn has_several(&self) -> bool {
-        self.seeds.len() > 1
+    pub fn node_count(&self) -> usize {
+        self.seeds.len()
     }
 
     fn remove(&mut self, chosen: impl Fn(&Link) -> bool) {

@@ -37,11 +37,11 @@ impl Shard {
         }
     }
 
-    /// The whole of a stack that starts with `first`. Even and odd numbers go to different nodes.
-    pub fn twin(first: &PartId, number: usize) -> Self {
+    /// A whole stack. For one `anchor`, even and odd numbers go to different nodes.
+    pub fn twin(anchor: &PartId, number: usize) -> Self {
         Self {
             reversal: (number as u64 % 2).wrapping_neg(),
-            ..Self::part(first)
+            ..Self::part(anchor)
         }
     }
 

@@ -1,6 +1,7 @@
 //! The `Lookup` route: checks a request, gives it to a lane, and streams the answers.
 
 mod cache;
+mod groups;
 pub mod one_round;
 mod passes;
 mod peer;

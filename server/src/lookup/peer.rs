@@ -6,7 +6,7 @@ use blindgrep_crypto::rlwe::Partial;
 use blindgrep_proto::v1;
 use tokio::{sync::mpsc, time::timeout};
 
-use super::{Batch, Stack, quick::GROUP_QUERIES};
+use super::{Batch, Stack, groups::GROUP_QUERIES};
 use crate::{
     cluster::Outbox,
     collections::PartId,

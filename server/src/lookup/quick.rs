@@ -14,13 +14,13 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::{
     Batch, PartCache, Progress,
+    groups::{self, Group},
     passes::{Expanded, Passes},
     pool::Pool,
     shares::{Shares, Sheet},
 };
 use crate::{
     Config, ServerError,
-    cluster::Shard,
     collections::Collections,
     error::{Outcome, Refusal, require},
     gate::{Counted, Gate},
@@ -29,16 +29,8 @@ use crate::{
     tasks::Ahead,
 };
 
-/// The most queries of one call that share a pass.
-pub const GROUP_QUERIES: usize = 16;
-
 /// The groups of one call that are at work together.
 const GROUPS_AHEAD: usize = 3;
-
-/// Expanding a query costs about as much as scanning this many parts for it. So two nodes each
-/// hold the whole of such a stack and divide its queries, if a batch has enough of them.
-const MOST_TWINNED_PARTS: usize = 3;
-const FEWEST_TWINNED_QUERIES: usize = 4;
 
 /// What a pass needs for each query, besides the query and its partial answers.
 const SCRATCH_BYTES: usize = 1 << 20;
@@ -166,36 +158,25 @@ pub async fn answer(
     progress: Arc<Progress>,
     finished: mpsc::Sender<Vec<Bytes>>,
 ) -> Outcome<()> {
-    let mut groups = Vec::new();
-    for Batch { stack, queries } in batches {
+    for Batch { stack, queries } in &batches {
         let length = rlwe::query_len(&stack.layout);
         require(
             queries.iter().all(|query| query.len() == length),
             "a query has the wrong length",
         )?;
-        let budget_kib = node.quick.for_clients.budget_kib;
-        let fits = |&size: &usize| size * query_kib(&stack.layout, size) <= budget_kib;
-        let mut size = (1..=GROUP_QUERIES).rfind(fits).unwrap_or(1);
-        let is_twinned = node
-            .cluster
-            .as_ref()
-            .is_some_and(|it| it.view().has_several())
-            && stack.parts.len() <= MOST_TWINNED_PARTS
-            && queries.len() >= FEWEST_TWINNED_QUERIES;
-        if is_twinned {
-            size = size.min(queries.len().div_ceil(2));
-        }
-        for (number, queries) in queries.chunks(size).enumerate() {
-            let twin = is_twinned.then(|| Shard::twin(&stack.parts[0], number));
-            let (stack, queries) = (Arc::clone(&stack), queries.to_vec());
-            let sheet = Arc::new(Sheet::new(Batch { stack, queries }, twin, progress.clone()));
-            groups.push(answer_group(
-                node.clone(),
-                origin.clone(),
-                key.clone(),
-                sheet,
-            ));
-        }
+    }
+    let nodes = node.cluster.as_ref().map_or(1, |it| it.view().node_count());
+    let budget_kib = node.quick.for_clients.budget_kib;
+    let fits = |layout: &Layout, size| size * query_kib(layout, size) <= budget_kib;
+    let mut groups = Vec::new();
+    for Group { batch, twin } in groups::cut(&batches, nodes, fits) {
+        let sheet = Arc::new(Sheet::new(batch, twin, progress.clone()));
+        groups.push(answer_group(
+            node.clone(),
+            origin.clone(),
+            key.clone(),
+            sheet,
+        ));
     }
     let _turn = node.quick.for_clients.gate.enter().await?;
     let mut groups = Ahead::new(groups, GROUPS_AHEAD);

@@ -61,7 +61,7 @@ async fn two_nodes_halve_the_work_and_give_one_nodes_answer() {
     let owner = Member::new(alone.channel());
     let table = owner.add(&mut owner.found().await, 4, 4 * PART_PAGES).await;
     owner.put_key(RLWE.key_request()).await.unwrap();
-    let request = RLWE.request(&table, &[1, 5000, 9000, 16_000]);
+    let request = RLWE.request(&table, &[9000]);
     let expected = owner.lookup(request.clone()).await.unwrap();
 
     let authority = fs::read(dir.path().join("secrets/tls.pem")).unwrap();
@@ -72,6 +72,47 @@ async fn two_nodes_halve_the_work_and_give_one_nodes_answer() {
     let half = alone.metric("held_bytes").await / 2;
     assert_eq!(each(&nodes, "held_bytes").await, [half; 2]);
     assert_eq!(each(&nodes, "passes_total").await, [4; 2]);
+}
+
+#[tokio::test]
+async fn three_nodes_scan_each_part_once_and_give_one_nodes_answers() {
+    let dir = tempfile::tempdir().unwrap();
+    let nodes = nodes(dir.path(), &free_addresses::<3>(), Tls::LoopbackOnly).await;
+    let alone = Running::start(dir.path(), |_| ()).await;
+    let owner = Member::new(alone.channel());
+    let table = owner
+        .add(&mut owner.found().await, 4, 3 * PART_PAGES + 9)
+        .await;
+    owner.put_key(RLWE.key_request()).await.unwrap();
+    let request = RLWE.request(&table, &[1, 5000, 9000, 12_290]);
+    let expected = owner.lookup(request.clone()).await.unwrap();
+
+    let member = owner.through(nodes[0].channel());
+    assert!(member.lookup(request).await.unwrap() == expected);
+    let passes = each(&nodes, "passes_total").await;
+    assert_eq!(passes.iter().sum::<u64>(), 4);
+    assert!(passes.iter().all(|&count| count <= 2));
+}
+
+#[tokio::test]
+async fn two_nodes_take_one_table_each_when_each_has_one_query() {
+    let dir = tempfile::tempdir().unwrap();
+    let nodes = nodes(dir.path(), &free_addresses::<2>(), Tls::LoopbackOnly).await;
+    let alone = Running::start(dir.path(), |_| ()).await;
+    let owner = Member::new(alone.channel());
+    let mut draft = owner.found().await;
+    let first = owner.add(&mut draft, 4, PART_PAGES + 9).await;
+    let second = owner.add(&mut draft, 4, PART_PAGES + 9).await;
+    owner.put_key(RLWE.key_request()).await.unwrap();
+    let mut request = RLWE.request(&second, &[4100]);
+    request.batches.extend(RLWE.request(&first, &[7]).batches);
+    let expected = owner.lookup(request.clone()).await.unwrap();
+
+    let member = owner.through(nodes[0].channel());
+    assert!(member.lookup(request).await.unwrap() == expected);
+    let half = alone.metric("held_bytes").await / 2;
+    assert_eq!(each(&nodes, "held_bytes").await, [half; 2]);
+    assert_eq!(each(&nodes, "peer_scans_total").await, [0, 1]);
 }
 
 #[tokio::test]
@@ -102,7 +143,7 @@ async fn shards_follow_nodes_that_leave_and_return() {
     let owner = Member::new(nodes[0].channel());
     let table = owner.add(&mut owner.found().await, 4, 2 * PART_PAGES).await;
     owner.put_key(RLWE.key_request()).await.unwrap();
-    owner.verify(&RLWE, &table, &[1, 5000]).await.unwrap();
+    owner.verify(&RLWE, &table, &[1]).await.unwrap();
     let half = nodes[0].metric("held_bytes").await;
 
     nodes.remove(1).stop().await;
@@ -123,7 +164,7 @@ async fn a_node_that_cannot_do_its_share_is_passed_over() {
     owner.put_key(RLWE.key_request()).await.unwrap();
     // Now only the first node has the key, in its memory.
     fs::remove_file(files(&dir.path().join("cache/keys/c")).remove(0)).unwrap();
-    owner.verify(&RLWE, &table, &[1, 5000]).await.unwrap();
+    owner.verify(&RLWE, &table, &[5000]).await.unwrap();
     assert_eq!(each(&nodes, "failovers_total").await, [1, 0]);
 }
 
