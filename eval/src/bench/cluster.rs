@@ -26,12 +26,11 @@ struct Bucket {
     folder: TempDir,
 }
 
-/// What the nodes of one cluster did for the same searches.
-struct Trial {
+/// Nodes that know each other, and the searches that were sent to the first.
+struct Cluster {
+    nodes: Vec<Server>,
+    device: Device,
     searches: Searches,
-    /// By the node that did the most.
-    scanned_bytes: f64,
-    held_bytes: f64,
 }
 
 impl Bucket {
@@ -58,8 +57,8 @@ impl Bucket {
         })
     }
 
-    /// Starts nodes and waits until they know each other. The device talks to the first.
-    fn serve(&self, bench: &Bench, count: usize) -> Result<(Vec<Server>, Device)> {
+    /// Starts nodes and waits until they know each other.
+    fn serve(&self, bench: &Bench, count: usize) -> Result<Cluster> {
         let addresses = process::free_addresses(count)?;
         let addresses: Vec<_> = addresses.iter().map(SocketAddr::to_string).collect();
         let nodes = addresses.iter().enumerate().map(|(number, address)| {
@@ -82,25 +81,19 @@ impl Bucket {
             home: self.folder.path().join("home"),
             store: nodes[0].store(),
         };
-        Ok((nodes, device))
+        Ok(Cluster {
+            nodes,
+            device,
+            searches: Searches::default(),
+        })
     }
 }
 
-impl Trial {
-    fn run(nodes: &[Server], device: &Device, words: &[String]) -> Result<Self> {
-        let searches = device.warm_searches(words)?;
-        let most = |name| {
-            nodes
-                .iter()
-                .try_fold(0f64, |most, it| Ok(most.max(it.metric(name)?)))
-        };
-        let (scanned, held): (Result<_>, Result<_>) =
-            (most("scanned_bytes_total"), most("held_bytes"));
-        Ok(Self {
-            searches,
-            scanned_bytes: scanned?,
-            held_bytes: held?,
-        })
+impl Cluster {
+    /// The highest value that a metric has on any node.
+    fn most(&self, metric: &str) -> Result<f64> {
+        let mut values = self.nodes.iter().map(|node| node.metric(metric));
+        values.try_fold(0f64, |most, value| Ok(most.max(value?)))
     }
 }
 
@@ -109,11 +102,24 @@ pub fn run(bench: &Bench) -> Result<()> {
     let words = bench
         .docs
         .sample_words(&mut seeded(), bench.runs(), |_| true)?;
-    let (nodes, device) = bucket.serve(bench, 1)?;
-    device.init()?;
-    device.add(&bench.docs.root)?;
-    let one = Trial::run(&nodes, &device, &words)?;
-    drop(nodes);
+    let one = bucket.serve(bench, 1)?;
+    one.device.init()?;
+    one.device.add(&bench.docs.root)?;
+    let mut clusters = [one, bucket.serve(bench, 2)?, bucket.serve(bench, 3)?];
+    for cluster in &clusters {
+        cluster.device.warm_up(&words[0])?;
+    }
+    // They take turns, since the speed of a shared machine drifts.
+    for word in &words {
+        for cluster in &mut clusters {
+            cluster.searches.0.push(cluster.device.search(word)?);
+        }
+    }
+    let [one, two, three] = &clusters;
+    let changed = |cluster: &Cluster| {
+        let count = cluster.searches.differences(&one.searches);
+        Row::check("… answers that changed", count)
+    };
     bench.add(Row::time(
         "default search, one node of one thread",
         one.searches.seconds(),
@@ -122,45 +128,31 @@ pub fn run(bench: &Bench) -> Result<()> {
         "… the node's part",
         one.searches.server_seconds(),
     ));
-    let with = |count| {
-        let (nodes, device) = bucket.serve(bench, count)?;
-        Trial::run(&nodes, &device, &words)
-    };
-    let changed = |trial: &Trial| {
-        Row::check(
-            "… answers that changed",
-            trial.searches.differences(&one.searches),
-        )
-    };
-
-    if let Some(two) = bench.attempt("two nodes", || with(2)) {
-        bench.add(Row::time(
-            "default search, two such nodes",
-            two.searches.seconds(),
-        ));
-        let rate = two.searches.spread(|run| 1e3 / run.stats.server_ms);
-        let row = Row::new(
-            "… searches in a second of the nodes' time",
-            Unit::PerSecond,
-            rate,
-        );
-        bench.add(
-            row.relative_to("one node", 1.0 / one.searches.server_seconds().median)
-                .at_least(1.5),
-        );
-        bench.add(changed(&two));
-    }
-    let three = with(3)?;
-    let scanned = Row::bytes("scanned by the busiest of three nodes", three.scanned_bytes);
-    bench.add(
-        scanned
-            .relative_to("one node", one.scanned_bytes)
-            .at_most(0.45),
+    bench.add(Row::time(
+        "default search, two such nodes",
+        two.searches.seconds(),
+    ));
+    let rate = two.searches.spread(|run| 1e3 / run.stats.server_ms);
+    let row = Row::new(
+        "… searches in a second of the nodes' time",
+        Unit::PerSecond,
+        rate,
     );
-    let held = Row::bytes("held by the fullest of three nodes", three.held_bytes);
-    bench.add(held.relative_to("one node", one.held_bytes).at_most(0.45));
+    let single = 1.0 / one.searches.server_seconds().median;
+    bench.add(row.relative_to("one node", single).at_least(1.5));
+    bench.add(changed(two));
+    for (name, metric) in [
+        (
+            "scanned by the busiest of three nodes",
+            "scanned_bytes_total",
+        ),
+        ("held by the fullest of three nodes", "held_bytes"),
+    ] {
+        let row = Row::bytes(name, three.most(metric)?);
+        bench.add(row.relative_to("one node", one.most(metric)?).at_most(0.45));
+    }
     let traffic = Row::bytes("… the client's traffic", three.searches.bytes());
     bench.add(traffic.relative_to("one node", one.searches.bytes().median));
-    bench.add(changed(&three));
+    bench.add(changed(three));
     Ok(())
 }

@@ -44,10 +44,14 @@ pub fn memory() -> Result<u64> {
 }
 
 pub fn describe() -> String {
-    let processor = field("/proc/cpuinfo", "model name");
+    let about = |name| field("/proc/cpuinfo", name);
+    // Virtual machines give one name to several generations.
+    let generation = about("cpu family").zip(about("model"));
+    let generation = generation.map(|(family, model)| format!(" (family {family}, model {model})"));
     format!(
-        "{}, {} cores, {}, {} of memory{}",
-        processor.as_deref().unwrap_or(std::env::consts::ARCH),
+        "{}{}, {} cores, {}, {} of memory{}",
+        about("model name").unwrap_or(std::env::consts::ARCH.into()),
+        generation.unwrap_or_default(),
         rayon::current_num_threads(),
         Kernel::current().name(),
         memory().map_or("an unknown amount".into(), |it| Unit::Bytes.show(it as f64)),
