@@ -49,8 +49,12 @@ impl<'a> Pages<'a> {
         Ok(Self { page_bytes, bytes })
     }
 
+    pub fn count(self) -> usize {
+        self.bytes.len() / self.page_bytes
+    }
+
     pub fn columns(self) -> usize {
-        columns_for(self.bytes.len() / self.page_bytes)
+        columns_for(self.count())
     }
 
     /// The page at a row and a column, which is empty past the end of the part.
@@ -142,6 +146,7 @@ impl Tile {
 /// A part in transformed form: 4.6 times the size of its pages, and several times faster to scan.
 pub struct PreparedPart {
     pub(super) page_bytes: usize,
+    pub(super) pages: usize,
     pub(super) columns: usize,
     /// Of each row.
     pub(super) surpluses: Vec<Poly<u32>>,
@@ -170,6 +175,7 @@ impl PreparedPart {
         });
         Ok(Self {
             page_bytes,
+            pages: pages.count(),
             columns,
             surpluses: surpluses.collect(),
             planes,

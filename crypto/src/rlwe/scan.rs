@@ -6,9 +6,10 @@ use rayon::prelude::*;
 
 use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel, Upcoming};
 use super::memory::{Ciphertext, Poly};
+use super::params::ROWS;
 use super::part::{BANDS, Pages, Part, PreparedPart, Tile};
 use super::selection::{Partial, Selection};
-use super::surplus::{self, Surplus, paired};
+use super::surplus::{self, Surplus};
 use crate::pir::PirError;
 
 /// Chunks of a prepared part in one task.
@@ -28,12 +29,12 @@ thread_local! {
 pub fn scan(part: Part<'_>, selections: &[&Selection]) -> Result<Vec<Partial>, PirError> {
     match part {
         Part::Prepared(part) => {
-            check_fit(part.page_bytes, part.columns, selections)?;
+            check_fit(part.page_bytes, part.pages, selections)?;
             Ok(scan_prepared(part, selections))
         }
         Part::Stored { page_bytes, pages } => {
             let pages = Pages::new(page_bytes, pages)?;
-            check_fit(page_bytes, pages.columns(), selections)?;
+            check_fit(page_bytes, pages.count(), selections)?;
             Ok(if Kernel::current().prefers_spectra(selections.len()) {
                 scan_spectra(pages, selections)
             } else {
@@ -43,9 +44,9 @@ pub fn scan(part: Part<'_>, selections: &[&Selection]) -> Result<Vec<Partial>, P
     }
 }
 
-fn check_fit(page_bytes: usize, columns: usize, selections: &[&Selection]) -> Result<(), PirError> {
+fn check_fit(page_bytes: usize, pages: usize, selections: &[&Selection]) -> Result<(), PirError> {
     let mut shapes = selections.iter().map(|selection| selection.shape);
-    if shapes.all(|shape| shape.page_bytes == page_bytes && paired(shape.columns) >= columns) {
+    if shapes.all(|shape| shape.page_bytes == page_bytes && shape.columns * ROWS >= pages) {
         Ok(())
     } else {
         Err(PirError::Layout(
