@@ -20,6 +20,9 @@ use crate::units::Unit;
 /// The throwaway store's access key, and its secret too.
 const CREDENTIAL: &str = "benchmark";
 
+/// Two nodes wait for the slower core, so their times scatter more than one node's.
+const SEARCHES_PER_RUN: usize = 3;
+
 struct Bucket {
     _process: Daemon,
     address: SocketAddr,
@@ -101,7 +104,7 @@ pub fn run(bench: &Bench) -> Result<()> {
     let bucket = Bucket::start(bench)?;
     let words = bench
         .docs
-        .sample_words(&mut seeded(), bench.runs(), |_| true)?;
+        .sample_words(&mut seeded(), SEARCHES_PER_RUN * bench.runs(), |_| true)?;
     let one = bucket.serve(bench, 1)?;
     one.device.init()?;
     one.device.add(&bench.docs.root)?;
