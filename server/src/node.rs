@@ -74,9 +74,9 @@ impl Node {
             metrics.key_bytes.clone(),
         ));
         // Preparing a part pays only if it is scanned again.
-        let scans_to_admit = if reach == Reach::Process { 2 } else { 1 };
+        let is_patient = reach == Reach::Process;
         let held = metrics.held_bytes.clone();
-        let cache = Arc::new(PartCache::new(budget.parts, scans_to_admit, held));
+        let cache = Arc::new(PartCache::new(budget.parts, is_patient, held));
         let forget = {
             let (keys, cache) = (Arc::clone(&keys), Arc::clone(&cache));
             Box::new(move |collection: &Snapshot| {

@@ -1,8 +1,8 @@
 //! Parts in NTT form, within a budget.
 //!
 //! Every lookup scans its whole table, so evicting the least recently used part would evict each
-//! one just before its next use. Instead a part displaces only parts that are scanned much less
-//! often. Of a table that does not fit, a fixed share stays.
+//! one just before its next use. Instead a part displaces only parts that serve far fewer
+//! queries. Of a table that does not fit, a fixed share stays.
 
 use std::{
     collections::HashMap,
@@ -14,13 +14,14 @@ use prometheus_client::metrics::gauge::Gauge;
 
 use crate::{collections::PartId, tasks::lock};
 
-/// Counts are halved after this many scans for each known part, so that the past fades.
+/// Demand is halved after this many scans for each known part, so that the past fades.
 const SCANS_PER_HALVING: usize = 32;
 
 pub struct PartCache<T = PreparedPart> {
     state: Mutex<State<T>>,
     budget: usize,
-    scans_to_admit: u32,
+    /// Whether a part is prepared only from its second scan on.
+    is_patient: bool,
     held: Gauge,
 }
 
@@ -32,7 +33,8 @@ struct State<T> {
 }
 
 struct Entry<T> {
-    scans: u32,
+    /// The queries that it was scanned for.
+    demand: usize,
     /// Its share of the budget. Not zero from the moment that room is made for it.
     bytes: usize,
     value: Option<Arc<T>>,
@@ -54,7 +56,7 @@ pub struct Room<T> {
 }
 
 impl<T> PartCache<T> {
-    pub fn new(budget: usize, scans_to_admit: u32, held: Gauge) -> Self {
+    pub fn new(budget: usize, is_patient: bool, held: Gauge) -> Self {
         Self {
             state: Mutex::new(State {
                 entries: HashMap::new(),
@@ -62,30 +64,31 @@ impl<T> PartCache<T> {
                 scans_since_halving: 0,
             }),
             budget,
-            scans_to_admit,
+            is_patient,
             held,
         }
     }
 
-    /// Counts a scan of `part`, which takes `bytes` when prepared.
-    pub fn advise(self: &Arc<Self>, part: &PartId, bytes: usize) -> Advice<T> {
+    /// Counts a scan for `queries` queries of `part`, which takes `bytes` when prepared.
+    pub fn advise(self: &Arc<Self>, part: &PartId, queries: usize, bytes: usize) -> Advice<T> {
         let mut state = lock(&self.state);
         state.fade();
         let entry = state.entries.entry(part.clone()).or_insert(Entry {
-            scans: 0,
+            demand: 0,
             bytes: 0,
             value: None,
         });
-        entry.scans += 1;
+        let earlier_demand = entry.demand;
+        entry.demand += queries;
         if let Some(value) = &entry.value {
             return Advice::Use(Arc::clone(value));
         }
-        let scans = entry.scans;
-        if entry.bytes > 0 || scans < self.scans_to_admit {
+        if entry.bytes > 0 || self.is_patient && earlier_demand == 0 {
             return Advice::Stream;
         }
         let excess = (state.bytes + bytes).saturating_sub(self.budget);
-        if excess > 0 && !state.evict(excess, scans) {
+        // Without this scan, which the rest of its table may not have counted yet.
+        if excess > 0 && !state.evict(excess, earlier_demand) {
             return Advice::Stream;
         }
         self.resize(&mut state, part, bytes);
@@ -118,20 +121,20 @@ impl<T> State<T> {
         if self.scans_since_halving > SCANS_PER_HALVING * self.entries.len() {
             self.scans_since_halving = 0;
             self.entries.retain(|_, entry| {
-                entry.scans /= 2;
-                entry.scans > 0 || entry.bytes > 0
+                entry.demand /= 2;
+                entry.demand > 0 || entry.bytes > 0
             });
         }
     }
 
-    /// Frees `needed` bytes for a part with `scans` scans, or else frees nothing.
-    fn evict(&mut self, needed: usize, scans: u32) -> bool {
-        let is_colder = |it: &&mut Entry<T>| it.value.is_some() && it.scans * 3 / 2 + 2 < scans;
+    /// Frees `needed` bytes for a part with that `demand`, or else frees nothing.
+    fn evict(&mut self, needed: usize, demand: usize) -> bool {
+        let is_colder = |it: &&mut Entry<T>| it.value.is_some() && it.demand * 3 / 2 + 1 < demand;
         let mut victims: Vec<_> = self.entries.values_mut().filter(is_colder).collect();
         if victims.iter().map(|entry| entry.bytes).sum::<usize>() < needed {
             return false;
         }
-        victims.sort_by_key(|entry| entry.scans);
+        victims.sort_by_key(|entry| entry.demand);
         let mut freed = 0;
         for victim in victims {
             if freed < needed {
@@ -172,8 +175,8 @@ mod tests {
 
     use super::*;
 
-    fn cache(parts: usize, scans_to_admit: u32) -> Arc<PartCache<()>> {
-        Arc::new(PartCache::new(parts * 10, scans_to_admit, Gauge::default()))
+    fn cache(parts: usize, is_patient: bool) -> Arc<PartCache<()>> {
+        Arc::new(PartCache::new(parts * 10, is_patient, Gauge::default()))
     }
 
     fn part(index: u32) -> PartId {
@@ -187,11 +190,15 @@ mod tests {
         }
     }
 
-    /// Scans the parts once, and counts those found and those prepared.
     fn scan(cache: &Arc<PartCache<()>>, parts: Range<u32>) -> (usize, usize) {
+        scan_for(cache, parts, 1)
+    }
+
+    /// Scans the parts once, and counts those found and those prepared.
+    fn scan_for(cache: &Arc<PartCache<()>>, parts: Range<u32>, queries: usize) -> (usize, usize) {
         let (mut found, mut prepared) = (0, 0);
         for index in parts {
-            match cache.advise(&part(index), 10) {
+            match cache.advise(&part(index), queries, 10) {
                 Advice::Use(_) => found += 1,
                 Advice::Prepare(room) => {
                     room.fill(());
@@ -206,7 +213,7 @@ mod tests {
 
     #[test]
     fn a_table_larger_than_the_budget_does_not_thrash() {
-        let cache = cache(6, 1);
+        let cache = cache(6, false);
         assert_eq!(scan(&cache, 0..10), (0, 6));
         for _ in 0..200 {
             assert_eq!(scan(&cache, 0..10), (6, 0));
@@ -215,7 +222,7 @@ mod tests {
 
     #[test]
     fn parts_scanned_more_often_take_over() {
-        let cache = cache(4, 1);
+        let cache = cache(4, false);
         for _ in 0..1000 {
             scan(&cache, 0..4);
         }
@@ -229,8 +236,20 @@ mod tests {
     }
 
     #[test]
+    fn parts_that_serve_more_queries_take_over_but_not_from_each_other() {
+        let cache = cache(4, false);
+        let search = || (scan(&cache, 0..4), scan_for(&cache, 10..16, 10));
+        assert_eq!(search(), ((0, 4), (0, 0)));
+        assert_eq!(search(), ((4, 0), (0, 4)));
+        for _ in 0..100 {
+            assert_eq!(search(), ((0, 0), (4, 0)));
+        }
+        assert_eq!(scan_for(&cache, 14..16, 1000), (0, 0));
+    }
+
+    #[test]
     fn a_first_scan_can_be_left_unprepared() {
-        let cache = cache(4, 2);
+        let cache = cache(4, true);
         assert_eq!(scan(&cache, 0..2), (0, 0));
         assert_eq!(scan(&cache, 0..2), (0, 2));
         assert_eq!(scan(&cache, 0..2), (2, 0));
@@ -238,8 +257,8 @@ mod tests {
 
     #[test]
     fn unfilled_and_forgotten_parts_give_their_room_back() {
-        let cache = cache(2, 1);
-        assert!(matches!(cache.advise(&part(9), 10), Advice::Prepare(_)));
+        let cache = cache(2, false);
+        assert!(matches!(cache.advise(&part(9), 1, 10), Advice::Prepare(_)));
         assert_eq!(scan(&cache, 0..2), (0, 2));
         cache.retain(|part| part.index == 1);
         assert_eq!(cache.held.get(), 10);

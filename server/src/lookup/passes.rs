@@ -32,6 +32,7 @@ pub struct Expanded {
 /// A call that waits for a pass.
 struct Rider {
     queries: Weak<Expanded>,
+    count: usize,
     result: oneshot::Sender<Outcome<Vec<Partial>>>,
 }
 
@@ -85,7 +86,7 @@ impl Passes {
             parts,
             queries: Arc::downgrade(queries),
         };
-        let results = booking.sign_up();
+        let results = booking.sign_up(queries.selections.len());
         let mut unstarted = parts.iter();
         for part in unstarted.by_ref().take(self.window) {
             booking.start(part);
@@ -99,10 +100,10 @@ impl Passes {
         Ok(())
     }
 
-    async fn run(self: Arc<Self>, part: PartId) {
+    async fn run(self: Arc<Self>, part: PartId, queries: usize) {
         let advice = self
             .cache
-            .advise(&part, PreparedPart::memory_for(part.pages));
+            .advise(&part, queries, PreparedPart::memory_for(part.pages));
         let stored = match advice {
             Advice::Use(_) => Ok(None),
             Advice::Prepare(_) => self.read(part.clone(), false).await.map(Some),
@@ -173,13 +174,17 @@ struct Booking<'a> {
 }
 
 impl Booking<'_> {
-    fn sign_up(&self) -> Vec<oneshot::Receiver<Outcome<Vec<Partial>>>> {
+    fn sign_up(&self, count: usize) -> Vec<oneshot::Receiver<Outcome<Vec<Partial>>>> {
         let mut next = lock(&self.passes.next);
         let sign_up = |part: &PartId| {
             let (result, receiver) = oneshot::channel();
             let queries = Weak::clone(&self.queries);
             let pass = next.entry(part.clone()).or_default();
-            pass.riders.push(Rider { queries, result });
+            pass.riders.push(Rider {
+                queries,
+                count,
+                result,
+            });
             receiver
         };
         self.parts.iter().map(sign_up).collect()
@@ -195,8 +200,10 @@ impl Booking<'_> {
                 .any(|it| it.queries.ptr_eq(&self.queries))
         {
             pass.started = true;
+            let riders = pass.riders.iter();
+            let queries = riders.map(|rider| rider.count).sum();
             // Detached, since other calls may come to depend on it.
-            tokio::spawn(Arc::clone(self.passes).run(part.clone()));
+            tokio::spawn(Arc::clone(self.passes).run(part.clone(), queries));
         }
     }
 }
