@@ -4,11 +4,17 @@
 //! A pair thus never shares a node, which evens out small clusters: two nodes get half each.
 //! A score still depends on one node and one shard, so a new node takes only what it wins.
 //!
+//! Among exactly three nodes, chance would often give one of them half of a small table. So there
+//! a table's first parts go in threes, each to the best node that has none of its three yet.
+//!
 //! Nodes that disagree about placement waste memory, but their answers are right.
 
 use std::net::SocketAddr;
 
 use crate::collections::PartId;
+
+/// How many parts of a table go in threes. Beyond them, chance evens out well enough.
+const TRIPLED_PARTS: u32 = 15;
 
 /// What a node's scores are derived from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -23,24 +29,23 @@ impl Seed {
 /// Something that one node looks after.
 #[derive(Debug, Clone, Copy)]
 pub struct Shard {
+    /// Names a table or a collection.
     key: u64,
-    /// All ones for the second of a pair.
-    reversal: u64,
+    index: u32,
 }
 
 impl Shard {
     pub fn part(part: &PartId) -> Self {
-        let (table, pair) = (part.table.to_le_bytes(), (part.index / 2).to_le_bytes());
         Self {
-            key: hash(&[&part.segment, &table, &pair]),
-            reversal: u64::from(part.index % 2).wrapping_neg(),
+            key: hash(&[&part.segment, &part.table.to_le_bytes()]),
+            index: part.index,
         }
     }
 
     /// A whole stack. For one `anchor`, even and odd numbers go to different nodes.
     pub fn twin(anchor: &PartId, number: usize) -> Self {
         Self {
-            reversal: (number as u64 % 2).wrapping_neg(),
+            index: (number % 2) as u32,
             ..Self::part(anchor)
         }
     }
@@ -48,20 +53,25 @@ impl Shard {
     /// The commits and the garbage of a collection.
     pub fn head(collection: &str) -> Self {
         let key = hash(&[collection.as_bytes()]);
-        Self { key, reversal: 0 }
+        Self { key, index: 0 }
     }
 
     /// The owner's position among `nodes`.
     pub fn owner(self, nodes: &[Seed]) -> Option<usize> {
-        let mut best = None;
-        for (index, node) in nodes.iter().enumerate() {
-            let score = mix(self.key ^ node.0) ^ self.reversal;
-            match best {
-                Some((_, highest)) if highest >= score => {}
-                _ => best = Some((index, score)),
+        let mut taken = Vec::new();
+        if nodes.len() == 3 && self.index < TRIPLED_PARTS {
+            for index in self.index / 3 * 3..self.index {
+                taken.push(Self { index, ..self }.best(nodes, &taken)?);
             }
         }
-        best.map(|(index, _)| index)
+        self.best(nodes, &taken)
+    }
+
+    fn best(self, nodes: &[Seed], taken: &[usize]) -> Option<usize> {
+        let pair = mix(self.key.wrapping_add((self.index / 2).into()));
+        let reversal = u64::from(self.index % 2).wrapping_neg();
+        let free = (0..nodes.len()).filter(|node| !taken.contains(node));
+        free.max_by_key(|&node| mix(pair ^ nodes[node].0) ^ reversal)
     }
 }
 
@@ -132,6 +142,33 @@ mod tests {
     fn two_nodes_get_half_of_every_table() {
         for table in owners(&shards(50, 8), &nodes(2)).chunks(8) {
             assert_eq!(table.iter().sum::<usize>(), 4);
+        }
+    }
+
+    #[test]
+    fn three_nodes_get_a_third_of_every_small_table() {
+        for table in owners(&shards(50, 10), &nodes(3)).chunks(10) {
+            for node in 0..3 {
+                let load = table.iter().filter(|&&owner| owner == node).count();
+                assert!((3..=4).contains(&load), "{table:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn old_nodes_trade_only_the_parts_that_went_in_threes() {
+        let (shards, nodes) = (shards(200, 30), nodes(8));
+        for old in 1..nodes.len() {
+            let (before, after) = (
+                owners(&shards, &nodes[..old]),
+                owners(&shards, &nodes[..=old]),
+            );
+            let is_traded = |&shard: &usize| before[shard] != after[shard] && after[shard] != old;
+            let traded: Vec<_> = (0..shards.len()).filter(is_traded).collect();
+            println!("{old} old nodes trade {} parts of 200 tables", traded.len());
+            assert!(traded.iter().all(|&it| shards[it].index < TRIPLED_PARTS));
+            let most = if matches!(old, 2 | 3) { 4 * 200 } else { 0 };
+            assert!(traded.len() <= most);
         }
     }
 }
