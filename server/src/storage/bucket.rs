@@ -127,6 +127,10 @@ impl S3 {
         }
     }
 
+    async fn head(&self, key: &str) -> Result<Option<GetResult>, Error> {
+        self.get(key, GetOptions::new().with_head(true)).await
+    }
+
     /// Every page of the listing of the names in `folder` that begin with `start`.
     fn pages(&self, folder: &str, start: &str) -> Outcome<Vec<ListResult>> {
         let prefix = format!("{}/{start}", self.path(folder));
@@ -171,12 +175,8 @@ impl Storage for S3 {
                 Err(conflict @ Error::AlreadyExists { .. }) => conflict,
                 other => return other.map(|_| true),
             };
-            let head = GetOptions {
-                head: true,
-                ..GetOptions::default()
-            };
             // S3 also reports a conflict with a write that is in flight, and may yet fail.
-            let found = self.get(key, head).await?.ok_or(conflict)?;
+            let found = self.head(key).await?.ok_or(conflict)?;
             Ok(found.attributes.get(&WRITE_ID) == Some(&id.into()))
         })
     }
@@ -216,18 +216,19 @@ impl Storage for S3 {
     }
 
     fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched> {
-        let options = GetOptions {
-            if_none_match: known.and_then(|known| known.tag.clone()),
-            ..GetOptions::default()
-        };
+        // Some stores ignore a condition on a read, and are slow to follow headers with a body.
         self.wait(async {
-            let object = match self.get(key, options).await {
-                Ok(None) => return Ok(Fetched::Missing),
-                Ok(Some(object)) => object,
-                Err(Error::NotModified { .. }) => return Ok(Fetched::Unchanged),
-                Err(error) => return Err(error),
+            let Some(described) = self.head(key).await? else {
+                return Ok(Fetched::Missing);
             };
-            let tag = object.meta.e_tag.clone();
+            let tag = described.meta.e_tag;
+            if tag.is_some() && known.is_some_and(|known| known.tag == tag) {
+                return Ok(Fetched::Unchanged);
+            }
+            let Some(object) = self.get(key, GetOptions::default()).await? else {
+                return Ok(Fetched::Missing);
+            };
+            // The earlier tag is kept. One that is newer than its content would hide a change.
             Ok(Fetched::compare(object.bytes().await?.into(), tag, known))
         })
     }
