@@ -1,4 +1,4 @@
-//! One, two and three nodes of one thread each, over an S3-compatible store on loopback.
+//! One, two and three nodes of one core each, over an S3-compatible store on loopback.
 
 use std::{
     fs,
@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
 use super::{
-    Bench, Missing, Row,
+    Bench, Missing, Row, machine,
     process::{self, Daemon},
     product::{Device, Searches, Server, bare_command},
     seeded,
@@ -73,7 +73,9 @@ impl Bucket {
             command
                 .env("AWS_ACCESS_KEY_ID", CREDENTIAL)
                 .env("AWS_SECRET_ACCESS_KEY", CREDENTIAL);
-            Server::start(command.env("AWS_REGION", "us-east-1"))
+            command.env("AWS_REGION", "us-east-1");
+            // Left to itself, a scheduler may run two nodes that wake each other on one core.
+            machine::pinned(number, || Server::start(&mut command))
         });
         let nodes = nodes.collect::<Result<Vec<_>>>()?;
         for node in &nodes {
@@ -124,7 +126,7 @@ pub fn run(bench: &Bench) -> Result<()> {
         Row::check("… answers that changed", count)
     };
     bench.add(Row::time(
-        "default search, one node of one thread",
+        "default search, one node of one core",
         one.searches.seconds(),
     ));
     bench.add(Row::time(

@@ -71,6 +71,26 @@ pub fn on_one_core<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T
         .install(work)
 }
 
+/// Confines the programs that `start` starts to one core. The numbers go round this process's cores.
+#[cfg(target_os = "linux")]
+pub fn pinned<T>(number: usize, start: impl FnOnce() -> Result<T>) -> Result<T> {
+    use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+
+    let (allowed, mut chosen) = (sched_getaffinity(None)?, CpuSet::new());
+    let cores = (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core));
+    chosen.set(cores.cycle().nth(number).context("there is no core")?);
+    // A program inherits the cores of the thread that starts it.
+    sched_setaffinity(None, &chosen)?;
+    let started = start();
+    sched_setaffinity(None, &allowed)?;
+    started
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn pinned<T>(_number: usize, start: impl FnOnce() -> Result<T>) -> Result<T> {
+    start()
+}
+
 /// A buffer on huge pages, like the server's tables.
 pub struct Bandwidth(MmapMut);
 
