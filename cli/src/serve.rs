@@ -26,7 +26,7 @@ pub struct ServeArgs {
     /// The address to listen on; port 0 picks a free one
     #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:7700", value_parser = address)]
     listen: SocketAddr,
-    /// Memory for tables, keys and lookups, such as 256M [default: half of what there is]
+    /// Memory for tables, keys and lookups, such as 256M [default: 50% to 75% of what there is]
     #[arg(long, value_name = "SIZE", value_parser = size, visible_alias = "memory")]
     memory_budget: Option<u64>,
     /// Threads for lookups [default: one for each core]

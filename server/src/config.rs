@@ -19,7 +19,8 @@ pub struct Config {
     ///
     /// A name stands for all of its addresses. The list should include this node.
     pub peers: Vec<String>,
-    /// Bytes for tables, keys and lookups. By default half of the machine's or cgroup's memory.
+    /// Bytes for tables, keys and lookups. By default a half to three quarters of the machine's or
+    /// cgroup's memory, and half for an embedded server.
     pub memory_budget: Option<u64>,
     /// Threads for lookups. By default one for each core.
     pub threads: Option<NonZeroUsize>,

@@ -2,8 +2,13 @@
 
 use std::{fs, path::Path};
 
+use crate::node::Reach;
+
 /// Assumed where the system does not say.
 const FALLBACK_BYTES: u64 = 4 << 30;
+
+/// What the default budget leaves to the system, if that is between a quarter and a half.
+const SPARE_BYTES: u64 = 4 << 30;
 
 /// Lets a few uploads run together under any budget.
 const LEAST_MESSAGE_BYTES: usize = 64 << 20;
@@ -11,6 +16,7 @@ const LEAST_MESSAGE_BYTES: usize = 64 << 20;
 /// The memory budget, divided among its uses. All are in bytes.
 #[derive(Debug, Clone, Copy)]
 pub struct Budget {
+    pub total: usize,
     /// Evaluation keys.
     pub keys: usize,
     /// Expanded queries and their partial answers.
@@ -24,9 +30,9 @@ pub struct Budget {
 }
 
 impl Budget {
-    /// Divides `total`, or else half of the memory that this process can have.
-    pub fn new(total: Option<u64>) -> Self {
-        let total = total.unwrap_or_else(|| available(Path::new("/")) / 2);
+    /// Divides `total`, or else a share of the memory that this process can have.
+    pub fn new(total: Option<u64>, reach: Reach) -> Self {
+        let total = total.unwrap_or_else(|| default_share(available(Path::new("/")), reach));
         let total = usize::try_from(total).unwrap_or(usize::MAX);
         let keys = (total / 16).min(512 << 20);
         let queries = (total / 4).min(1 << 30);
@@ -34,12 +40,22 @@ impl Budget {
         // Messages in transit, stacks and the allocator's slack.
         let other = (total / 8).min(1 << 30);
         Self {
+            total,
             keys,
             queries,
             buffers,
             messages: (other / 2).max(LEAST_MESSAGE_BYTES),
             parts: total - keys - queries - buffers - other,
         }
+    }
+}
+
+/// An embedded server shares its machine with a user's other programs, so it stays at half.
+fn default_share(available: u64, reach: Reach) -> u64 {
+    let (half, most) = (available / 2, available - available / 4);
+    match reach {
+        Reach::Process => half,
+        Reach::Loopback | Reach::Network => available.saturating_sub(SPARE_BYTES).clamp(half, most),
     }
 }
 
@@ -68,6 +84,13 @@ fn available(root: &Path) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_default_share_grows_from_a_half_to_three_quarters() {
+        let shares = |reach| [2, 8, 12, 16, 64].map(|gib| default_share(gib << 30, reach) >> 30);
+        assert_eq!(shares(Reach::Network), [1, 4, 8, 12, 48]);
+        assert_eq!(shares(Reach::Process), [1, 4, 6, 8, 32]);
+    }
 
     #[test]
     fn the_tightest_limit_counts() {

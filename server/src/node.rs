@@ -60,13 +60,14 @@ impl Node {
         reach: Reach,
     ) -> Result<Arc<Self>, ServerError> {
         let limits = &config.limits;
-        let budget = Budget::new(config.memory_budget);
+        let budget = Budget::new(config.memory_budget, reach);
         let threads = config
             .threads
             .or_else(|| thread::available_parallelism().ok())
             .map_or(1, NonZeroUsize::get);
         let buffers = (budget.buffers / MAX_PART_BYTES).clamp(2, 2 * threads + 2);
         let metrics = Arc::new(Metrics::new());
+        (metrics.budget_bytes).set(budget.total.try_into().unwrap_or(i64::MAX));
         let keys = Arc::new(Keys::new(
             Arc::clone(&storage),
             limits.keys_per_member,

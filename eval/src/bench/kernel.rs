@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use super::{
     Bench, Row,
     baselines::borders,
-    machine, once, process,
+    once, process,
     product::{self, Device, Indexed},
     seeded,
 };
@@ -45,9 +45,7 @@ pub fn run(bench: &Bench) -> Result<()> {
         Ok(())
     });
 
-    // The default budget, spelled out so that the peak can be held to it.
-    let budget = machine::memory()? / 2;
-    let (server, device) = kernel.serve(&["--memory-budget", &budget.to_string()])?;
+    let (server, device) = kernel.serve(&[])?;
     let words = kernel.words(bench.slow_runs())?;
     let warm = once(&bench.kernel_searches, || device.warm_searches(&words))?;
     let time = Row::time("default search, whole process", warm.seconds());
@@ -68,7 +66,8 @@ pub fn run(bench: &Bench) -> Result<()> {
         agreement(bench, kernel, &device)
     });
     let peak = Row::bytes("the server's peak memory", server.process.peak_memory()?);
-    bench.add(peak.relative_to("its budget", budget as f64).at_most(1.0));
+    let budget = server.metric("budget_bytes")?;
+    bench.add(peak.relative_to("its default budget", budget).at_most(1.0));
     Ok(())
 }
 

@@ -37,7 +37,7 @@ pub fn memory_field(path: &str, name: &str) -> Option<u64> {
 }
 
 /// The memory of the machine, or of its cgroup if that is less.
-pub fn memory() -> Result<u64> {
+fn memory() -> Result<u64> {
     let total = memory_field("/proc/meminfo", "MemTotal").context("there is no /proc/meminfo")?;
     let limit = fs::read_to_string("/sys/fs/cgroup/memory.max").unwrap_or_default();
     Ok(total.min(limit.trim().parse().unwrap_or(u64::MAX)))
