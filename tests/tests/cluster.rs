@@ -8,7 +8,7 @@ use std::{
     io::{self, BufRead, BufReader, Read, Write},
     net::TcpListener,
     path::Path,
-    process::Command,
+    process::{Command, Stdio},
     sync::{
         Arc, Mutex,
         atomic::{AtomicUsize, Ordering::Relaxed},
@@ -322,6 +322,30 @@ fn a_store_that_ignores_conditions_is_refused() {
         ("AWS_SECRET_ACCESS_KEY", "secret".to_owned()),
     ];
     refused(&["--storage", "s3://data"], &variables).fails_with("ignores conditional writes");
+}
+
+#[test]
+fn a_start_says_that_it_waits_for_a_silent_store() {
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    let endpoint = format!("http://{}", silent.local_addr().unwrap());
+    let dir = tempfile::tempdir().unwrap();
+    let mut server = Command::new(binary())
+        .args(["serve", "--listen", "127.0.0.1:0", "--storage", "s3://data"])
+        .arg("--dir")
+        .arg(dir.path())
+        .env_clear()
+        .env("AWS_ENDPOINT_URL", endpoint)
+        .env("AWS_ACCESS_KEY_ID", "access")
+        .env("AWS_SECRET_ACCESS_KEY", "secret")
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    // Without the notice, this is the error that ends the server when its request times out.
+    let first = BufReader::new(server.stderr.take().unwrap()).lines().next();
+    server.kill().unwrap();
+    server.wait().unwrap();
+    let first = first.unwrap().unwrap();
+    assert!(first.contains("waiting for the bucket"), "{first}");
 }
 
 #[test]

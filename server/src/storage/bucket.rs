@@ -33,6 +33,9 @@ const RETRIES: RetryConfig = RetryConfig {
     retry_timeout: Duration::from_secs(15),
 };
 
+/// A start that waits longer for the bucket says so, or it would seem to hang.
+const QUIET_START: Duration = Duration::from_secs(3);
+
 /// Metadata that tells our own retried write from a rival's.
 const WRITE_ID: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("write"));
 
@@ -71,17 +74,26 @@ impl S3 {
         // This fails only if the program has chosen a provider already.
         let _ = crate::tls::provider().install_default();
         let store = builder.with_bucket_name(name).with_retry(RETRIES).build();
+        let store = store.map_err(|error| unusable(describe(&error)))?;
         let runtime = Builder::new_multi_thread()
             .worker_threads(2)
             .thread_name("bucket")
             .enable_all()
-            .build();
+            .build()
+            .map_err(|error| ServerError::Threads(error.into()))?;
+        let url = bucket.url.clone();
+        let notice = runtime.spawn(async move {
+            tokio::time::sleep(QUIET_START).await;
+            tracing::warn!(url, "waiting for the bucket to answer");
+        });
         let opened = Self {
-            store: store.map_err(|error| unusable(describe(&error)))?,
+            store,
             prefix,
-            runtime: Some(runtime.map_err(|error| ServerError::Threads(error.into()))?),
+            runtime: Some(runtime),
         };
-        match opened.honours_conditions() {
+        let honours = opened.honours_conditions();
+        notice.abort();
+        match honours {
             Ok(true) => Ok(opened),
             Ok(false) => Err(unusable(
                 "it ignores conditional writes (If-Match and If-None-Match), \
