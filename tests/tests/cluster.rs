@@ -260,6 +260,16 @@ fn garbage_is_found_past_the_first_page_of_a_listing() {
     refused(&["--storage", "s3://data"], &variables).fails_with("403");
 }
 
+/// A `serve` whose whole environment is `variables`.
+fn serve(dir: &Path, listen: &str, variables: &[(&str, String)]) -> Command {
+    let mut command = Command::new(binary());
+    command
+        .args(["serve", "--listen", listen, "--dir"])
+        .arg(dir);
+    command.env_clear().envs(variables.iter().cloned());
+    command
+}
+
 /// Runs a `serve` that must not start.
 fn refused(args: &[&str], variables: &[(&str, String)]) -> Ran {
     // If it starts after all, it finds its port taken and fails for that reason instead.
@@ -267,17 +277,19 @@ fn refused(args: &[&str], variables: &[(&str, String)]) -> Ran {
         tempfile::tempdir().unwrap(),
         TcpListener::bind("127.0.0.1:0").unwrap(),
     );
-    let mut command = Command::new(binary());
-    command.args([
-        "serve",
-        "--log",
-        "off",
-        "--listen",
-        &taken.local_addr().unwrap().to_string(),
-    ]);
-    command.arg("--dir").arg(dir.path()).args(args);
-    command.env_clear().envs(variables.iter().cloned());
+    let listen = taken.local_addr().unwrap().to_string();
+    let mut command = serve(dir.path(), &listen, variables);
+    command.args(["--log", "off"]).args(args);
     command.output().unwrap().into()
+}
+
+/// The variables that lead to a mock store, which takes any credentials.
+fn mock_variables(endpoint: String) -> [(&'static str, String); 3] {
+    [
+        ("AWS_ENDPOINT_URL", endpoint),
+        ("AWS_ACCESS_KEY_ID", "access".to_owned()),
+        ("AWS_SECRET_ACCESS_KEY", "secret".to_owned()),
+    ]
 }
 
 /// An HTTP server that says 200 to everything. Returns its URL and the request lines so far.
@@ -316,11 +328,7 @@ fn agreeable_server() -> (String, Arc<Mutex<Vec<String>>>) {
 
 #[test]
 fn a_store_that_ignores_conditions_is_refused() {
-    let variables = [
-        ("AWS_ENDPOINT_URL", agreeable_server().0),
-        ("AWS_ACCESS_KEY_ID", "access".to_owned()),
-        ("AWS_SECRET_ACCESS_KEY", "secret".to_owned()),
-    ];
+    let variables = mock_variables(agreeable_server().0);
     refused(&["--storage", "s3://data"], &variables).fails_with("ignores conditional writes");
 }
 
@@ -329,14 +337,8 @@ fn a_start_says_that_it_waits_for_a_silent_store() {
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = format!("http://{}", silent.local_addr().unwrap());
     let dir = tempfile::tempdir().unwrap();
-    let mut server = Command::new(binary())
-        .args(["serve", "--listen", "127.0.0.1:0", "--storage", "s3://data"])
-        .arg("--dir")
-        .arg(dir.path())
-        .env_clear()
-        .env("AWS_ENDPOINT_URL", endpoint)
-        .env("AWS_ACCESS_KEY_ID", "access")
-        .env("AWS_SECRET_ACCESS_KEY", "secret")
+    let mut server = serve(dir.path(), "127.0.0.1:0", &mock_variables(endpoint))
+        .args(["--storage", "s3://data"])
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
