@@ -42,9 +42,6 @@ pub(super) const CHUNKS: usize = N / LANES;
 /// Rows that are scanned together.
 pub(super) const BAND_ROWS: usize = 4;
 
-/// With more queries, their dearer products outweigh the cheaper Fourier transforms of the pages.
-const MOST_SPECTRAL_QUERIES: usize = 3;
-
 /// One chunk of the centred transform of a page.
 pub(super) type PageLanes = [i32; LANES];
 /// One chunk of the mask and the body of a column's selector.
@@ -256,8 +253,15 @@ impl Kernel {
     }
 
     /// Whether stored pages are scanned faster for so many queries by [`scan_band`](Self::scan_band).
+    /// With more, their dearer products outweigh the cheaper Fourier transforms of the pages.
     pub(super) fn prefers_spectra(self, queries: usize) -> bool {
-        self.name() == "avx2" && queries <= MOST_SPECTRAL_QUERIES
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx512(_) => queries <= 2,
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(_) => queries <= 3,
+            Instructions::Portable => false,
+        }
     }
 
     /// Takes the coefficients of a column's selector.

@@ -132,6 +132,15 @@ fn exact_switch(poly: &[f64], gadget: Gadget, rows: &[Ciphertext<u64>]) -> Ciphe
 }
 
 #[test]
+fn vector_kernels_scan_a_step_of_a_search_in_doubles() {
+    for kernel in Kernel::available() {
+        let is_vector = kernel.name() != "portable";
+        let choices = [1, 2, 10].map(|queries| kernel.prefers_spectra(queries));
+        assert_eq!(choices, [is_vector, is_vector, false], "{kernel:?}");
+    }
+}
+
+#[test]
 fn every_kernel_switches_exactly() {
     let mut rng = StdRng::seed_from_u64(4);
     const TOP: u64 = WIDE / 2;
