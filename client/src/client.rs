@@ -6,6 +6,7 @@ use zeroize::Zeroizing;
 
 use crate::{
     Collection, Connector, Error, Event, Home, Identity, Invitation, Result, Store,
+    device::Device,
     event::Events,
     head::{Draft, Hash, VerifiedHead},
     net::Dialer,
@@ -17,9 +18,9 @@ type DirectoryServer = dyn Fn(&Path) -> io::Result<Connector> + Send + Sync;
 /// An identity and the folder where its device keeps state.
 #[derive(Clone)]
 pub struct Client {
-    pub(crate) home: Home,
-    pub(crate) identity: Identity,
-    pub(crate) events: Events,
+    home: Home,
+    identity: Identity,
+    events: Events,
     directory_server: Option<Arc<DirectoryServer>>,
 }
 
@@ -72,18 +73,18 @@ impl Client {
 
     /// Creates a collection that this identity owns, or opens it if it did so before.
     pub fn create(&self, store: &Store, options: &CreateOptions) -> Result<Collection> {
-        let collection = self.reach(store, None)?;
+        let device = self.reach(store, None)?;
         let owner_name = options.owner_name.as_deref().unwrap_or("owner");
         let head = Draft::first_head(&self.identity.0, owner_name, store.collection())?;
-        let remote = collection.connect()?;
+        let remote = device.connect()?;
         if remote.create(head.clone(), &options.operator_token)? {
             let head = VerifiedHead::verify(head)?;
-            self.home.pin(collection.store(), head.genesis())?;
-            self.home.memory(head.genesis()).remember(&head)?;
+            self.home.pin(device.store(), head.genesis())?;
+            self.home.local_state(head.genesis()).remember(&head)?;
             return self.open(store);
         }
         let existing = self.open(store)?;
-        match existing.current_view(&remote) {
+        match existing.device.current_view(&remote) {
             Err(Error::Denied(_) | Error::NotJoined(_)) => Err(Error::Taken(store.to_string())),
             seen => seen.map(|_| existing),
         }
@@ -91,25 +92,26 @@ impl Client {
 
     /// Accepts an invitation, and from then on only the collection that it names.
     pub fn join(&self, invitation: &Invitation) -> Result<Collection> {
-        let collection = self.reach_existing(&invitation.store, Some(invitation.genesis))?;
-        collection.current_view(&collection.connect()?)?;
-        self.home.pin(collection.store(), &invitation.genesis)?;
-        Ok(collection)
+        let device = self.reach_existing(&invitation.store, Some(invitation.genesis))?;
+        device.current_view(&device.connect()?)?;
+        self.home.pin(device.store(), &invitation.genesis)?;
+        Ok(Collection { device })
     }
 
     /// Opens a collection that this identity owns or has joined. Nothing is sent yet.
     pub fn open(&self, store: &Store) -> Result<Collection> {
-        self.reach_existing(store, self.home.store_record(store)?.genesis())
+        let device = self.reach_existing(store, self.home.store_record(store)?.genesis())?;
+        Ok(Collection { device })
     }
 
-    fn reach_existing(&self, store: &Store, genesis: Option<Hash>) -> Result<Collection> {
+    fn reach_existing(&self, store: &Store, genesis: Option<Hash>) -> Result<Device> {
         if store.path().is_some_and(|path| !path.is_dir()) {
             return Err(store.error("there is no store here: `init` makes one"));
         }
         self.reach(store, genesis)
     }
 
-    fn reach(&self, store: &Store, genesis: Option<Hash>) -> Result<Collection> {
+    fn reach(&self, store: &Store, genesis: Option<Hash>) -> Result<Device> {
         let mut store = store.clone();
         if store.trust.is_none() {
             store.trust = self.home.store_record(&store)?.trust;
@@ -126,7 +128,13 @@ impl Client {
                 return Err(store.error("a directory store needs `serve_directories_with`"));
             }
         };
-        Ok(Collection::new(self.clone(), store, dialer, genesis))
+        let Self {
+            home,
+            identity,
+            events,
+            ..
+        } = self.clone();
+        Ok(Device::new(home, identity, events, store, dialer, genesis))
     }
 }
 

@@ -1,253 +1,205 @@
-//! An open collection: which heads it accepts, and how work is redone when the head moves.
+//! Everything that can be done with an open collection. The work is in the modules that it calls.
 
 use std::{
-    collections::HashMap,
     fmt,
-    sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError},
-    thread,
-    time::Duration,
+    path::{Path, PathBuf},
 };
-
-use blindgrep_crypto::secret::random_bytes;
-use blindgrep_proto::v1;
 
 use crate::{
-    Client, Error, Event, Result, Role, Store, Tampering,
-    head::{Draft, Hash, VerifiedHead, View},
-    home::Memory,
-    net::{Dialer, Remote},
-    segment::Segment,
-    snapshot::Snapshot,
+    AddOptions, Changes, Checked, Count, Dictionary, Download, Entry, Explanation, Exported, Goal,
+    Group, Invitation, Matching, Member, Name, PublicKey, Query, Result, Results, Role, Status,
+    Store, device::Device, read, search, team, write,
 };
-
-/// How often work is redone because other writers came first.
-const ATTEMPTS: u64 = 100;
-
-/// How often a server may say that the collection changed without showing a change.
-const EMPTY_CLAIMS: u32 = 2;
 
 /// A collection of documents on a server. Several threads may use it at once.
 pub struct Collection {
-    pub(crate) client: Client,
-    store: Store,
-    dialer: Dialer,
-    genesis: OnceLock<Hash>,
-    /// The newest head accepted, in case the home folder cannot be written.
-    newest: Mutex<Option<Arc<VerifiedHead>>>,
-    /// The segments of the last snapshot, by id.
-    pub(crate) segments: Mutex<HashMap<[u8; 16], Arc<Segment>>>,
-}
-
-pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) device: Device,
 }
 
 impl Collection {
-    pub(crate) fn new(client: Client, store: Store, dialer: Dialer, genesis: Option<Hash>) -> Self {
-        Self {
-            client,
-            store,
-            dialer,
-            genesis: genesis.map(OnceLock::from).unwrap_or_default(),
-            newest: Mutex::default(),
-            segments: Mutex::default(),
-        }
-    }
-
     /// Where the collection is kept.
     pub fn store(&self) -> &Store {
-        &self.store
+        self.device.store()
     }
 
-    pub(crate) fn connect(&self) -> Result<Remote> {
-        let identity = self.client.identity.0.clone();
-        Remote::connect(&self.dialer, self.store.collection(), identity)
+    /// Adds files and folders. A file replaces the one of its name, unless it is unchanged.
+    ///
+    /// Each finished segment is committed, so adding again resumes after an interruption.
+    pub fn add(&self, paths: &[PathBuf], options: &AddOptions) -> Result<Changes> {
+        write::add(&self.device, paths, options)
     }
 
-    pub(crate) fn memory(&self, head: &VerifiedHead) -> Memory {
-        self.client.home.memory(head.genesis())
+    /// Like [`add`](Self::add), and removes the documents under `folder` whose files are gone.
+    pub fn sync(&self, folder: &Path, options: &AddOptions) -> Result<Changes> {
+        write::sync(&self.device, folder, options)
     }
 
-    pub(crate) fn warn_if_failed(&self, what: &str, result: Result<()>) {
-        if let Err(error) = result {
-            (self.client.events).send(Event::Warning(format!("cannot {what}: {error}")));
-        }
+    /// Adds `bytes` as the file `name`.
+    pub fn put(&self, name: &Name, bytes: &[u8], options: &AddOptions) -> Result<Changes> {
+        write::put(&self.device, name, bytes, options)
     }
 
-    /// The newest head that this device has accepted.
-    pub(crate) fn known_head(&self) -> Option<Arc<VerifiedHead>> {
-        let genesis = self.genesis.get()?;
-        let stored = self.client.home.memory(genesis).head();
-        let stored = stored.filter(|it| it.genesis() == genesis).map(Arc::new);
-        let held = locked(&self.newest).clone();
-        (stored.into_iter().chain(held)).max_by_key(|head| head.generation())
-    }
-
-    /// Accepts a head that the server sent after this device had seen `earlier`.
-    pub(crate) fn accept(
+    /// Adds files from memory. This is much cheaper than a [`put`](Self::put) for each, since they
+    /// share a segment. Of several with one name, the last counts.
+    pub fn put_all<'a>(
         &self,
-        head: v1::Head,
-        earlier: Option<&VerifiedHead>,
-    ) -> Result<Arc<VerifiedHead>> {
-        let head = Arc::new(VerifiedHead::verify(head)?);
-        if self.genesis.get() != Some(head.genesis()) {
-            return Err(Tampering::OtherCollection.into());
-        }
-        if let Some(earlier) = earlier {
-            head.check_follows(earlier)?;
-            if head.generation() == earlier.generation() {
-                return Ok(head);
-            }
-        }
-        let remembered = self.memory(&head).remember(&head);
-        self.warn_if_failed("record the collection's state", remembered);
-        let mut newest = locked(&self.newest);
-        if (newest.as_ref()).is_none_or(|it| it.generation() < head.generation()) {
-            *newest = Some(head.clone());
-        }
-        Ok(head)
+        files: impl IntoIterator<Item = (&'a Name, &'a [u8])>,
+        options: &AddOptions,
+    ) -> Result<Changes> {
+        write::put_all(&self.device, files, options)
     }
 
-    fn fetch_head(&self, remote: &Remote) -> Result<Arc<VerifiedHead>> {
-        // Read first: what another process learns during the call may be newer than the reply.
-        let earlier = self.known_head();
-        let mut head = remote.head()?;
-        if self.genesis.get().is_none() {
-            self.recognise(&VerifiedHead::verify(head.clone())?)?;
-            if let Some(earlier) = self.known_head() {
-                head = remote.head()?;
-                return self.accept(head, Some(&earlier));
-            }
-        }
-        self.accept(head, earlier.as_deref())
+    /// Removes files, all of them or none. Their pages stay on the server until they are merged.
+    pub fn remove(&self, names: &[Name]) -> Result<Changes> {
+        write::remove(&self.device, names)
     }
 
-    /// On first contact with a store, trusts only a collection that was already ours.
-    fn recognise(&self, head: &VerifiedHead) -> Result<()> {
-        if !self.memory(head).is_known() && !head.is_owned_by(self.client.identity.0.public()) {
-            return Err(Error::NotJoined(self.store.to_string()));
-        }
-        if head.name() != self.store.collection() {
-            return Err(Tampering::OtherCollection.into());
-        }
-        let genesis = self.genesis.get_or_init(|| *head.genesis());
-        self.warn_if_failed(
-            "record the store",
-            self.client.home.pin(&self.store, genesis),
-        );
-        Ok(())
+    /// Like [`remove`](Self::remove), but a name may also be a folder.
+    pub fn remove_recursively(&self, names: &[Name]) -> Result<Changes> {
+        write::remove_recursively(&self.device, names)
     }
 
-    /// Runs `work` on `assumed`, or else on the current head, and again on a newer head for as
-    /// long as it fails with [`Error::Changed`].
-    pub(crate) fn with_view<T>(
+    /// Merges all segments whose keys this member holds, as far as their size allows. This erases
+    /// removed files from the server, and encrypts everything under keys that no former member has.
+    pub fn compact(&self) -> Result<()> {
+        write::compact(&self.device)
+    }
+
+    /// Finds hits in the documents that this member may read.
+    pub fn search(&self, query: &Query) -> Result<Results> {
+        search::search(&self.device, query)
+    }
+
+    /// Counts every hit, whatever the query's limit. For a Boolean query, it counts documents.
+    pub fn count(&self, query: &Query) -> Result<Count> {
+        search::count(&self.device, query)
+    }
+
+    /// Names every document with a hit, in order and whatever the query's limit. Like
+    /// [`Limit::All`](crate::Limit::All), this shows the server roughly how many hits there are.
+    pub fn matching(&self, query: &Query) -> Result<Matching> {
+        search::matching(&self.device, query)
+    }
+
+    /// The `count` documents with the most occurrences, most first and then by name. The server
+    /// cannot tell this from [`matching`](Self::matching).
+    pub fn top(&self, query: &Query, count: usize) -> Result<Matching> {
+        search::top(&self.device, query, count)
+    }
+
+    /// Plans a query without running it. The server sees no lookup.
+    pub fn explain(&self, query: &Query, goal: Goal) -> Result<Explanation> {
+        search::explain(&self.device, query, goal)
+    }
+
+    /// Fetches the document `name` as a list with one entry a line. White space around an entry
+    /// is dropped. The server learns as much as from [`get`](Self::get).
+    pub fn dictionary(&self, name: &Name) -> Result<Dictionary> {
+        search::dictionary(&self.device, name)
+    }
+
+    /// The original file, byte for byte. For a sequence record, the file that holds it.
+    ///
+    /// The server learns its size to within a factor of 4, and not which file it is.
+    pub fn get(&self, name: &Name) -> Result<Download> {
+        read::get(&self.device, name)
+    }
+
+    /// The text that a document's offsets count in, as UTF-8. It is empty if the file is not
+    /// searchable. The records of a whole sequence file come one to a line.
+    pub fn text(&self, name: &Name) -> Result<Download> {
+        read::text(&self.device, name)
+    }
+
+    /// Restores every readable file under `folder`. Nothing is written outside it, and no file
+    /// with other contents is overwritten.
+    pub fn export(&self, folder: &Path) -> Result<Exported> {
+        read::export(&self.device, folder)
+    }
+
+    /// The documents that this member may read, by name. A file's records keep their order.
+    pub fn list(&self) -> Result<Vec<Entry>> {
+        read::list(&self.device)
+    }
+
+    /// Summarises the collection.
+    pub fn status(&self) -> Result<Status> {
+        read::status(&self.device)
+    }
+
+    /// Downloads and authenticates every page of every segment whose key this member holds.
+    pub fn check(&self) -> Result<Checked> {
+        read::check(&self.device)
+    }
+
+    /// The members, in the order in which they were added.
+    pub fn members(&self) -> Result<Vec<Member>> {
+        team::members(&self.device)
+    }
+
+    /// Adds a member, as a reader unless `role` is given, and puts them in `groups`.
+    ///
+    /// With the name and key of an existing member, it changes their role if `role` is given, adds
+    /// the groups, and returns their invitation again.
+    pub fn add_member(
         &self,
-        remote: &Remote,
-        assumed: Option<Arc<VerifiedHead>>,
-        work: impl FnMut(View) -> Result<T>,
-    ) -> Result<T> {
-        let result = self.retry(remote, assumed, work);
-        if let (Err(Error::Tampered(_)), Some(genesis)) = (&result, self.genesis.get()) {
-            // Failures provoked under one long-lived key could reveal that key.
-            let discarded = self.client.home.memory(genesis).discard_lookup_keys();
-            self.warn_if_failed("discard the lookup keys", discarded);
-        }
-        result
+        name: &str,
+        key: &PublicKey,
+        role: Option<Role>,
+        groups: &[String],
+    ) -> Result<Invitation> {
+        team::add_member(&self.device, name, key, role, groups)
     }
 
-    fn retry<T>(
-        &self,
-        remote: &Remote,
-        assumed: Option<Arc<VerifiedHead>>,
-        mut work: impl FnMut(View) -> Result<T>,
-    ) -> Result<T> {
-        let mut head = assumed.map_or_else(|| self.fetch_head(remote), Ok)?;
-        let mut empty_claims = 0;
-        for attempt in 0..ATTEMPTS {
-            match work(View::open(head.clone(), &self.client.identity.0)?) {
-                Err(Error::Changed) => {}
-                other => return other,
-            }
-            let tried = head.generation();
-            let jitter = u64::from(random_bytes::<1>()[0]);
-            thread::sleep(Duration::from_micros(attempt.min(10) * jitter * 100));
-            head = self.fetch_head(remote)?;
-            empty_claims += u32::from(head.generation() == tried);
-            if empty_claims > EMPTY_CLAIMS {
-                let cause = "the server does not serve what the manifest names";
-                return Err(Error::Damaged(cause.to_owned()));
-            }
-        }
-        Err(Error::Changed)
+    /// Ends a member's access to the server, and to everything added from now on.
+    ///
+    /// Keys that they already hold open older segments until [`compact`](Self::compact).
+    pub fn remove_member(&self, name: &str) -> Result<()> {
+        team::remove_member(&self.device, name)
     }
 
-    pub(crate) fn current_view(&self, remote: &Remote) -> Result<View> {
-        self.with_view(remote, None, Ok)
+    /// The groups, in the order in which they were created.
+    pub fn groups(&self) -> Result<Vec<Group>> {
+        team::groups(&self.device)
     }
 
-    /// [`with_view`](Self::with_view) on the current head, for work that needs the catalogues.
-    pub(crate) fn with_snapshot<T>(
-        &self,
-        remote: &Remote,
-        mut work: impl FnMut(Snapshot) -> Result<T>,
-    ) -> Result<T> {
-        self.with_view(remote, None, |view| {
-            work(Snapshot::open(self, remote, view)?)
-        })
+    /// Creates an empty group, for use in access lists.
+    pub fn create_group(&self, name: &str) -> Result<()> {
+        team::create_group(&self.device, name)
     }
 
-    pub(crate) fn snapshot(&self, remote: &Remote) -> Result<Snapshot> {
-        self.with_snapshot(remote, Ok)
+    /// Creates a group whose documents only its members can decrypt.
+    ///
+    /// The caller is its first member, because only a member can hand on its keys.
+    pub fn create_isolated_group(&self, name: &str) -> Result<()> {
+        team::create_isolated_group(&self.device, name)
     }
 
-    /// Commits `change`, which is made again whenever another commit comes first.
-    pub(crate) fn edit<T>(
-        &self,
-        remote: &Remote,
-        role: Role,
-        mut change: impl FnMut(&View, &mut Draft) -> Result<T>,
-    ) -> Result<T> {
-        self.with_view(remote, None, |view| {
-            self.commit(remote, &view, role, |draft| change(&view, draft))
-        })
+    /// Puts a member in a group. For an isolated group, the caller must be in it.
+    pub fn add_to_group(&self, group: &str, member: &str) -> Result<()> {
+        team::add_to_group(&self.device, group, member)
     }
 
-    /// [`edit`](Self::edit) by a writer, for changes that need the catalogues.
-    pub(crate) fn edit_files<T>(
-        &self,
-        remote: &Remote,
-        mut change: impl FnMut(&Snapshot, &mut Draft) -> Result<T>,
-    ) -> Result<T> {
-        self.with_snapshot(remote, |snapshot| {
-            self.commit(remote, &snapshot.view, Role::Writer, |draft| {
-                change(&snapshot, draft)
-            })
-        })
+    /// Takes a member out of a group.
+    pub fn remove_from_group(&self, group: &str, member: &str) -> Result<()> {
+        team::remove_from_group(&self.device, group, member)
     }
 
-    fn commit<T>(
-        &self,
-        remote: &Remote,
-        view: &View,
-        role: Role,
-        change: impl FnOnce(&mut Draft) -> Result<T>,
-    ) -> Result<T> {
-        view.require(role)?;
-        let mut draft = Draft::new(view);
-        let outcome = change(&mut draft)?;
-        if !draft.changes_nothing_in(view) {
-            let head = draft.next_head(view, &self.client.identity.0)?;
-            remote.commit(head.clone())?;
-            self.accept(head, Some(&view.head))?;
-        }
-        Ok(outcome)
+    /// Who may read a document: names of members and groups, or `everyone`.
+    pub fn access_list(&self, name: &Name) -> Result<Vec<String>> {
+        team::access_list(&self.device, name)
+    }
+
+    /// Replaces a document's access list. Nothing is indexed again.
+    pub fn set_access_list(&self, name: &Name, allow: &[String]) -> Result<()> {
+        team::set_access_list(&self.device, name, allow)
     }
 }
 
 impl fmt::Debug for Collection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         (f.debug_struct("Collection"))
-            .field("store", &self.store.to_string())
+            .field("store", &self.store().to_string())
             .finish_non_exhaustive()
     }
 }

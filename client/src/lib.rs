@@ -50,29 +50,32 @@ mod collection;
 #[cfg(feature = "decoders")]
 #[doc(hidden)]
 pub mod decoders;
+mod device;
 mod error;
 mod event;
-#[doc(hidden)]
-pub mod files;
 mod head;
 mod home;
 mod identity;
+mod lock;
 mod name;
 mod net;
 mod one_round;
 mod read;
+mod role;
 mod search;
 mod segment;
 mod session;
 mod snapshot;
 mod stats;
 mod store;
+mod table;
 mod team;
 mod token;
 mod write;
 
-/// The generated gRPC code, with which the binary serves the agent.
-#[doc(hidden)]
+/// Walking folders and reading the text of files: the `blindgrep-files` crate.
+pub use blindgrep_files as files;
+/// The generated gRPC code: the `blindgrep-proto` crate.
 pub use blindgrep_proto as proto;
 pub use client::{Client, CreateOptions};
 pub use collection::Collection;
@@ -84,12 +87,12 @@ pub use identity::{Identity, Passphrase, PublicKey};
 pub use name::{Name, escape_controls};
 pub use net::Connector;
 pub use read::{Checked, Download, Entry, Exported, Status, Storage};
+pub use role::Role;
 pub use search::{
     Count, Dictionary, Explanation, Goal, Growth, Hit, Limit, Line, MAX_PATTERN_BYTES, Matching,
     Mention, Query, Results, Scheme, Strand,
 };
-pub use session::Cost;
-pub use stats::{Call, Stats};
+pub use stats::{Call, Cost, Stats};
 pub use store::Store;
-pub use team::{Group, Invitation, Member, Role};
+pub use team::{Group, Invitation, Member};
 pub use write::{AddOptions, Changes};

@@ -1,6 +1,6 @@
 //! What an operation cost, which is also what the server saw of it.
 
-use std::time::Duration;
+use std::{iter::Sum, time::Duration};
 
 /// The traffic and time of one operation.
 #[derive(Debug, Clone, Default)]
@@ -42,5 +42,33 @@ impl Stats {
     /// Bytes received in all.
     pub fn bytes_down(&self) -> u64 {
         self.calls.iter().map(|call| call.bytes_down).sum()
+    }
+}
+
+/// What an operation is expected to take.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cost {
+    /// Round trips.
+    pub rounds: u64,
+    /// Encrypted lookups.
+    pub lookups: u64,
+    /// Bytes sent.
+    pub bytes_up: u64,
+    /// Bytes received.
+    pub bytes_down: u64,
+    /// Computing time, roughly.
+    pub time: Duration,
+}
+
+impl Sum for Cost {
+    fn sum<I: Iterator<Item = Self>>(costs: I) -> Self {
+        costs.fold(Self::default(), |sum, cost| Self {
+            rounds: sum.rounds + cost.rounds,
+            lookups: sum.lookups.saturating_add(cost.lookups),
+            bytes_up: sum.bytes_up.saturating_add(cost.bytes_up),
+            bytes_down: sum.bytes_down.saturating_add(cost.bytes_down),
+            time: sum.time.saturating_add(cost.time),
+        })
     }
 }

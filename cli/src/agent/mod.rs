@@ -11,7 +11,7 @@ use std::{net::SocketAddr, path::PathBuf};
 
 use anyhow::{Result, ensure};
 use blindgrep_client::Home;
-use blindgrep_client::proto::{
+use blindgrep_proto::{
     DESCRIPTORS,
     agent::v1::agent_server::{AgentServer, SERVICE_NAME},
 };

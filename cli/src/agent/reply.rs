@@ -2,10 +2,10 @@
 
 use std::{borrow::Cow, iter, time::Duration};
 
-use blindgrep_client::proto::agent::v1 as api;
 use blindgrep_client::{
     Changes, Cost, Entry, Error, Explanation, Growth, Hit, Line, Mention, Name, Stats, Strand,
 };
+use blindgrep_proto::agent::v1 as api;
 use prost::Message;
 use tonic::{Code, Response, Status, codegen::BoxStream};
 

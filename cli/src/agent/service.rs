@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use blindgrep_client::proto::agent::v1::{self as api, agent_server::Agent};
 use blindgrep_client::{Collection, Name};
+use blindgrep_proto::agent::v1::{self as api, agent_server::Agent};
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
 
 use super::{

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use blindgrep_client::proto::agent::v1 as api;
 use blindgrep_client::{AddOptions, Name};
+use blindgrep_proto::agent::v1 as api;
 use tonic::{Status, Streaming};
 
 use super::query::name;

@@ -12,10 +12,10 @@ use bytes::Bytes;
 use prost::Message;
 
 use super::{
-    EVERYONE, MemberRecord, Names, SectionRecord, SegmentRecord, View,
+    EVERYONE, MemberRecord, Names, SectionRecord, SegmentRecord, Team, View,
     envelope::{self, Content},
 };
-use crate::{Result, Role, team::Team};
+use crate::{Result, Role};
 
 pub(crate) struct Draft {
     pub team: Team,

@@ -1,16 +1,20 @@
 //! The head of a collection: verifying it, opening it as one member, and writing the next one.
 
+mod access;
 mod draft;
 mod envelope;
 mod records;
+mod team;
 mod verify;
 mod view;
 
+pub(crate) use access::Access;
 pub(crate) use blake3::Hash;
 pub(crate) use draft::Draft;
 pub(crate) use envelope::is_wrapped_for;
 pub(crate) use records::{
     EVERYONE, GroupRecord, ListRecord, MemberRecord, Names, SectionRecord, SegmentRecord,
 };
+pub(crate) use team::{EVERYONE_NAME, Person, Team};
 pub(crate) use verify::VerifiedHead;
 pub(crate) use view::View;

@@ -5,13 +5,10 @@ use std::{collections::BTreeMap, sync::Arc};
 use blindgrep_crypto::identity::Identity;
 
 use super::{
-    EVERYONE, ListRecord, Names, SectionRecord, VerifiedHead,
+    EVERYONE, ListRecord, Names, Person, SectionRecord, Team, VerifiedHead,
     envelope::{self, Content},
 };
-use crate::{
-    Error, Result, Role, Tampering,
-    team::{Person, Team},
-};
+use crate::{Error, Result, Role, Tampering};
 
 pub(crate) struct View {
     pub head: Arc<VerifiedHead>,

@@ -2,7 +2,7 @@
 
 mod disk;
 mod key_file;
-mod memory;
+mod local_state;
 
 use std::{
     env, fs,
@@ -11,7 +11,7 @@ use std::{
 
 use prost::Message;
 
-pub(crate) use memory::Memory;
+pub(crate) use local_state::LocalState;
 
 use crate::{Error, Result, Store, head::Hash, store::Trust};
 
@@ -83,7 +83,7 @@ impl Home {
     pub fn forget(&self, store: &Store) -> Result<()> {
         let record = self.store_record(store)?;
         if let Some(genesis) = record.genesis() {
-            self.memory(&genesis).clear()?;
+            self.local_state(&genesis).clear()?;
         }
         self.write_store_record(store, Vec::new(), record.trust)
     }
@@ -121,7 +121,7 @@ impl Home {
         self.path.join("stores").join(&name[..32])
     }
 
-    pub(crate) fn memory(&self, genesis: &Hash) -> Memory {
-        Memory::new(self.path.join("collections").join(&*genesis.to_hex()))
+    pub(crate) fn local_state(&self, genesis: &Hash) -> LocalState {
+        LocalState::new(self.path.join("collections").join(&*genesis.to_hex()))
     }
 }

@@ -16,7 +16,7 @@ use prost::Message;
 use tonic::{Code, Response, Status, Streaming, transport::Channel};
 
 use super::{Dialer, block_on, link::Link, status};
-use crate::{Call, Error, Result, Stats, Tampering, collection::locked};
+use crate::{Call, Error, Result, Stats, Tampering, lock::locked};
 
 /// How long a server may stay silent. One that is computing sends progress every second.
 pub(super) const PATIENCE: Duration = Duration::from_secs(60);

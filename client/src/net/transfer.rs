@@ -10,7 +10,7 @@ use super::{
     RUNTIME, Remote,
     remote::{PATIENCE, WRITE_PATIENCE},
 };
-use crate::{Result, Tampering, segment::Table};
+use crate::{Result, Tampering, table::Table};
 
 impl Remote {
     /// Sends parts as `parts` makes them, and returns once they are durable.

@@ -5,7 +5,8 @@ use std::ops::Range;
 use zeroize::Zeroizing;
 
 use crate::{
-    Collection, Name, Result, Stats, Tampering,
+    Name, Result, Stats, Tampering,
+    device::Device,
     net::Remote,
     segment::{Kind, PageSet, Table, Text, unpack},
     session::{Fetch, Method, Session, Shape},
@@ -31,111 +32,105 @@ enum Part {
     Original(Range<usize>),
 }
 
-impl Collection {
-    /// The original file, byte for byte. For a sequence record, the file that holds it.
-    ///
-    /// The server learns its size to within a factor of 4, and not which file it is.
-    pub fn get(&self, name: &Name) -> Result<Download> {
-        self.download(|snapshot| {
-            let (file, _) = snapshot.resolve(name)?;
-            let catalogue = snapshot.catalogue(file);
-            let own_text = || Part::Text(catalogue.text(catalogue.documents(file.place).start));
-            Ok((
-                file,
-                catalogue
-                    .original(file.place)
-                    .map_or_else(own_text, Part::Original),
-            ))
-        })
-    }
+pub(crate) fn get(device: &Device, name: &Name) -> Result<Download> {
+    download(device, |snapshot| {
+        let (file, _) = snapshot.resolve(name)?;
+        let catalogue = snapshot.catalogue(file);
+        let own_text = || Part::Text(catalogue.text(catalogue.documents(file.place).start));
+        Ok((
+            file,
+            catalogue
+                .original(file.place)
+                .map_or_else(own_text, Part::Original),
+        ))
+    })
+}
 
-    /// The text that a document's offsets count in, as UTF-8. It is empty if the file is not
-    /// searchable. The records of a whole sequence file come one to a line.
-    pub fn text(&self, name: &Name) -> Result<Download> {
-        let mut download = self.download(|snapshot| {
-            let (file, record) = snapshot.resolve(name)?;
-            let catalogue = snapshot.catalogue(file);
-            let documents = record.map_or(catalogue.documents(file.place), |it| it..it + 1);
-            let ends = documents.clone().next().zip(documents.last());
-            let span =
-                ends.map(|(first, last)| catalogue.text(first).start..catalogue.text(last).end);
-            Ok((file, Part::Text(span.unwrap_or(0..0))))
-        })?;
-        let separators = download
-            .bytes
-            .iter_mut()
-            .filter(|it| **it == blindgrep_index::SEPARATOR);
-        separators.for_each(|byte| *byte = b'\n');
-        Ok(download)
-    }
+pub(crate) fn text(device: &Device, name: &Name) -> Result<Download> {
+    let mut download = download(device, |snapshot| {
+        let (file, record) = snapshot.resolve(name)?;
+        let catalogue = snapshot.catalogue(file);
+        let documents = record.map_or(catalogue.documents(file.place), |it| it..it + 1);
+        let ends = documents.clone().next().zip(documents.last());
+        let span = ends.map(|(first, last)| catalogue.text(first).start..catalogue.text(last).end);
+        Ok((file, Part::Text(span.unwrap_or(0..0))))
+    })?;
+    let separators = download
+        .bytes
+        .iter_mut()
+        .filter(|it| **it == blindgrep_index::SEPARATOR);
+    separators.for_each(|byte| *byte = b'\n');
+    Ok(download)
+}
 
-    fn download(&self, choose: impl Fn(&Snapshot) -> Result<(FileId, Part)>) -> Result<Download> {
-        let remote = self.connect()?;
-        let bytes = self.with_snapshot(&remote, |snapshot| {
-            let (file, part) = choose(&snapshot)?;
-            snapshot.load_directories(self, &remote)?;
-            let segment = &snapshot.segments[file.segment].segment;
-            let fetch = |kind, pages| self.fetch_run(&remote, &snapshot, file.segment, kind, pages);
-            match part {
-                Part::Text(range) => {
-                    let directory = &segment.directories().text;
-                    let pages = Text::pages_of(directory, &range);
-                    let pages = fetch(Kind::Text, *pages.start()..*pages.end() + 1)?;
-                    let mut text = Text::new(directory);
-                    text.add(pages);
-                    Ok(text.bytes(range)?.to_vec())
-                }
-                Part::Original(range) => {
-                    let payload = segment.tables.get(Kind::Originals)?.payload_bytes();
-                    let numbers =
-                        (range.start / payload) as u32..range.end.div_ceil(payload) as u32;
-                    let pages = fetch(Kind::Originals, numbers.clone())?;
-                    let mut packed = Zeroizing::new(Vec::with_capacity(numbers.len() * payload));
-                    for number in numbers {
-                        packed.extend_from_slice(pages.get(&number).ok_or(Tampering::Page)?);
-                    }
-                    unpack(&packed[range.start % payload..], "original file")
-                }
+fn download(
+    device: &Device,
+    choose: impl Fn(&Snapshot) -> Result<(FileId, Part)>,
+) -> Result<Download> {
+    let remote = device.connect()?;
+    let bytes = device.with_snapshot(&remote, |snapshot| {
+        let (file, part) = choose(&snapshot)?;
+        snapshot.load_directories(&remote)?;
+        let segment = &snapshot.segments[file.segment].segment;
+        let fetch = |kind, pages| fetch_run(device, &remote, &snapshot, file.segment, kind, pages);
+        match part {
+            Part::Text(range) => {
+                let directory = &segment.directories().text;
+                let pages = Text::pages_of(directory, &range);
+                let pages = fetch(Kind::Text, *pages.start()..*pages.end() + 1)?;
+                let mut text = Text::new(directory);
+                text.add(pages);
+                Ok(text.bytes(range)?.to_vec())
             }
-        })?;
-        let stats = remote.stats();
-        Ok(Download { bytes, stats })
-    }
-
-    /// Fetches consecutive pages of one table from the stack of all text and originals.
-    fn fetch_run(
-        &self,
-        remote: &Remote,
-        snapshot: &Snapshot,
-        segment: usize,
-        kind: Kind,
-        pages: Range<u32>,
-    ) -> Result<PageSet> {
-        let stack: Vec<Table> = (snapshot.segments.iter())
-            .flat_map(|held| [Kind::Text, Kind::Originals].map(|it| held.segment.tables.find(it)))
-            .flatten()
-            .collect();
-        let wanted = snapshot.segments[segment].segment.tables.get(kind)?;
-        let place = stack.iter().position(|table| table.id == wanted.id);
-        let place = place
-            .filter(|_| pages.end <= wanted.pages)
-            .ok_or(Tampering::Malformed("catalogue"))?;
-        let mut span = SMALLEST_SPAN;
-        while span < pages.len() as u64 {
-            span *= 4;
+            Part::Original(range) => {
+                let payload = segment.tables.get(Kind::Originals)?.payload_bytes();
+                let numbers = (range.start / payload) as u32..range.end.div_ceil(payload) as u32;
+                let pages = fetch(Kind::Originals, numbers.clone())?;
+                let mut packed = Zeroizing::new(Vec::with_capacity(numbers.len() * payload));
+                for number in numbers {
+                    packed.extend_from_slice(pages.get(&number).ok_or(Tampering::Page)?);
+                }
+                unpack(&packed[range.start % payload..], "original file")
+            }
         }
-        let fetch = Fetch {
-            shape: Shape {
-                tables: stack.iter().collect(),
-                slots: 1,
-                span,
-                may_download: span > SMALLEST_SPAN,
-            },
-            starts: Zeroizing::new(vec![(place, pages.start)]),
-        };
-        let mut session = Session::new(self, remote, &snapshot.view.head, Method::Rlwe, true);
-        let mut fetched = session.fetch(&[fetch])?;
-        session.finish()?;
-        Ok(fetched.swap_remove(0).swap_remove(place))
+    })?;
+    let stats = remote.stats();
+    Ok(Download { bytes, stats })
+}
+
+/// Fetches consecutive pages of one table from the stack of all text and originals.
+fn fetch_run(
+    device: &Device,
+    remote: &Remote,
+    snapshot: &Snapshot,
+    segment: usize,
+    kind: Kind,
+    pages: Range<u32>,
+) -> Result<PageSet> {
+    let stack: Vec<Table> = (snapshot.segments.iter())
+        .flat_map(|state| [Kind::Text, Kind::Originals].map(|it| state.segment.tables.find(it)))
+        .flatten()
+        .collect();
+    let wanted = snapshot.segments[segment].segment.tables.get(kind)?;
+    let place = stack.iter().position(|table| table.id == wanted.id);
+    let place = place
+        .filter(|_| pages.end <= wanted.pages)
+        .ok_or(Tampering::Malformed("catalogue"))?;
+    let mut span = SMALLEST_SPAN;
+    while span < pages.len() as u64 {
+        span *= 4;
     }
+    let fetch = Fetch {
+        shape: Shape {
+            tables: stack.iter().collect(),
+            slots: 1,
+            span,
+            may_download: span > SMALLEST_SPAN,
+        },
+        starts: Zeroizing::new(vec![(place, pages.start)]),
+    };
+    let mut session = Session::new(device, remote, &snapshot.view.head, Method::Rlwe, true);
+    let mut fetched = session.fetch(&[fetch])?;
+    session.finish()?;
+    Ok(fetched.swap_remove(0).swap_remove(place))
 }

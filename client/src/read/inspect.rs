@@ -1,7 +1,8 @@
 //! Listing, summarising and verifying a collection.
 
 use crate::{
-    Collection, Cost, Name, Result, Role, Stage,
+    Cost, Name, Result, Role, Stage,
+    device::Device,
     search::{Indexed, Schedule},
     segment::Table,
     session::Method,
@@ -54,7 +55,7 @@ pub struct Storage {
     pub search: Cost,
 }
 
-/// What [`Collection::check`] verified.
+/// What [`Collection::check`](crate::Collection::check) verified.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Checked {
@@ -100,71 +101,66 @@ fn storage(snapshot: &Snapshot) -> Result<Storage> {
     let segments = || snapshot.segments.iter();
     Ok(Storage {
         segments: segments().count() as u64,
-        small_segments: segments().filter(|held| held.is_small).count() as u64,
+        small_segments: segments().filter(|state| state.is_small).count() as u64,
         stored_bytes: segments()
-            .map(|held| held.segment.tables.stored_bytes())
+            .map(|state| state.segment.tables.stored_bytes())
             .sum(),
-        removed_bytes: segments().map(|held| held.weights().1).sum(),
+        removed_bytes: segments().map(|state| state.weights().1).sum(),
         search: Schedule::DEFAULT.cost(Method::Rlwe, &Indexed::all(snapshot)?)?,
     })
 }
 
-impl Collection {
-    /// The documents that this member may read, by name. A file's records keep their order.
-    pub fn list(&self) -> Result<Vec<Entry>> {
-        let snapshot = self.snapshot(&self.connect()?)?;
-        Ok(entries(&snapshot))
-    }
+pub(crate) fn list(device: &Device) -> Result<Vec<Entry>> {
+    let snapshot = device.snapshot(&device.connect()?)?;
+    Ok(entries(&snapshot))
+}
 
-    /// Summarises the collection.
-    pub fn status(&self) -> Result<Status> {
-        let remote = self.connect()?;
-        self.with_snapshot(&remote, |snapshot| {
-            snapshot.load_directories(self, &remote)?;
-            let (me, entries) = (&snapshot.view.me, entries(&snapshot));
-            let sizes = snapshot
-                .readable_files()
-                .map(|it| snapshot.catalogue(it).size(it.place));
-            Ok(Status {
-                member: me.name.clone(),
-                role: me.role,
-                documents: entries.len() as u64,
-                unsearchable: entries.iter().filter(|entry| !entry.searchable).count() as u64,
-                bytes: sizes.map(u64::from).sum(),
-                storage: (me.role == Role::Admin)
-                    .then(|| storage(&snapshot))
-                    .transpose()?,
-            })
+pub(crate) fn status(device: &Device) -> Result<Status> {
+    let remote = device.connect()?;
+    device.with_snapshot(&remote, |snapshot| {
+        snapshot.load_directories(&remote)?;
+        let (me, entries) = (&snapshot.view.me, entries(&snapshot));
+        let sizes = snapshot
+            .readable_files()
+            .map(|it| snapshot.catalogue(it).size(it.place));
+        Ok(Status {
+            member: me.name.clone(),
+            role: me.role,
+            documents: entries.len() as u64,
+            unsearchable: entries.iter().filter(|entry| !entry.searchable).count() as u64,
+            bytes: sizes.map(u64::from).sum(),
+            storage: (me.role == Role::Admin)
+                .then(|| storage(&snapshot))
+                .transpose()?,
         })
-    }
+    })
+}
 
-    /// Downloads and authenticates every page of every segment whose key this member holds.
-    pub fn check(&self) -> Result<Checked> {
-        let remote = self.connect()?;
-        self.with_snapshot(&remote, |snapshot| {
-            snapshot.load_directories(self, &remote)?;
-            let segments = || snapshot.segments.iter().map(|held| &held.segment.tables);
-            let total = segments().map(|tables| tables.stored_bytes()).sum();
-            let mut checked = Checked::default();
-            for segment in segments() {
-                for table in segment.check_one_round(&remote)? {
-                    checked.pages += u64::from(table.pages);
-                    checked.bytes += table.stored_bytes();
-                }
-                let tables = segment.shapes.iter().map(|it| segment.table(it));
-                let tables: Vec<Table> = tables.filter(Table::is_sealed).collect();
-                remote.download(
-                    &tables.iter().collect::<Vec<_>>(),
-                    |index, first, sealed| {
-                        checked.pages += tables[index].open_pages(first, sealed)?.len() as u64;
-                        checked.bytes += sealed.len() as u64;
-                        (self.client.events).progress(Stage::Downloading, checked.bytes, total);
-                        Ok(())
-                    },
-                )?;
-                checked.segments += 1;
+pub(crate) fn check(device: &Device) -> Result<Checked> {
+    let remote = device.connect()?;
+    device.with_snapshot(&remote, |snapshot| {
+        snapshot.load_directories(&remote)?;
+        let segments = || snapshot.segments.iter().map(|state| &state.segment.tables);
+        let total = segments().map(|tables| tables.stored_bytes()).sum();
+        let mut checked = Checked::default();
+        for segment in segments() {
+            for table in segment.check_one_round(&remote)? {
+                checked.pages += u64::from(table.pages);
+                checked.bytes += table.stored_bytes();
             }
-            Ok(checked)
-        })
-    }
+            let tables = segment.shapes.iter().map(|it| segment.table(it));
+            let tables: Vec<Table> = tables.filter(Table::is_sealed).collect();
+            remote.download(
+                &tables.iter().collect::<Vec<_>>(),
+                |index, first, sealed| {
+                    checked.pages += tables[index].open_pages(first, sealed)?.len() as u64;
+                    checked.bytes += sealed.len() as u64;
+                    (device.events).progress(Stage::Downloading, checked.bytes, total);
+                    Ok(())
+                },
+            )?;
+            checked.segments += 1;
+        }
+        Ok(checked)
+    })
 }

@@ -5,5 +5,8 @@ mod get;
 mod inspect;
 
 pub use export::Exported;
+pub(crate) use export::export;
 pub use get::Download;
+pub(crate) use get::{get, text};
 pub use inspect::{Checked, Entry, Status, Storage};
+pub(crate) use inspect::{check, list, status};

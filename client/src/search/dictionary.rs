@@ -6,11 +6,13 @@ use zeroize::Zeroizing;
 
 use super::matcher::{Label, Matcher, Needle, Rules};
 use crate::{
-    Collection, Error, FileNotice, Name, Result, Stats,
+    Error, FileNotice, Name, Result, Stats,
+    device::Device,
     files::{Body, Extracted, Form, MAX_FILE_BYTES, extract},
+    read,
 };
 
-/// A stored list, fetched by [`Collection::dictionary`]. Matching it makes no call to the server.
+/// A stored list, fetched by [`Collection::dictionary`](crate::Collection::dictionary). Matching it makes no call to the server.
 pub struct Dictionary {
     text: Zeroizing<String>,
     rules: Rules,
@@ -33,21 +35,17 @@ pub struct Mention {
     pub page: Option<u32>,
 }
 
-impl Collection {
-    /// Fetches the document `name` as a list with one entry a line. White space around an entry
-    /// is dropped. The server learns as much as from [`get`](Self::get).
-    pub fn dictionary(&self, name: &Name) -> Result<Dictionary> {
-        let download = self.text(name)?;
-        let text = String::from_utf8(download.bytes).map_err(Error::malformed("text table"))?;
-        Ok(Dictionary {
-            text: Zeroizing::new(text),
-            rules: Rules {
-                match_case: false,
-                whole_words: false,
-            },
-            stats: download.stats,
-        })
-    }
+pub(crate) fn dictionary(device: &Device, name: &Name) -> Result<Dictionary> {
+    let download = read::text(device, name)?;
+    let text = String::from_utf8(download.bytes).map_err(Error::malformed("text table"))?;
+    Ok(Dictionary {
+        text: Zeroizing::new(text),
+        rules: Rules {
+            match_case: false,
+            whole_words: false,
+        },
+        stats: download.stats,
+    })
 }
 
 impl Dictionary {
@@ -78,7 +76,7 @@ impl Dictionary {
     }
 
     /// Every mention in the contents of a file, in order and overlapping ones included. The file
-    /// is read as [`add`](Collection::add) would read one of that `name`.
+    /// is read as [`add`](crate::Collection::add) would read one of that `name`.
     pub fn find(&self, name: &Name, bytes: &[u8]) -> Result<Vec<Mention>> {
         let extraction = extract(name.as_bytes(), bytes, None);
         let documents = match extraction.body {

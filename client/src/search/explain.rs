@@ -6,17 +6,17 @@ use super::{
     plan::Plan,
     schedule::{Indexed, Schedule},
 };
-use crate::{Collection, Cost, Error, Result};
+use crate::{Cost, Error, Result, device::Device};
 
-/// The call that [`Collection::explain`] explains.
+/// The call that [`Collection::explain`](crate::Collection::explain) explains.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Goal {
-    /// [`Collection::search`].
+    /// [`Collection::search`](crate::Collection::search).
     Search,
-    /// [`Collection::count`].
+    /// [`Collection::count`](crate::Collection::count).
     Count,
-    /// [`Collection::matching`] or [`Collection::top`].
+    /// [`Collection::matching`](crate::Collection::matching) or [`Collection::top`](crate::Collection::top).
     Matching,
 }
 
@@ -33,7 +33,7 @@ pub enum Growth {
     WithCandidates,
 }
 
-/// The outcome of [`Collection::explain`].
+/// The outcome of [`Collection::explain`](crate::Collection::explain).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Explanation {
@@ -58,71 +58,68 @@ pub struct Explanation {
     pub scan_cost: Cost,
 }
 
-impl Collection {
-    /// Plans a query without running it. The server sees no lookup.
-    pub fn explain(&self, query: &Query, goal: Goal) -> Result<Explanation> {
-        let (plan, method) = (Plan::new(query)?, query.method()?);
-        if query.scheme == Scheme::Tfhe {
-            let why = "only searches under the rlwe and paillier schemes can be explained";
-            return Err(Error::BadOptions(why.to_owned()));
-        }
-        let remote = self.connect()?;
-        let snapshot = self.with_snapshot(&remote, |snapshot| {
-            snapshot.load_directories(self, &remote)?;
-            Ok(snapshot)
-        })?;
-        remote.hang_up();
-        let segments = &Indexed::all(&snapshot)?;
-        let costs = Costs {
-            plan: &plan,
-            method,
-            segments,
-        };
-        let scan_cost = costs.download();
-        if !plan.has_terms() && !plan.scans {
-            let bytes = scan_cost.bytes_down;
-            return Err(Error::NeedsScan { bytes });
-        }
-
-        let limit = match goal {
-            Goal::Search => query.limit,
-            Goal::Count | Goal::Matching => Limit::All,
-        };
-        let mut schedule: Schedule = costs.schedule(limit, goal == Goal::Search && query.with_text);
-        let takes_every_row = |segment: &Indexed| {
-            segment.held.is_wholly_readable()
-                && (!query.both_strands || segment.held.catalogue().has_only_sequences())
-        };
-        let is_unfiltered =
-            query.is_plain() && !query.match_case && segments.iter().all(takes_every_row);
-        if goal == Goal::Count && is_unfiltered {
-            schedule.located = None;
-        }
-        let scans = !query.is_plain() && costs.starts_with_download(schedule)?;
-        let growth = match limit {
-            _ if scans || schedule.located.is_none() => Growth::Never,
-            Limit::All => Growth::WithCandidates,
-            _ if is_unfiltered => Growth::Never,
-            _ => Growth::IfUnsettled,
-        };
-        let clauses = plan.probes.iter().flat_map(|probe| &probe.clauses);
-        let group = |clause: &Vec<usize>| {
-            let terms = clause.iter().map(|&term| plan.terms[term].bytes.to_vec());
-            terms.collect()
-        };
-        Ok(Explanation {
-            literals: clauses.filter(|_| !scans).map(group).collect(),
-            terms: if scans { 0 } else { plan.slots },
-            length_class: plan.length_class,
-            result_class: schedule.located.filter(|_| !scans).map_or(0, Class::size),
-            verifies: plan.verifies(),
-            scans,
-            growth,
-            cost: match scans {
-                true => scan_cost,
-                false => schedule.cost(method, segments)?,
-            },
-            scan_cost,
-        })
+pub(crate) fn explain(device: &Device, query: &Query, goal: Goal) -> Result<Explanation> {
+    let (plan, method) = (Plan::new(query)?, query.method()?);
+    if query.scheme == Scheme::Tfhe {
+        let why = "only searches under the rlwe and paillier schemes can be explained";
+        return Err(Error::BadOptions(why.to_owned()));
     }
+    let remote = device.connect()?;
+    let snapshot = device.with_snapshot(&remote, |snapshot| {
+        snapshot.load_directories(&remote)?;
+        Ok(snapshot)
+    })?;
+    remote.hang_up();
+    let segments = &Indexed::all(&snapshot)?;
+    let costs = Costs {
+        plan: &plan,
+        method,
+        segments,
+    };
+    let scan_cost = costs.download();
+    if !plan.has_terms() && !plan.scans {
+        let bytes = scan_cost.bytes_down;
+        return Err(Error::NeedsScan { bytes });
+    }
+
+    let limit = match goal {
+        Goal::Search => query.limit,
+        Goal::Count | Goal::Matching => Limit::All,
+    };
+    let mut schedule: Schedule = costs.schedule(limit, goal == Goal::Search && query.with_text);
+    let takes_every_row = |segment: &Indexed| {
+        segment.state.is_wholly_readable()
+            && (!query.both_strands || segment.state.catalogue().has_only_sequences())
+    };
+    let is_unfiltered =
+        query.is_plain() && !query.match_case && segments.iter().all(takes_every_row);
+    if goal == Goal::Count && is_unfiltered {
+        schedule.located = None;
+    }
+    let scans = !query.is_plain() && costs.starts_with_download(schedule)?;
+    let growth = match limit {
+        _ if scans || schedule.located.is_none() => Growth::Never,
+        Limit::All => Growth::WithCandidates,
+        _ if is_unfiltered => Growth::Never,
+        _ => Growth::IfUnsettled,
+    };
+    let clauses = plan.probes.iter().flat_map(|probe| &probe.clauses);
+    let group = |clause: &Vec<usize>| {
+        let terms = clause.iter().map(|&term| plan.terms[term].bytes.to_vec());
+        terms.collect()
+    };
+    Ok(Explanation {
+        literals: clauses.filter(|_| !scans).map(group).collect(),
+        terms: if scans { 0 } else { plan.slots },
+        length_class: plan.length_class,
+        result_class: schedule.located.filter(|_| !scans).map_or(0, Class::size),
+        verifies: plan.verifies(),
+        scans,
+        growth,
+        cost: match scans {
+            true => scan_cost,
+            false => schedule.cost(method, segments)?,
+        },
+        scan_cost,
+    })
 }

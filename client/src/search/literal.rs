@@ -18,7 +18,7 @@ use crate::{
     Error, Result, Tampering,
     files::{normalize_pattern, reverse_complement},
     segment::Text,
-    snapshot::{Held, Snapshot},
+    snapshot::{SegmentState, Snapshot},
 };
 
 /// A checked pattern.
@@ -75,9 +75,9 @@ impl Literal {
     }
 
     /// Whether every row that the index finds in a segment is a hit, apart from its case.
-    fn takes_every_row(&self, held: &Held) -> bool {
-        held.is_wholly_readable()
-            && (self.exact.len() == 1 || held.catalogue().has_only_sequences())
+    fn takes_every_row(&self, state: &SegmentState) -> bool {
+        state.is_wholly_readable()
+            && (self.exact.len() == 1 || state.catalogue().has_only_sequences())
     }
 
     fn find(
@@ -101,12 +101,12 @@ impl Literal {
             return Ok(self.gather(searcher, Limit::All, false)?.matches.len() as u64);
         }
         let indexed = searcher.indexed.iter();
-        let is_exact: Vec<bool> = indexed.map(|it| self.takes_every_row(it.held)).collect();
+        let is_exact: Vec<bool> = indexed.map(|it| self.takes_every_row(it.state)).collect();
         let found = self.find(searcher, None, false)?;
         let mut spots = Vec::new();
         if is_exact.contains(&false) {
             let class = class_of_all(searcher, total(&found.rows, |at| !is_exact[at]));
-            spots = searcher.locate(&found.rows, class, |held| !self.takes_every_row(held))?;
+            spots = searcher.locate(&found.rows, class, |state| !self.takes_every_row(state))?;
         }
         searcher.session.finish()?;
         let listed = self.admit(searcher.snapshot, spots).len() + self.scan(searcher)?.len();
@@ -126,7 +126,7 @@ impl Literal {
         let is_exact = searcher
             .indexed
             .iter()
-            .all(|it| self.takes_every_row(it.held));
+            .all(|it| self.takes_every_row(it.state));
         let found = self.find(searcher, Some(asked), needs_text)?;
         let rows = total(&found.rows, |_| true);
         let first = if limit == Limit::All {

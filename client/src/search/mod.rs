@@ -16,7 +16,9 @@ mod schedule;
 mod searcher;
 
 use class::Class;
+pub(crate) use dictionary::dictionary;
 pub use dictionary::{Dictionary, Mention};
+pub(crate) use explain::explain;
 pub use explain::{Explanation, Goal, Growth};
 use literal::Literal;
 use matches::Match;
@@ -26,7 +28,7 @@ pub use results::{Count, Hit, Line, Matching, Results, Strand};
 pub(crate) use schedule::{Indexed, Schedule};
 use searcher::Searcher;
 
-use crate::{Collection, Name, Result, Stats, snapshot::Snapshot};
+use crate::{Name, Result, Stats, device::Device};
 
 /// A checked query. The index answers a plain substring by itself, and any other needs a plan.
 enum Prepared {
@@ -63,68 +65,60 @@ impl Prepared {
     }
 }
 
-impl Collection {
-    /// Finds hits in the documents that this member may read.
-    pub fn search(&self, query: &Query) -> Result<Results> {
-        let (prepared, limit) = (Prepared::new(query)?, query.limit);
-        let ((hits, more), stats) = self.with_searcher(query, |searcher| {
-            let gathered = match &prepared {
-                Prepared::Plain(literal) => literal.gather(searcher, limit, query.with_text)?,
-                Prepared::Planned(plan) => plan.gather(searcher, limit, query.with_text)?,
-            };
-            let (snapshot, matches) = (searcher.snapshot, &gathered.matches);
-            let texts = query.with_text.then_some(&searcher.texts[..]);
-            let (hits, cut) = matches::hits(snapshot, texts, matches, limit, query.context)?;
-            Ok((hits, cut || gathered.more))
-        })?;
-        Ok(Results { hits, more, stats })
-    }
+pub(crate) fn search(device: &Device, query: &Query) -> Result<Results> {
+    let (prepared, limit) = (Prepared::new(query)?, query.limit);
+    let ((hits, more), stats) = with_searcher(device, query, |searcher| {
+        let gathered = match &prepared {
+            Prepared::Plain(literal) => literal.gather(searcher, limit, query.with_text)?,
+            Prepared::Planned(plan) => plan.gather(searcher, limit, query.with_text)?,
+        };
+        let (snapshot, matches) = (searcher.snapshot, &gathered.matches);
+        let texts = query.with_text.then_some(&searcher.texts[..]);
+        let (hits, cut) = matches::hits(snapshot, texts, matches, limit, query.context)?;
+        Ok((hits, cut || gathered.more))
+    })?;
+    Ok(Results { hits, more, stats })
+}
 
-    /// Counts every hit, whatever the query's limit. For a Boolean query, it counts documents.
-    pub fn count(&self, query: &Query) -> Result<Count> {
-        let prepared = Prepared::new(query)?;
-        let (count, stats) = self.with_searcher(query, |searcher| prepared.count(searcher))?;
-        Ok(Count { count, stats })
-    }
+pub(crate) fn count(device: &Device, query: &Query) -> Result<Count> {
+    let prepared = Prepared::new(query)?;
+    let (count, stats) = with_searcher(device, query, |searcher| prepared.count(searcher))?;
+    Ok(Count { count, stats })
+}
 
-    /// Names every document with a hit, in order and whatever the query's limit. Like
-    /// [`Limit::All`], this shows the server roughly how many hits there are.
-    pub fn matching(&self, query: &Query) -> Result<Matching> {
-        let prepared = Prepared::new(query)?;
-        let (documents, stats) = self.with_searcher(query, |searcher| prepared.tally(searcher))?;
-        Ok(Matching { documents, stats })
-    }
+pub(crate) fn matching(device: &Device, query: &Query) -> Result<Matching> {
+    let prepared = Prepared::new(query)?;
+    let (documents, stats) = with_searcher(device, query, |searcher| prepared.tally(searcher))?;
+    Ok(Matching { documents, stats })
+}
 
-    /// The `count` documents with the most occurrences, most first and then by name. The server
-    /// cannot tell this from [`matching`](Self::matching).
-    pub fn top(&self, query: &Query, count: usize) -> Result<Matching> {
-        let mut matching = self.matching(query)?;
-        matching.documents.sort_by_key(|it| std::cmp::Reverse(it.1));
-        matching.documents.truncate(count);
-        Ok(matching)
-    }
+pub(crate) fn top(device: &Device, query: &Query, count: usize) -> Result<Matching> {
+    let mut matching = matching(device, query)?;
+    matching.documents.sort_by_key(|it| std::cmp::Reverse(it.1));
+    matching.documents.truncate(count);
+    Ok(matching)
+}
 
-    /// Runs `work` on the last state seen. That saves a round trip, since the first lookup finds
-    /// out whether it is current.
-    fn with_searcher<T>(
-        &self,
-        query: &Query,
-        mut work: impl FnMut(&mut Searcher) -> Result<T>,
-    ) -> Result<(T, Stats)> {
-        let method = query.method()?;
-        let remote = self.connect()?;
-        let assumed = self.known_head();
-        let mut confirmed = assumed.is_none();
-        let outcome = self.with_view(&remote, assumed, |view| {
-            // A head that comes with a retry is as fresh as can be.
-            let confirmed = std::mem::replace(&mut confirmed, true);
-            let snapshot = Snapshot::open(self, &remote, view)?;
-            let mut searcher = Searcher::open(self, &remote, &snapshot, method, confirmed)?;
-            if query.scheme == Scheme::Tfhe {
-                searcher.use_one_round(&remote)?;
-            }
-            work(&mut searcher)
-        })?;
-        Ok((outcome, remote.stats()))
-    }
+/// Runs `work` on the last state seen. That saves a round trip, since the first lookup finds
+/// out whether it is current.
+fn with_searcher<T>(
+    device: &Device,
+    query: &Query,
+    mut work: impl FnMut(&mut Searcher) -> Result<T>,
+) -> Result<(T, Stats)> {
+    let method = query.method()?;
+    let remote = device.connect()?;
+    let assumed = device.known_head();
+    let mut confirmed = assumed.is_none();
+    let outcome = device.with_view(&remote, assumed, |view| {
+        // A head that comes with a retry is as fresh as can be.
+        let confirmed = std::mem::replace(&mut confirmed, true);
+        let snapshot = device.open_snapshot(&remote, view)?;
+        let mut searcher = Searcher::open(device, &remote, &snapshot, method, confirmed)?;
+        if query.scheme == Scheme::Tfhe {
+            searcher.use_one_round(&remote)?;
+        }
+        work(&mut searcher)
+    })?;
+    Ok((outcome, remote.stats()))
 }

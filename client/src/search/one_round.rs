@@ -14,7 +14,7 @@ use crate::{
     net::Remote,
     one_round::{Answer, Cipher, require_fit},
     segment::{Kind, Text},
-    snapshot::Held,
+    snapshot::SegmentState,
 };
 
 /// The state of a search under TFHE. Both lists follow the searcher's indexed segments.
@@ -26,15 +26,15 @@ pub(super) struct OneRound {
 impl Searcher<'_> {
     /// Makes this a search under TFHE, or says why the collection allows none.
     pub fn use_one_round(&mut self, remote: &Remote) -> Result<()> {
-        let memory = self.collection.memory(&self.snapshot.view.head);
+        let local = self.device.local_state(&self.snapshot.view.head);
         let usable = self.indexed.iter().try_for_each(|segment| {
-            let held = segment.held;
-            if !held.segment.tables.has_one_round() {
+            let state = segment.state;
+            if !state.segment.tables.has_one_round() {
                 // The padded size tells nothing of hidden documents that the server does not know.
-                let padded = held.segment.tables.most_text()?;
+                let padded = state.segment.tables.most_text()?;
                 require_fit(padded / 2, &[]).or(require_fit(padded, &[]))?;
                 Err(Error::NoOneRoundIndex)
-            } else if memory.is_retired(held.id()) {
+            } else if local.is_retired(state.id()) {
                 Err(Error::OneRoundRetired)
             } else {
                 Ok(())
@@ -45,9 +45,9 @@ impl Searcher<'_> {
             return self.session.finish().and(usable);
         }
         let (snapshot, kind) = (self.snapshot, Kind::OneRoundSummary);
-        let summaries = snapshot.load_each(self.collection, remote, kind, |it| !it.is_small)?;
+        let summaries = snapshot.load_each(remote, kind, |it| !it.is_small)?;
         let ciphers = self.indexed.iter().zip(&summaries);
-        let ciphers = ciphers.map(|(segment, summary)| segment.held.segment.cipher(summary));
+        let ciphers = ciphers.map(|(segment, summary)| segment.state.segment.cipher(summary));
         self.one_round = Some(OneRound {
             ciphers: ciphers.collect::<Result<_>>()?,
             answers: self.indexed.iter().map(|_| Vec::new()).collect(),
@@ -76,7 +76,7 @@ impl Searcher<'_> {
         let batches = self.indexed.iter().zip(&*ciphers).map(|(segment, cipher)| {
             let queries = terms.iter().map(|it| Ok(cipher.query(it, steps)?.into()));
             Ok(v1::Batch {
-                tables: segment.held.segment.tables.one_round_ids()?,
+                tables: segment.state.segment.tables.one_round_ids()?,
                 block_bits: 0,
                 queries: queries.collect::<Result<_>>()?,
             })
@@ -87,10 +87,7 @@ impl Searcher<'_> {
         }
         let costs = terms.iter().flat_map(|_| ciphers.iter());
         let cost: Cost = costs.map(|cipher| cipher.cost(steps)).sum();
-        self.collection
-            .client
-            .events
-            .send(Event::Estimate(cost.time));
+        self.device.events.send(Event::Estimate(cost.time));
         let mut replies = self.session.search(batches, cost)?.into_iter();
 
         for ((segment, cipher), answers) in self.indexed.iter().zip(&*ciphers).zip(answers) {
@@ -105,9 +102,9 @@ impl Searcher<'_> {
             }
             if is_wrong {
                 // This secret also guards the text, and unlike a lookup key cannot be discarded.
-                let memory = self.collection.memory(&self.snapshot.view.head);
-                let retired = memory.retire(segment.held.id());
-                self.collection
+                let local = self.device.local_state(&self.snapshot.view.head);
+                let retired = local.retire(segment.state.id());
+                self.device
                     .warn_if_failed("retire the one-round index", retired);
                 found.damaged = true;
             }
@@ -129,7 +126,7 @@ impl Searcher<'_> {
         &self,
         rows: &[Vec<Range<u32>>],
         class: Class,
-        chosen: impl Fn(&Held) -> bool,
+        chosen: impl Fn(&SegmentState) -> bool,
     ) -> Option<Vec<Spot>> {
         let one_round = self
             .one_round
@@ -137,7 +134,7 @@ impl Searcher<'_> {
             .filter(|_| class.size() < Answer::ROWS)?;
         let mut spots = Vec::new();
         let segments = self.indexed.iter().enumerate();
-        for (at, segment) in segments.filter(|it| chosen(it.1.held)) {
+        for (at, segment) in segments.filter(|it| chosen(it.1.state)) {
             let ranges = rows.iter().map(|rows| &rows[at]).enumerate();
             for (term, rows) in ranges.filter(|it| !it.1.is_empty()) {
                 let mut answers = one_round.answers[at].iter();

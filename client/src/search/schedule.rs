@@ -7,14 +7,14 @@ use crate::{
     Cost, Result,
     segment::{Kind, Table},
     session::{Method, Shape},
-    snapshot::{Held, Snapshot},
+    snapshot::{SegmentState, Snapshot},
 };
 
 /// A segment that is searched by lookups.
 pub(crate) struct Indexed<'a> {
     /// Its place in the snapshot.
     pub place: usize,
-    pub held: &'a Held,
+    pub state: &'a SegmentState,
     pub rows: SuffixLayout,
     steps: Table,
     /// The even and the odd pages.
@@ -24,9 +24,9 @@ pub(crate) struct Indexed<'a> {
 
 impl<'a> Indexed<'a> {
     pub fn all(snapshot: &'a Snapshot) -> Result<Vec<Self>> {
-        let large = (snapshot.segments.iter().enumerate()).filter(|(_, held)| !held.is_small);
-        let indexed = large.map(|(place, held)| {
-            let tables = &held.segment.tables;
+        let large = (snapshot.segments.iter().enumerate()).filter(|(_, state)| !state.is_small);
+        let indexed = large.map(|(place, state)| {
+            let tables = &state.segment.tables;
             let suffixes = [
                 tables.get(Kind::EvenSuffixes)?,
                 tables.get(Kind::OddSuffixes)?,
@@ -34,8 +34,8 @@ impl<'a> Indexed<'a> {
             let payload_bytes = suffixes[0].payload_bytes();
             Ok(Self {
                 place,
-                held,
-                rows: SuffixLayout::new(held.catalogue().text_len(), payload_bytes),
+                state,
+                rows: SuffixLayout::new(state.catalogue().text_len(), payload_bytes),
                 steps: tables.get(Kind::Steps)?,
                 suffixes,
                 text: tables.get(Kind::Text)?,
@@ -108,7 +108,7 @@ impl Schedule {
     /// The segments' directories must be loaded.
     pub fn cost(self, method: Method, segments: &[Indexed]) -> Result<Cost> {
         let steps_of = |it: &Indexed| {
-            (self.length_class).div_ceil(it.held.segment.directories().steps.stride())
+            (self.length_class).div_ceil(it.state.segment.directories().steps.stride())
         };
         let mut rounds: Vec<Vec<Shape>> = Vec::new();
         for step in 0..segments.iter().map(steps_of).max().unwrap_or(0) {

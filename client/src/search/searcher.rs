@@ -12,15 +12,16 @@ use super::{
     schedule::{Indexed, Schedule, text_shape},
 };
 use crate::{
-    Collection, Error, Event, Result,
+    Error, Event, Result,
+    device::Device,
     net::Remote,
     segment::{Kind, Payload, Text},
     session::{Fetch, Method, Session},
-    snapshot::{Held, Snapshot},
+    snapshot::{SegmentState, Snapshot},
 };
 
 pub(crate) struct Searcher<'a> {
-    pub(super) collection: &'a Collection,
+    pub(super) device: &'a Device,
     pub snapshot: &'a Snapshot,
     pub session: Session<'a>,
     /// The segments that are searched by lookups.
@@ -45,31 +46,35 @@ pub(crate) struct Spot {
 
 impl<'a> Searcher<'a> {
     pub fn open(
-        collection: &'a Collection,
+        device: &'a Device,
         remote: &'a Remote,
         snapshot: &'a Snapshot,
         method: Method,
         confirmed: bool,
     ) -> Result<Self> {
-        snapshot.load_directories(collection, remote)?;
-        let small = snapshot.load_each(collection, remote, Kind::Text, |it| it.is_small)?;
+        snapshot.load_directories(remote)?;
+        let small = snapshot.load_each(remote, Kind::Text, |it| it.is_small)?;
         let mut small = small.into_iter();
-        let text = |held: &'a Held| {
-            let mut text = Text::new(&held.segment.directories().text);
-            if let Some(plaintext) = held.is_small.then(|| small.next()).flatten() {
+        let text = |state: &'a SegmentState| {
+            let mut text = Text::new(&state.segment.directories().text);
+            if let Some(plaintext) = state.is_small.then(|| small.next()).flatten() {
                 let payloads =
-                    plaintext.chunks(held.segment.tables.get(Kind::Text)?.payload_bytes());
+                    plaintext.chunks(state.segment.tables.get(Kind::Text)?.payload_bytes());
                 text.add((0..).zip(payloads.map(|page| Zeroizing::new(page.to_vec()))));
             }
             Ok(text)
         };
         Ok(Self {
-            collection,
+            device,
             snapshot,
-            session: Session::new(collection, remote, &snapshot.view.head, method, confirmed),
+            session: Session::new(device, remote, &snapshot.view.head, method, confirmed),
             indexed: Indexed::all(snapshot)?,
             texts: snapshot.segments.iter().map(text).collect::<Result<_>>()?,
-            is_local: snapshot.segments.iter().map(|held| held.is_small).collect(),
+            is_local: snapshot
+                .segments
+                .iter()
+                .map(|state| state.is_small)
+                .collect(),
             one_round: None,
         })
     }
@@ -78,7 +83,7 @@ impl<'a> Searcher<'a> {
     pub fn announce(&self, schedule: Schedule) -> Result<()> {
         if let Method::Paillier { modulus_bits } = self.session.method {
             let cost = schedule.cost(self.session.method, &self.indexed)?;
-            self.collection.client.events.send(Event::Estimate(
+            self.device.events.send(Event::Estimate(
                 cost.time.mul_f64(paillier::slowdown(modulus_bits)),
             ));
         }
@@ -93,8 +98,8 @@ impl<'a> Searcher<'a> {
         if let Some(found) = self.find_at_once(&terms, length_class)? {
             return Ok(found);
         }
-        let held = self.indexed.iter().map(|it| it.held);
-        let directories: Vec<_> = held.map(|it| &it.segment.directories().steps).collect();
+        let state = self.indexed.iter().map(|it| it.state);
+        let directories: Vec<_> = state.map(|it| &it.segment.directories().steps).collect();
         let found = backward_search(&directories, &terms, length_class, self)?;
         self.session.damaged |= found.damaged;
         Ok(found)
@@ -108,12 +113,12 @@ impl<'a> Searcher<'a> {
         &mut self,
         rows: &[Vec<Range<u32>>],
         class: Class,
-        chosen: impl Fn(&Held) -> bool,
+        chosen: impl Fn(&SegmentState) -> bool,
     ) -> Result<Vec<Spot>> {
         if let Some(spots) = self.locate_at_hand(rows, class, &chosen) {
             return Ok(spots);
         }
-        let segments = (self.indexed.iter().enumerate()).filter(|(_, it)| chosen(it.held));
+        let segments = (self.indexed.iter().enumerate()).filter(|(_, it)| chosen(it.state));
         let first_page = |segment: &Indexed, rows: &Range<u32>| segment.rows.page_of(rows.start);
         let fetches = segments.clone().flat_map(|(at, segment)| {
             let shapes = (0..).zip(segment.suffix_shapes(rows.len(), class));

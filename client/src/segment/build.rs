@@ -12,10 +12,11 @@ use blindgrep_index::{
 use blindgrep_proto::v1;
 use bytes::Bytes;
 
-use super::{Catalogue, File, Kind, Table, Tables, blob, table::PAYLOAD_BYTES};
+use super::{
+    Catalogue, File, Kind, SMALL_SEGMENTS_BYTES, Table, Tables, blob, tables::PAYLOAD_BYTES,
+};
 use crate::{
-    Error, Result, Stage, event::Events, head::SegmentRecord, home::Memory, net::Remote,
-    snapshot::SMALL_SEGMENTS_BYTES,
+    Error, Result, Stage, event::Events, head::SegmentRecord, home::LocalState, net::Remote,
 };
 
 /// Pattern bytes taken by each step of a search.
@@ -175,9 +176,9 @@ impl Built {
     }
 
     /// Call after the commit, which empties the cache of segments that it does not name.
-    pub fn fill_cache(&self, memory: &Memory) {
+    pub fn fill_cache(&self, local: &LocalState) {
         for (table, sealed) in &self.worth_caching {
-            memory.keep_table(table, sealed);
+            local.keep_table(table, sealed);
         }
     }
 }

@@ -6,7 +6,7 @@ mod catalogue;
 mod content;
 mod one_round;
 mod opened;
-mod table;
+mod tables;
 mod text;
 
 pub(crate) use blob::unpack;
@@ -15,5 +15,10 @@ pub(crate) use catalogue::Catalogue;
 pub(crate) use content::{Digest, File, read_files};
 pub(crate) use one_round::folded_text;
 pub(crate) use opened::Segment;
-pub(crate) use table::{Kind, PageSet, Payload, Table, Tables};
+pub(crate) use tables::{Kind, Tables};
 pub(crate) use text::Text;
+
+pub(crate) use crate::table::{PageSet, Payload, Table};
+
+/// The most text, over all segments, that a client downloads and scans instead of looking up.
+pub(crate) const SMALL_SEGMENTS_BYTES: u64 = 4 << 20;

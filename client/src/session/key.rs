@@ -12,7 +12,7 @@ use blindgrep_proto::v1;
 use bytes::Bytes;
 use zeroize::Zeroizing;
 
-use crate::{Error, Result, home::Memory, net::Remote};
+use crate::{Error, Result, home::LocalState, net::Remote};
 
 /// A scheme that looks up stored pages, with its parameters.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,13 +64,13 @@ impl LookupKey {
     pub fn obtain(
         method: Method,
         identity: &Identity,
-        memory: &Memory,
+        local: &LocalState,
         remote: &Remote,
     ) -> Result<Self> {
         let name = method.file_name();
         // Sealed under the identity, so that its passphrase protects this key too.
         let sealing = identity.seed().derive("blindgrep v1 lookup key file", &[]);
-        let kept = memory.lookup_key(&name).and_then(|sealed| {
+        let kept = local.lookup_key(&name).and_then(|sealed| {
             let record = open_message(&sealing, name.as_bytes(), &sealed).ok()?;
             let (id, secret) = record.split_first_chunk::<32>()?;
             let (client, id) = (method.client(secret)?, Bytes::copy_from_slice(id));
@@ -85,7 +85,7 @@ impl LookupKey {
         let id = Bytes::copy_from_slice(blake3::hash(&public).as_bytes());
         remote.put_key(method.scheme(), public.into())?;
         let record = Zeroizing::new([&id[..], &secret].concat());
-        memory.keep_lookup_key(&name, &seal_message(&sealing, name.as_bytes(), &record));
+        local.keep_lookup_key(&name, &seal_message(&sealing, name.as_bytes(), &record));
         Ok(Self { client, id })
     }
 }

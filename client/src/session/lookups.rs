@@ -160,14 +160,14 @@ impl Session<'_> {
         let cost: Cost = lookups.iter().map(|lookup| self.cost(lookup)).sum();
         let expected = Expected::of(cost);
         for _ in 0..=KEY_RESENDS {
-            match (self.remote).lookup(&request, &expected, &self.collection.client.events)? {
+            match (self.remote).lookup(&request, &expected, &self.device.events)? {
                 Reply::Answers(answers) => {
                     self.confirmed = true;
                     return Ok(answers);
                 }
                 Reply::Head(_) if self.confirmed => return Err(Tampering::Reply("unasked").into()),
                 Reply::Head(head) => {
-                    self.collection.accept(head, Some(self.head))?;
+                    self.device.accept(head, Some(self.head))?;
                     return Err(Error::Changed);
                 }
                 Reply::KeyNeeded => {

@@ -13,11 +13,11 @@ use zeroize::Zeroizing;
 use key::LookupKey;
 pub(crate) use key::Method;
 use pace::Pace;
-pub use plan::Cost;
 pub(crate) use plan::Shape;
 
 use crate::{
-    Collection, Error, Result, Stage, Tampering,
+    Cost, Error, Result, Stage, Tampering,
+    device::Device,
     head::VerifiedHead,
     net::Remote,
     segment::{PageSet, Table},
@@ -31,7 +31,7 @@ pub(crate) struct Fetch<'a> {
 }
 
 pub(crate) struct Session<'a> {
-    collection: &'a Collection,
+    device: &'a Device,
     remote: &'a Remote,
     head: &'a VerifiedHead,
     pub method: Method,
@@ -46,14 +46,14 @@ pub(crate) struct Session<'a> {
 impl<'a> Session<'a> {
     /// Unless the head is `confirmed`, the first lookup checks that it is current.
     pub fn new(
-        collection: &'a Collection,
+        device: &'a Device,
         remote: &'a Remote,
         head: &'a VerifiedHead,
         method: Method,
         confirmed: bool,
     ) -> Self {
         Self {
-            collection,
+            device,
             remote,
             head,
             method,
@@ -124,7 +124,7 @@ impl<'a> Session<'a> {
                 Err(_) => self.damaged = true,
             }
             done += sealed.len() as u64;
-            (self.collection.client.events).progress(Stage::Downloading, done, total);
+            (self.device.events).progress(Stage::Downloading, done, total);
             Ok(())
         })?;
         Ok(kept)
@@ -133,9 +133,7 @@ impl<'a> Session<'a> {
     /// Ends the connection. Call it before any work whose length depends on the results.
     pub fn finish(&mut self) -> Result<()> {
         if !self.confirmed && !self.damaged {
-            let current = self
-                .collection
-                .accept(self.remote.head()?, Some(self.head))?;
+            let current = self.device.accept(self.remote.head()?, Some(self.head))?;
             if current.generation() != self.head.generation() {
                 return Err(Error::Changed);
             }
@@ -165,11 +163,8 @@ impl<'a> Session<'a> {
         if let Some(key) = &self.key {
             return Ok(key.clone());
         }
-        let (identity, memory) = (
-            &self.collection.client.identity,
-            self.collection.memory(self.head),
-        );
-        let key = LookupKey::obtain(self.method, &identity.0, &memory, self.remote)?;
+        let (identity, local) = (&self.device.identity, self.device.local_state(self.head));
+        let key = LookupKey::obtain(self.method, &identity.0, &local, self.remote)?;
         Ok(self.key.insert(Arc::new(key)).clone())
     }
 }

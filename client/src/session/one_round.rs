@@ -25,7 +25,7 @@ impl Session<'_> {
             batches,
         };
         self.wait();
-        let events = &self.collection.client.events;
+        let events = &self.device.events;
         match self.remote.search(&request, &Expected::of(cost), events)? {
             Reply::Answers(answers) => {
                 self.confirmed = true;
@@ -33,7 +33,7 @@ impl Session<'_> {
                 Ok(answers)
             }
             Reply::Head(head) if !self.confirmed => {
-                self.collection.accept(head, Some(self.head))?;
+                self.device.accept(head, Some(self.head))?;
                 Err(Error::Changed)
             }
             Reply::Head(_) | Reply::KeyNeeded => Err(Tampering::Reply("unasked").into()),

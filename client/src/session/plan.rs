@@ -1,6 +1,6 @@
 //! How pages are fetched, and at what cost. Everything here follows from public shapes.
 
-use std::{iter::Sum, ops::Range, time::Duration};
+use std::{ops::Range, time::Duration};
 
 use blindgrep_crypto::{
     paillier,
@@ -9,7 +9,7 @@ use blindgrep_crypto::{
 };
 
 use super::Method;
-use crate::{Error, Result, segment::Table};
+use crate::{Cost, Error, Result, segment::Table};
 
 /// The link that lookups and downloads are weighed on: 100 Mbit/s.
 const LINK_BYTES_PER_SECOND: f64 = 12.5e6;
@@ -30,34 +30,6 @@ pub(super) struct Stack {
     pub tables: Range<usize>,
     pub layout: Layout,
     pub lookups_per_slot: u64,
-}
-
-/// What an operation is expected to take.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Cost {
-    /// Round trips.
-    pub rounds: u64,
-    /// Encrypted lookups.
-    pub lookups: u64,
-    /// Bytes sent.
-    pub bytes_up: u64,
-    /// Bytes received.
-    pub bytes_down: u64,
-    /// Computing time, roughly.
-    pub time: Duration,
-}
-
-impl Sum for Cost {
-    fn sum<I: Iterator<Item = Self>>(costs: I) -> Self {
-        costs.fold(Self::default(), |sum, cost| Self {
-            rounds: sum.rounds + cost.rounds,
-            lookups: sum.lookups.saturating_add(cost.lookups),
-            bytes_up: sum.bytes_up.saturating_add(cost.bytes_up),
-            bytes_down: sum.bytes_down.saturating_add(cost.bytes_down),
-            time: sum.time.saturating_add(cost.time),
-        })
-    }
 }
 
 impl Cost {

@@ -1,23 +1,30 @@
 //! Reading a snapshot's small tables, from this device's cache or else from the server.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex},
+};
 
 use rayon::prelude::*;
 
-use super::{Held, SMALL_SEGMENTS_BYTES, Snapshot};
+use super::{SegmentState, Snapshot};
 use crate::{
-    Collection, Result,
-    collection::locked,
+    Result,
     head::View,
-    home::Memory,
+    home::LocalState,
+    lock::locked,
     net::Remote,
-    segment::{Kind, Payload, Segment, Table, Tables},
+    segment::{Kind, Payload, SMALL_SEGMENTS_BYTES, Segment, Table, Tables},
 };
 
+/// The segments of the last snapshot, by id.
+#[derive(Default)]
+pub(crate) struct SegmentCache(Mutex<HashMap<[u8; 16], Arc<Segment>>>);
+
 /// The plaintext of each table. Those that are not cached come in one call.
-fn load(remote: &Remote, memory: &Memory, tables: &[Table]) -> Result<Vec<Payload>> {
+fn load(remote: &Remote, local: &LocalState, tables: &[Table]) -> Result<Vec<Payload>> {
     // A damaged cache entry is a miss like any other.
-    let cached = |table: &Table| table.open_all(&memory.table(&table.id)?).ok();
+    let cached = |table: &Table| table.open_all(&local.table(&table.id)?).ok();
     let mut loaded: Vec<_> = tables.iter().map(cached).collect();
     let missing: Vec<usize> = (0..tables.len())
         .filter(|&at| loaded[at].is_none())
@@ -31,15 +38,15 @@ fn load(remote: &Remote, memory: &Memory, tables: &[Table]) -> Result<Vec<Payloa
         })?;
         for (at, sealed) in missing.into_iter().zip(sealed) {
             loaded[at] = Some(tables[at].open_all(&sealed)?);
-            memory.keep_table(&tables[at].id, &sealed);
+            local.keep_table(&tables[at].id, &sealed);
         }
     }
     Ok(loaded.into_iter().flatten().collect())
 }
 
 /// Marks the smallest segments, up to a fixed total. The largest is never among them.
-fn mark_small(segments: &mut [Held]) -> Result<()> {
-    let size = |held: &Held| held.segment.tables.most_text();
+fn mark_small(segments: &mut [SegmentState]) -> Result<()> {
+    let size = |state: &SegmentState| state.segment.tables.most_text();
     let sizes = segments.iter().map(size).collect::<Result<Vec<_>>>()?;
     let mut order: Vec<usize> = (0..segments.len()).collect();
     order.sort_by_key(|&at| (sizes[at], segments[at].segment.tables.stored_bytes()));
@@ -53,11 +60,16 @@ fn mark_small(segments: &mut [Held]) -> Result<()> {
 }
 
 impl Snapshot {
-    pub fn open(collection: &Collection, remote: &Remote, view: View) -> Result<Self> {
+    pub fn open(
+        cache: &SegmentCache,
+        local: LocalState,
+        remote: &Remote,
+        view: View,
+    ) -> Result<Self> {
         let head = &view.head;
         let records = (view.sections.iter())
             .flat_map(|(&audience, section)| section.segments.iter().map(move |it| (audience, it)));
-        let earlier = locked(&collection.segments).clone();
+        let earlier = locked(&cache.0).clone();
         let (mut opened, mut unread) = (HashMap::new(), Vec::new());
         for (_, record) in records.clone() {
             let tables = Tables::open(head.collection_id(), head.manifest(), record)?;
@@ -70,45 +82,48 @@ impl Snapshot {
         }
         let wanted = unread.iter().map(|tables| tables.get(Kind::Catalogue));
         let wanted = wanted.collect::<Result<Vec<_>>>()?;
-        let catalogues = load(remote, &collection.memory(head), &wanted)?;
+        let catalogues = load(remote, &local, &wanted)?;
         for (tables, catalogue) in unread.into_iter().zip(catalogues) {
             opened.insert(tables.id, Arc::new(Segment::open(tables, &catalogue)?));
         }
 
-        let mut segments: Vec<Held> = records
+        let mut segments: Vec<SegmentState> = records
             .map(|(audience, record)| {
                 let segment = opened[&record.id[..]].clone();
-                Held::new(&view, audience, record.clone(), segment)
+                SegmentState::new(&view, audience, record.clone(), segment)
             })
             .collect();
         mark_small(&mut segments)?;
-        *locked(&collection.segments) = opened;
-        Ok(Self { view, segments })
+        *locked(&cache.0) = opened;
+        Ok(Self {
+            view,
+            segments,
+            local,
+        })
     }
 
     /// The plaintext of one table of each segment that `chosen` accepts.
     pub fn load_each(
         &self,
-        collection: &Collection,
         remote: &Remote,
         kind: Kind,
-        chosen: impl Fn(&Held) -> bool,
+        chosen: impl Fn(&SegmentState) -> bool,
     ) -> Result<Vec<Payload>> {
-        let chosen = self.segments.iter().filter(|held| chosen(held));
-        let tables = chosen.map(|held| held.segment.tables.get(kind));
+        let chosen = self.segments.iter().filter(|state| chosen(state));
+        let tables = chosen.map(|state| state.segment.tables.get(kind));
         let tables = tables.collect::<Result<Vec<_>>>()?;
-        load(remote, &collection.memory(&self.view.head), &tables)
+        load(remote, &self.local, &tables)
     }
 
-    pub fn load_directories(&self, collection: &Collection, remote: &Remote) -> Result<()> {
-        let segments = self.segments.iter().map(|held| &*held.segment);
+    pub fn load_directories(&self, remote: &Remote) -> Result<()> {
+        let segments = self.segments.iter().map(|state| &*state.segment);
         let unread: Vec<&Segment> = segments
             .filter(|it| it.directories.get().is_none())
             .collect();
         let kinds = [Kind::StepDirectory, Kind::TextDirectory];
         let tables = (unread.iter()).flat_map(|segment| kinds.map(|kind| segment.tables.get(kind)));
         let tables = tables.collect::<Result<Vec<_>>>()?;
-        let loaded = load(remote, &collection.memory(&self.view.head), &tables)?;
+        let loaded = load(remote, &self.local, &tables)?;
         (unread.par_iter().zip(loaded.par_chunks(kinds.len())))
             .try_for_each(|(segment, both)| segment.read_directories(&both[0], &both[1]))
     }

@@ -5,33 +5,35 @@ mod names;
 
 use std::sync::Arc;
 
-use crate::{
-    head::{Draft, ListRecord, SegmentRecord, View},
-    segment::{Catalogue, Segment},
-    team::Access,
-};
+pub(crate) use load::SegmentCache;
 
-/// The most text, over all segments, that a client downloads and scans instead of looking up.
-pub(crate) const SMALL_SEGMENTS_BYTES: u64 = 4 << 20;
+use crate::{
+    head::Access,
+    head::{Draft, ListRecord, SegmentRecord, View},
+    home::LocalState,
+    segment::{Catalogue, Segment},
+};
 
 pub(crate) struct Snapshot {
     pub view: View,
     /// Every segment whose key the member holds.
-    pub segments: Vec<Held>,
+    pub segments: Vec<SegmentState>,
+    /// Where this device caches their small tables.
+    pub local: LocalState,
 }
 
 /// A segment, and what has happened to its files.
-pub(crate) struct Held {
+pub(crate) struct SegmentState {
     pub segment: Arc<Segment>,
     pub audience: u32,
     /// Downloaded and scanned by the client. This follows from padded sizes alone.
     pub is_small: bool,
     record: SegmentRecord,
-    states: Vec<State>,
+    files: Vec<FileState>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum FileState {
     Readable,
     Hidden,
     Removed,
@@ -44,26 +46,26 @@ pub(crate) struct FileId {
     pub place: usize,
 }
 
-impl Held {
+impl SegmentState {
     fn new(view: &View, audience: u32, record: SegmentRecord, segment: Arc<Segment>) -> Self {
-        let mut held = Self {
+        let mut state = Self {
             segment,
             audience,
             is_small: false,
             record,
-            states: Vec::new(),
+            files: Vec::new(),
         };
-        let state = |place| match view.may_read(held.list(place)) {
-            true => State::Readable,
-            false => State::Hidden,
+        let file = |place| match view.may_read(state.list(place)) {
+            true => FileState::Readable,
+            false => FileState::Hidden,
         };
-        held.states = held.catalogue().files().map(state).collect();
-        for &place in &held.record.removed {
-            if let Some(state) = held.states.get_mut(place as usize) {
-                *state = State::Removed;
+        state.files = state.catalogue().files().map(file).collect();
+        for &place in &state.record.removed {
+            if let Some(file) = state.files.get_mut(place as usize) {
+                *file = FileState::Removed;
             }
         }
-        held
+        state
     }
 
     pub fn id(&self) -> &[u8; 16] {
@@ -80,16 +82,16 @@ impl Held {
     }
 
     pub fn is_readable(&self, place: usize) -> bool {
-        self.states[place] == State::Readable
+        self.files[place] == FileState::Readable
     }
 
     pub fn is_live(&self, place: usize) -> bool {
-        self.states[place] != State::Removed
+        self.files[place] != FileState::Removed
     }
 
     /// Whether no hit in this segment has to be withheld.
     pub fn is_wholly_readable(&self) -> bool {
-        self.states.iter().all(|&state| state == State::Readable)
+        self.files.iter().all(|&file| file == FileState::Readable)
     }
 
     pub fn live_places(&self) -> impl Iterator<Item = usize> {
@@ -108,14 +110,15 @@ impl Held {
 }
 
 impl Snapshot {
-    pub fn find_segment(&self, id: &[u8; 16]) -> Option<&Held> {
-        self.segments.iter().find(|held| held.id() == id)
+    pub fn find_segment(&self, id: &[u8; 16]) -> Option<&SegmentState> {
+        self.segments.iter().find(|state| state.id() == id)
     }
 
     /// Every file that has not been removed, the hidden ones too.
     pub fn live_files(&self) -> impl Iterator<Item = FileId> {
-        (self.segments.iter().enumerate()).flat_map(|(segment, held)| {
-            held.live_places()
+        (self.segments.iter().enumerate()).flat_map(|(segment, state)| {
+            state
+                .live_places()
                 .map(move |place| FileId { segment, place })
         })
     }
@@ -133,10 +136,10 @@ impl Snapshot {
     }
 
     pub fn access(&self, file: FileId) -> Access {
-        let held = &self.segments[file.segment];
+        let state = &self.segments[file.segment];
         Access {
-            audience: held.audience,
-            list: held.list(file.place).clone(),
+            audience: state.audience,
+            list: state.list(file.place).clone(),
         }
     }
 

@@ -14,8 +14,11 @@ impl Snapshot {
 
     /// The files added as `name`, hidden ones too.
     pub fn live_namesakes(&self, name: &[u8]) -> impl Iterator<Item = FileId> {
-        (self.segments.iter().enumerate()).flat_map(move |(segment, held)| {
-            let places = held.catalogue().named(name).filter(|&it| held.is_live(it));
+        (self.segments.iter().enumerate()).flat_map(move |(segment, state)| {
+            let places = state
+                .catalogue()
+                .named(name)
+                .filter(|&it| state.is_live(it));
             places.map(move |place| FileId { segment, place })
         })
     }

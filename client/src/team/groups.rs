@@ -1,7 +1,8 @@
 //! Plain and isolated groups.
 
 use crate::{
-    Collection, Result, Role, TeamError,
+    Result, Role, TeamError,
+    device::Device,
     head::{Draft, SectionRecord, View, is_wrapped_for},
 };
 
@@ -39,60 +40,51 @@ pub(super) fn admit(view: &View, draft: &mut Draft, group: &str, member: &str) -
     }
 }
 
-impl Collection {
-    /// The groups, in the order in which they were created.
-    pub fn groups(&self) -> Result<Vec<Group>> {
-        let team = self.current_view(&self.connect()?)?.team;
-        let groups = team.groups.iter().map(|group| Group {
-            name: group.name.clone(),
-            isolated: group.isolated,
-            members: (group.members.iter())
-                .filter_map(|&id| team.name_of(id).map(str::to_owned))
-                .collect(),
-        });
-        Ok(groups.collect())
-    }
+pub(crate) fn groups(device: &Device) -> Result<Vec<Group>> {
+    let team = device.current_view(&device.connect()?)?.team;
+    let groups = team.groups.iter().map(|group| Group {
+        name: group.name.clone(),
+        isolated: group.isolated,
+        members: (group.members.iter())
+            .filter_map(|&id| team.name_of(id).map(str::to_owned))
+            .collect(),
+    });
+    Ok(groups.collect())
+}
 
-    /// Creates an empty group, for use in access lists.
-    pub fn create_group(&self, name: &str) -> Result<()> {
-        self.edit(&self.connect()?, Role::Admin, |_, draft| {
-            draft.team.add_group(name, false)?;
-            Ok(())
-        })
-    }
+pub(crate) fn create_group(device: &Device, name: &str) -> Result<()> {
+    device.edit(&device.connect()?, Role::Admin, |_, draft| {
+        draft.team.add_group(name, false)?;
+        Ok(())
+    })
+}
 
-    /// Creates a group whose documents only its members can decrypt.
-    ///
-    /// The caller is its first member, because only a member can hand on its keys.
-    pub fn create_isolated_group(&self, name: &str) -> Result<()> {
-        self.edit(&self.connect()?, Role::Admin, |view, draft| {
-            let audience = draft.team.add_group(name, true)?;
-            draft.sections.insert(audience, SectionRecord::default());
-            admit(view, draft, name, &view.me.name)
-        })
-    }
+pub(crate) fn create_isolated_group(device: &Device, name: &str) -> Result<()> {
+    device.edit(&device.connect()?, Role::Admin, |view, draft| {
+        let audience = draft.team.add_group(name, true)?;
+        draft.sections.insert(audience, SectionRecord::default());
+        admit(view, draft, name, &view.me.name)
+    })
+}
 
-    /// Puts a member in a group. For an isolated group, the caller must be in it.
-    pub fn add_to_group(&self, group: &str, member: &str) -> Result<()> {
-        self.edit(&self.connect()?, Role::Admin, |view, draft| {
-            admit(view, draft, group, member)
-        })
-    }
+pub(crate) fn add_to_group(device: &Device, group: &str, member: &str) -> Result<()> {
+    device.edit(&device.connect()?, Role::Admin, |view, draft| {
+        admit(view, draft, group, member)
+    })
+}
 
-    /// Takes a member out of a group.
-    pub fn remove_from_group(&self, group: &str, member: &str) -> Result<()> {
-        self.edit(&self.connect()?, Role::Admin, |view, draft| {
-            let id = view.team.person(member)?.id;
-            let record = draft.team.group_mut(group)?;
-            if !record.members.contains(&id) {
-                let (member, group) = (member.to_owned(), group.to_owned());
-                return Err(TeamError::NotInGroup { member, group }.into());
-            }
-            if record.isolated && record.members.len() == 1 {
-                return Err(TeamError::LastKeyHolder(group.to_owned()).into());
-            }
-            record.members.retain(|&other| other != id);
-            Ok(())
-        })
-    }
+pub(crate) fn remove_from_group(device: &Device, group: &str, member: &str) -> Result<()> {
+    device.edit(&device.connect()?, Role::Admin, |view, draft| {
+        let id = view.team.person(member)?.id;
+        let record = draft.team.group_mut(group)?;
+        if !record.members.contains(&id) {
+            let (member, group) = (member.to_owned(), group.to_owned());
+            return Err(TeamError::NotInGroup { member, group }.into());
+        }
+        if record.isolated && record.members.len() == 1 {
+            return Err(TeamError::LastKeyHolder(group.to_owned()).into());
+        }
+        record.members.retain(|&other| other != id);
+        Ok(())
+    })
 }

@@ -4,12 +4,12 @@ mod groups;
 mod invitation;
 mod lists;
 mod members;
-mod model;
-mod role;
 
 pub use groups::Group;
+pub(crate) use groups::{
+    add_to_group, create_group, create_isolated_group, groups, remove_from_group,
+};
 pub use invitation::Invitation;
-pub(crate) use lists::Access;
+pub(crate) use lists::{access_list, set_access_list};
 pub use members::Member;
-pub(crate) use model::{Person, Team};
-pub use role::Role;
+pub(crate) use members::{add_member, members, remove_member};

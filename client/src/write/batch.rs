@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use crate::{
-    Collection, Error, Name, Result,
+    Error, Name, Result,
+    device::Device,
+    head::Access,
     head::{Draft, ListRecord},
     net::Remote,
     segment::{Built, DEFAULT_STRIDE, File},
     snapshot::Snapshot,
-    team::Access,
 };
 
 #[derive(Default)]
@@ -40,7 +41,7 @@ impl Batch {
     /// With `inherits_lists`, a replaced file's list is kept even if it changes during the upload.
     pub fn commit(
         self,
-        collection: &Collection,
+        device: &Device,
         remote: &Remote,
         snapshot: &Snapshot,
         inherits_lists: bool,
@@ -48,7 +49,7 @@ impl Batch {
         if self.files.is_empty() && self.relisted.is_empty() && self.gone.is_empty() {
             return Ok(());
         }
-        let (head, events) = (&snapshot.view.head, &collection.client.events);
+        let (head, events) = (&snapshot.view.head, &device.events);
         let uploads = self.files.into_iter().map(|(audience, files)| {
             Ok(Uploaded {
                 audience,
@@ -60,7 +61,7 @@ impl Batch {
             })
         });
         let uploads = uploads.collect::<Result<Vec<_>>>()?;
-        collection.edit_files(remote, |now, draft| {
+        device.edit_files(remote, |now, draft| {
             for upload in &uploads {
                 upload.enter(now, draft, inherits_lists)?;
             }
@@ -79,7 +80,7 @@ impl Batch {
             Ok(())
         })?;
         for upload in &uploads {
-            upload.built.fill_cache(&collection.memory(head));
+            upload.built.fill_cache(&device.local_state(head));
         }
         Ok(())
     }

@@ -9,9 +9,9 @@ use std::{
 use crate::{
     Encoding, Error, FileNotice, Name, Result,
     files::{MAX_FILE_BYTES, extract},
+    head::Access,
     segment::{Digest, File, Payload},
     snapshot::{FileId, Snapshot},
-    team::Access,
 };
 
 /// Something to add.

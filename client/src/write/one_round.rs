@@ -5,15 +5,16 @@ use std::collections::BTreeMap;
 use super::{
     DEFAULT_SEGMENT_BYTES,
     intake::{Intake, Source, Verdict},
-    merge::weigh,
+    merge::{merge, weigh},
     policy,
 };
 use crate::{
-    Collection, Name, Result,
+    Name, Result,
+    device::Device,
     net::Remote,
     one_round::require_fit,
     segment::{File, Payload, folded_text, read_files},
-    snapshot::{FileId, Held},
+    snapshot::{FileId, SegmentState},
 };
 
 /// The text that one audience will have.
@@ -55,22 +56,22 @@ impl Intake<'_> {
         }
 
         let mut staying = Vec::new();
-        for (segment, held) in snapshot.segments.iter().enumerate() {
+        for (segment, state) in snapshot.segments.iter().enumerate() {
             let stays = |&place: &usize| !leaving.contains(&FileId { segment, place });
-            let places: Vec<usize> = held.live_places().filter(stays).collect();
-            let catalogue = held.catalogue();
+            let places: Vec<usize> = state.live_places().filter(stays).collect();
+            let catalogue = state.catalogue();
             let documents = places.iter().flat_map(|&place| catalogue.documents(place));
             let lengths = documents.map(|it| catalogue.text(it).len() as u64 + 1);
-            tallies.entry(held.audience).or_default().len += lengths.sum::<u64>();
-            staying.extend((!places.is_empty()).then_some((held, places)));
+            tallies.entry(state.audience).or_default().len += lengths.sum::<u64>();
+            staying.extend((!places.is_empty()).then_some((state, places)));
         }
         // Lengths alone rule out a large collection, which spares downloading it for its symbols.
         for tally in tallies.values() {
             require_fit(tally.len, &tally.folded)?;
         }
-        for (held, places) in staying {
-            let files = read_files(remote, &held.segment.tables, held.catalogue(), &places)?;
-            let tally = tallies.entry(held.audience).or_default();
+        for (state, places) in staying {
+            let files = read_files(remote, &state.segment.tables, state.catalogue(), &places)?;
+            let tally = tallies.entry(state.audience).or_default();
             tally.folded.extend_from_slice(&folded_text(&files));
             require_fit(tally.len, &tally.folded)?;
         }
@@ -78,53 +79,51 @@ impl Intake<'_> {
     }
 }
 
-impl Collection {
-    /// Rewrites every audience that is not already one prepared segment without removed files.
-    pub(super) fn prepare_one_round(&self, remote: &Remote) -> Result<()> {
-        let segments = self.current_view(remote)?.head.manifest().segments.len();
-        for _ in 0..segments {
-            let merged = self.with_snapshot(remote, |snapshot| {
-                let memory = self.memory(&snapshot.view.head);
-                let is_ready = |held: &Held| {
-                    held.segment.tables.has_one_round()
-                        && held.weights().1 == 0
-                        && !memory.is_retired(held.id())
-                };
-                for group in policy::all(&weigh(&snapshot.segments), DEFAULT_SEGMENT_BYTES) {
-                    let sources: Vec<_> = group.iter().map(|&at| &snapshot.segments[at]).collect();
-                    if !matches!(sources[..], [only] if is_ready(only)) {
-                        return self.merge(remote, &snapshot, &sources, true).map(|()| true);
-                    }
+/// Rewrites every audience that is not already one prepared segment without removed files.
+pub(super) fn prepare_one_round(device: &Device, remote: &Remote) -> Result<()> {
+    let segments = device.current_view(remote)?.head.manifest().segments.len();
+    for _ in 0..segments {
+        let merged = device.with_snapshot(remote, |snapshot| {
+            let local = device.local_state(&snapshot.view.head);
+            let is_ready = |state: &SegmentState| {
+                state.segment.tables.has_one_round()
+                    && state.weights().1 == 0
+                    && !local.is_retired(state.id())
+            };
+            for group in policy::all(&weigh(&snapshot.segments), DEFAULT_SEGMENT_BYTES) {
+                let sources: Vec<_> = group.iter().map(|&at| &snapshot.segments[at]).collect();
+                if !matches!(sources[..], [only] if is_ready(only)) {
+                    return merge(device, remote, &snapshot, &sources, true).map(|()| true);
                 }
-                Ok(false)
-            })?;
-            if !merged {
-                break;
             }
+            Ok(false)
+        })?;
+        if !merged {
+            break;
         }
-        Ok(())
     }
+    Ok(())
+}
 
-    /// The text for a merged segment's TFHE tables, if it is to have them. Unless they are
-    /// `required`, it keeps those of its sources where it can.
-    pub(super) fn one_round_text(
-        &self,
-        sources: &[&Held],
-        files: &[File],
-        required: bool,
-    ) -> Result<Option<Payload>> {
-        let had_them = sources.iter().any(|it| it.segment.tables.has_one_round());
-        if files.is_empty() || !(required || had_them) {
-            return Ok(None);
-        }
-        let folded = folded_text(files);
-        match require_fit(folded.len() as u64, &folded) {
-            Ok(()) => Ok(Some(folded)),
-            Err(error) if required => Err(error),
-            Err(error) => {
-                self.warn_if_failed("keep the one-round index", Err(error));
-                Ok(None)
-            }
+/// The text for a merged segment's TFHE tables, if it is to have them. Unless they are
+/// `required`, it keeps those of its sources where it can.
+pub(super) fn one_round_text(
+    device: &Device,
+    sources: &[&SegmentState],
+    files: &[File],
+    required: bool,
+) -> Result<Option<Payload>> {
+    let had_them = sources.iter().any(|it| it.segment.tables.has_one_round());
+    if files.is_empty() || !(required || had_them) {
+        return Ok(None);
+    }
+    let folded = folded_text(files);
+    match require_fit(folded.len() as u64, &folded) {
+        Ok(()) => Ok(Some(folded)),
+        Err(error) if required => Err(error),
+        Err(error) => {
+            device.warn_if_failed("keep the one-round index", Err(error));
+            Ok(None)
         }
     }
 }

@@ -55,11 +55,11 @@ pub struct Changes {
 
 impl AddOptions {
     pub(super) fn walk(&self) -> WalkOptions {
-        WalkOptions {
-            hidden: self.hidden,
-            no_ignore: self.no_ignore,
-            follow_links: self.follow_links,
-        }
+        let mut walk = WalkOptions::default();
+        walk.hidden = self.hidden;
+        walk.no_ignore = self.no_ignore;
+        walk.follow_links = self.follow_links;
+        walk
     }
 
     pub(super) fn segment_budget(&self) -> Result<u64> {

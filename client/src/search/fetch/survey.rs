@@ -140,7 +140,7 @@ impl<'a> Surveyor<'a> {
         if self.selects_bare == Some(true) {
             return Document::all(snapshot, self.plan, segment).collect();
         }
-        let catalogue = self.segment.held.catalogue();
+        let catalogue = self.segment.state.catalogue();
         let places = spots
             .iter()
             .filter_map(|it| catalogue.document_at(it.offset));

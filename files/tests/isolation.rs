@@ -1,6 +1,6 @@
 //! A parser that loops or runs out of memory costs one file and nothing else.
 
-use blindgrep_client::files::{Body, Extraction, Form, extract, isolate_parsers};
+use blindgrep_files::{Body, Extraction, Form, extract, isolate_parsers};
 
 /// A one-page PDF whose commands pass through `filters` and may draw the form `/X`.
 fn pdf(commands: &[u8], filters: &str, form: &str) -> Vec<u8> {
@@ -32,7 +32,7 @@ fn a_sound_file_is_read() {
 
 #[cfg(target_os = "linux")]
 fn runaway_parsers_are_stopped() {
-    use blindgrep_client::files::FileNotice::{MemoryLimit, TimeLimit};
+    use blindgrep_files::FileNotice::{MemoryLimit, TimeLimit};
     use rustix::process::{Resource, getrlimit, setrlimit};
 
     // Children inherit lower limits, which keeps the test short.

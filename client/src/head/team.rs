@@ -2,10 +2,11 @@
 
 use blindgrep_crypto::identity::PublicIdentity;
 
-use crate::{Role, TeamError, head::GroupRecord};
+use super::GroupRecord;
+use crate::{Role, TeamError};
 
 /// In an access list, stands for all members.
-pub(super) const EVERYONE_NAME: &str = "everyone";
+pub(crate) const EVERYONE_NAME: &str = "everyone";
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Person {

@@ -13,11 +13,11 @@ use prost::Message;
 use super::disk;
 use crate::{Error, Result, head::VerifiedHead};
 
-pub(crate) struct Memory {
+pub(crate) struct LocalState {
     path: PathBuf,
 }
 
-impl Memory {
+impl LocalState {
     pub(super) fn new(path: PathBuf) -> Self {
         Self { path }
     }

@@ -1,10 +1,8 @@
 //! What a member may do.
 
-use std::{fmt, str::FromStr};
+use std::fmt;
 
 use blindgrep_proto::v1;
-
-use crate::Error;
 
 /// What a member may do. Each role includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,16 +42,5 @@ impl fmt::Display for Role {
             Self::Writer => "writer",
             Self::Admin => "admin",
         })
-    }
-}
-
-impl FromStr for Role {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        [Self::Reader, Self::Writer, Self::Admin]
-            .into_iter()
-            .find(|role| role.to_string() == text)
-            .ok_or_else(|| Error::BadOptions("a role is reader, writer or admin".to_owned()))
     }
 }

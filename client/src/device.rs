@@ -1,0 +1,250 @@
+//! This device's dealings with one collection: which heads it accepts, and how work is redone
+//! when the head moves.
+
+use std::{
+    sync::{Arc, Mutex, OnceLock},
+    thread,
+    time::Duration,
+};
+
+use blindgrep_crypto::secret::random_bytes;
+use blindgrep_proto::v1;
+
+use crate::{
+    Error, Event, Home, Identity, Result, Role, Store, Tampering,
+    event::Events,
+    head::{Draft, Hash, VerifiedHead, View},
+    home::LocalState,
+    lock::locked,
+    net::{Dialer, Remote},
+    snapshot::{SegmentCache, Snapshot},
+};
+
+/// How often work is redone because other writers came first.
+const ATTEMPTS: u64 = 100;
+
+/// How often a server may say that the collection changed without showing a change.
+const EMPTY_CLAIMS: u32 = 2;
+
+/// One device's side of one collection. Several threads may use it at once.
+pub(crate) struct Device {
+    pub home: Home,
+    pub identity: Identity,
+    pub events: Events,
+    store: Store,
+    dialer: Dialer,
+    genesis: OnceLock<Hash>,
+    /// The newest head accepted, in case the home folder cannot be written.
+    newest: Mutex<Option<Arc<VerifiedHead>>>,
+    segments: SegmentCache,
+}
+
+impl Device {
+    pub fn new(
+        home: Home,
+        identity: Identity,
+        events: Events,
+        store: Store,
+        dialer: Dialer,
+        genesis: Option<Hash>,
+    ) -> Self {
+        Self {
+            home,
+            identity,
+            events,
+            store,
+            dialer,
+            genesis: genesis.map(OnceLock::from).unwrap_or_default(),
+            newest: Mutex::default(),
+            segments: SegmentCache::default(),
+        }
+    }
+
+    /// Where the collection is kept.
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    pub fn connect(&self) -> Result<Remote> {
+        let identity = self.identity.0.clone();
+        Remote::connect(&self.dialer, self.store.collection(), identity)
+    }
+
+    pub fn local_state(&self, head: &VerifiedHead) -> LocalState {
+        self.home.local_state(head.genesis())
+    }
+
+    pub fn warn_if_failed(&self, what: &str, result: Result<()>) {
+        if let Err(error) = result {
+            (self.events).send(Event::Warning(format!("cannot {what}: {error}")));
+        }
+    }
+
+    /// The newest head that this device has accepted.
+    pub fn known_head(&self) -> Option<Arc<VerifiedHead>> {
+        let genesis = self.genesis.get()?;
+        let stored = self.home.local_state(genesis).head();
+        let stored = stored.filter(|it| it.genesis() == genesis).map(Arc::new);
+        let in_memory = locked(&self.newest).clone();
+        (stored.into_iter().chain(in_memory)).max_by_key(|head| head.generation())
+    }
+
+    /// Accepts a head that the server sent after this device had seen `earlier`.
+    pub fn accept(
+        &self,
+        head: v1::Head,
+        earlier: Option<&VerifiedHead>,
+    ) -> Result<Arc<VerifiedHead>> {
+        let head = Arc::new(VerifiedHead::verify(head)?);
+        if self.genesis.get() != Some(head.genesis()) {
+            return Err(Tampering::OtherCollection.into());
+        }
+        if let Some(earlier) = earlier {
+            head.check_follows(earlier)?;
+            if head.generation() == earlier.generation() {
+                return Ok(head);
+            }
+        }
+        let remembered = self.local_state(&head).remember(&head);
+        self.warn_if_failed("record the collection's state", remembered);
+        let mut newest = locked(&self.newest);
+        if (newest.as_ref()).is_none_or(|it| it.generation() < head.generation()) {
+            *newest = Some(head.clone());
+        }
+        Ok(head)
+    }
+
+    fn ask_for_head(&self, remote: &Remote) -> Result<Arc<VerifiedHead>> {
+        // Read first: what another process learns during the call may be newer than the reply.
+        let earlier = self.known_head();
+        let mut head = remote.head()?;
+        if self.genesis.get().is_none() {
+            self.recognise(&VerifiedHead::verify(head.clone())?)?;
+            if let Some(earlier) = self.known_head() {
+                head = remote.head()?;
+                return self.accept(head, Some(&earlier));
+            }
+        }
+        self.accept(head, earlier.as_deref())
+    }
+
+    /// On first contact with a store, trusts only a collection that was already ours.
+    fn recognise(&self, head: &VerifiedHead) -> Result<()> {
+        if !self.local_state(head).is_known() && !head.is_owned_by(self.identity.0.public()) {
+            return Err(Error::NotJoined(self.store.to_string()));
+        }
+        if head.name() != self.store.collection() {
+            return Err(Tampering::OtherCollection.into());
+        }
+        let genesis = self.genesis.get_or_init(|| *head.genesis());
+        self.warn_if_failed("record the store", self.home.pin(&self.store, genesis));
+        Ok(())
+    }
+
+    /// Runs `work` on `assumed`, or else on the current head, and again on a newer head for as
+    /// long as it fails with [`Error::Changed`].
+    pub fn with_view<T>(
+        &self,
+        remote: &Remote,
+        assumed: Option<Arc<VerifiedHead>>,
+        work: impl FnMut(View) -> Result<T>,
+    ) -> Result<T> {
+        let result = self.retry(remote, assumed, work);
+        if let (Err(Error::Tampered(_)), Some(genesis)) = (&result, self.genesis.get()) {
+            // Failures provoked under one long-lived key could reveal that key.
+            let discarded = self.home.local_state(genesis).discard_lookup_keys();
+            self.warn_if_failed("discard the lookup keys", discarded);
+        }
+        result
+    }
+
+    fn retry<T>(
+        &self,
+        remote: &Remote,
+        assumed: Option<Arc<VerifiedHead>>,
+        mut work: impl FnMut(View) -> Result<T>,
+    ) -> Result<T> {
+        let mut head = assumed.map_or_else(|| self.ask_for_head(remote), Ok)?;
+        let mut empty_claims = 0;
+        for attempt in 0..ATTEMPTS {
+            match work(View::open(head.clone(), &self.identity.0)?) {
+                Err(Error::Changed) => {}
+                other => return other,
+            }
+            let tried = head.generation();
+            let jitter = u64::from(random_bytes::<1>()[0]);
+            thread::sleep(Duration::from_micros(attempt.min(10) * jitter * 100));
+            head = self.ask_for_head(remote)?;
+            empty_claims += u32::from(head.generation() == tried);
+            if empty_claims > EMPTY_CLAIMS {
+                let cause = "the server does not serve what the manifest names";
+                return Err(Error::Damaged(cause.to_owned()));
+            }
+        }
+        Err(Error::Changed)
+    }
+
+    pub fn current_view(&self, remote: &Remote) -> Result<View> {
+        self.with_view(remote, None, Ok)
+    }
+
+    pub fn open_snapshot(&self, remote: &Remote, view: View) -> Result<Snapshot> {
+        Snapshot::open(&self.segments, self.local_state(&view.head), remote, view)
+    }
+
+    /// [`with_view`](Self::with_view) on the current head, for work that needs the catalogues.
+    pub fn with_snapshot<T>(
+        &self,
+        remote: &Remote,
+        mut work: impl FnMut(Snapshot) -> Result<T>,
+    ) -> Result<T> {
+        self.with_view(remote, None, |view| work(self.open_snapshot(remote, view)?))
+    }
+
+    pub fn snapshot(&self, remote: &Remote) -> Result<Snapshot> {
+        self.with_snapshot(remote, Ok)
+    }
+
+    /// Commits `change`, which is made again whenever another commit comes first.
+    pub fn edit<T>(
+        &self,
+        remote: &Remote,
+        role: Role,
+        mut change: impl FnMut(&View, &mut Draft) -> Result<T>,
+    ) -> Result<T> {
+        self.with_view(remote, None, |view| {
+            self.commit(remote, &view, role, |draft| change(&view, draft))
+        })
+    }
+
+    /// [`edit`](Self::edit) by a writer, for changes that need the catalogues.
+    pub fn edit_files<T>(
+        &self,
+        remote: &Remote,
+        mut change: impl FnMut(&Snapshot, &mut Draft) -> Result<T>,
+    ) -> Result<T> {
+        self.with_snapshot(remote, |snapshot| {
+            self.commit(remote, &snapshot.view, Role::Writer, |draft| {
+                change(&snapshot, draft)
+            })
+        })
+    }
+
+    fn commit<T>(
+        &self,
+        remote: &Remote,
+        view: &View,
+        role: Role,
+        change: impl FnOnce(&mut Draft) -> Result<T>,
+    ) -> Result<T> {
+        view.require(role)?;
+        let mut draft = Draft::new(view);
+        let outcome = change(&mut draft)?;
+        if !draft.changes_nothing_in(view) {
+            let head = draft.next_head(view, &self.identity.0)?;
+            remote.commit(head.clone())?;
+            self.accept(head, Some(&view.head))?;
+        }
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,50 @@
+//! Who may read a file.
+
+use super::{EVERYONE, EVERYONE_NAME, ListRecord, View};
+use crate::TeamError;
+
+/// Who holds a file's keys, and which of them may read it.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Access {
+    pub audience: u32,
+    pub list: ListRecord,
+}
+
+impl Access {
+    /// The access that a list of member and group names stands for.
+    pub fn named(view: &View, names: &[String]) -> Result<Self, TeamError> {
+        if names == [EVERYONE_NAME] {
+            return Ok(Self::default());
+        }
+        if names.is_empty() || names.iter().any(|name| name == EVERYONE_NAME) {
+            return Err(TeamError::BadList);
+        }
+        let team = &view.team;
+        let id = |name: &String| (team.id_of(name)).ok_or(TeamError::NoSuchName(name.clone()));
+        let mut allowed = names.iter().map(id).collect::<Result<Vec<_>, _>>()?;
+        allowed.sort_unstable();
+        allowed.dedup();
+
+        let isolated = (team.groups.iter()).find(|it| it.isolated && allowed.contains(&it.id));
+        let Some(group) = isolated else {
+            let (audience, list) = (EVERYONE, ListRecord { allowed });
+            return Ok(Self { audience, list });
+        };
+        if !(allowed.iter()).all(|id| *id == group.id || group.members.contains(id)) {
+            return Err(TeamError::MixedAudience(group.name.clone()));
+        }
+        if !view.sections.contains_key(&group.id) {
+            return Err(TeamError::KeysNotHeld(group.name.clone()));
+        }
+        let (audience, list) = (group.id, ListRecord { allowed });
+        Ok(Self { audience, list })
+    }
+
+    /// Whether this list can replace that of a file of `audience` without new keys.
+    pub fn fits(&self, view: &View, audience: u32) -> bool {
+        let narrows_the_group = self.audience == EVERYONE
+            && !self.list.allowed.is_empty()
+            && (self.list.allowed.iter()).all(|&id| view.team.is_in(id, audience));
+        self.audience == audience || narrows_the_group
+    }
+}
