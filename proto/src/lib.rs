@@ -24,7 +24,7 @@ pub mod agent {
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
 /// The version of the stored format that this release writes.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 
 /// The largest message that either side accepts: one full part, with room to spare.
 pub const MAX_MESSAGE_BYTES: usize = 9 << 20;

@@ -29,6 +29,8 @@ const MAX_HEAD_BYTES: usize = MAX_MESSAGE_BYTES - (1 << 20);
 #[derive(Debug, Clone)]
 pub struct Head {
     pub message: v1::Head,
+    /// That of the manifest, which is written last.
+    pub format: u32,
     pub generation: u64,
     pub roles: HashMap<Bytes, Role>,
     pub segments: HashMap<SegmentId, BTreeMap<u32, v1::Table>>,
@@ -52,6 +54,7 @@ impl Head {
             "the manifest names another roster",
         )?;
         Ok(Self {
+            format: manifest.format,
             generation: manifest.generation,
             roles: roles(&roster)?,
             segments: segments(&manifest)?,
@@ -83,6 +86,10 @@ impl Head {
         require(
             self.generation - 1 == old.generation,
             "the manifest skips a generation",
+        )?;
+        require(
+            self.format >= old.format,
+            "the collection has a later format, which needs a newer blindgrep",
         )?;
         self.check_manifest(caller)?;
         let (sets, old_sets) = (&self.message.admin_sets, &old.message.admin_sets);
@@ -214,7 +221,7 @@ fn decode<M: Message + Default>(signed: &v1::Signed) -> Outcome<M> {
 
 fn require_format(format: u32) -> Outcome<()> {
     require(
-        format == FORMAT,
+        (1..=FORMAT).contains(&format),
         "the head has a format that this server does not know",
     )
 }

@@ -70,7 +70,9 @@ pub fn encode(head: &Head, tombstones: &Tombstones, earlier: &[Vec<u8>]) -> Vec<
     };
     let body = stored.encode_to_vec();
     let checksum = blake3::hash(&body);
-    [&format::HEAD.header()[..], checksum.as_bytes(), &body].concat()
+    // A server that is too old for the head then says so, and does not take it for damage.
+    let header = format::HEAD.header_of(head.format);
+    [&header[..], checksum.as_bytes(), &body].concat()
 }
 
 impl Snapshot {

@@ -1,25 +1,30 @@
 //! The header of every stored object: 12 bytes that name its kind, then its format version.
 
+use blindgrep_proto::FORMAT;
+
 use crate::error::{Outcome, Refusal};
 
 /// The length of a header.
 pub const HEADER_BYTES: usize = 16;
 
-const VERSION: u32 = 1;
-
-/// A kind of stored object.
+/// A kind of stored object, and its newest version.
 #[derive(Debug, Clone, Copy)]
-pub struct Kind(&'static [u8; 12]);
+pub struct Kind(&'static [u8; 12], u32);
 
-pub const HEAD: Kind = Kind(b"blindgrep hd");
-pub const PART: Kind = Kind(b"blindgrep pt");
-pub const KEY: Kind = Kind(b"blindgrep ek");
-pub const SECRET: Kind = Kind(b"blindgrep cs");
+pub const HEAD: Kind = Kind(b"blindgrep hd", FORMAT);
+pub const PART: Kind = Kind(b"blindgrep pt", 1);
+pub const KEY: Kind = Kind(b"blindgrep ek", 1);
+pub const SECRET: Kind = Kind(b"blindgrep cs", 1);
 
 impl Kind {
     /// The header that this release writes.
     pub fn header(self) -> Vec<u8> {
-        [&self.0[..], &VERSION.to_le_bytes()].concat()
+        self.header_of(self.1)
+    }
+
+    /// The header of an object that keeps an earlier `version`.
+    pub fn header_of(self, version: u32) -> Vec<u8> {
+        [&self.0[..], &version.to_le_bytes()].concat()
     }
 
     /// What follows the header of the object at `key`.
@@ -27,8 +32,8 @@ impl Kind {
         let rest = object.strip_prefix(self.0);
         let split = rest.and_then(<[u8]>::split_first_chunk);
         match split.map(|(version, body)| (u32::from_le_bytes(*version), body)) {
-            Some((VERSION, body)) => Ok(body),
-            Some((version, _)) if version > VERSION => Err(Refusal::NewerFormat {
+            Some((version, body)) if (1..=self.1).contains(&version) => Ok(body),
+            Some((version, _)) if version > self.1 => Err(Refusal::NewerFormat {
                 object: key.to_owned(),
                 version,
             }),

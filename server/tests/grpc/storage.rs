@@ -193,7 +193,7 @@ async fn damage_is_reported_and_never_taken_for_garbage() {
     for path in [site.dir.path().join("collections/c/head"), part] {
         let whole = fs::read(&path).unwrap();
         let mut newer = whole.clone();
-        newer[12] = 2;
+        newer[12] += 1;
         let faults = [
             (&whole[..whole.len() - 1], "damaged"),
             (&newer, "newer"),
