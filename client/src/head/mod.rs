@@ -4,6 +4,7 @@ mod access;
 mod draft;
 mod envelope;
 mod records;
+mod settings;
 mod team;
 mod verify;
 mod view;
@@ -15,6 +16,7 @@ pub(crate) use envelope::is_wrapped_for;
 pub(crate) use records::{
     EVERYONE, GroupRecord, ListRecord, MemberRecord, Names, SectionRecord, SegmentRecord,
 };
+pub(crate) use settings::Settings;
 pub(crate) use team::{EVERYONE_NAME, Person, Team};
 pub(crate) use verify::VerifiedHead;
 pub(crate) use view::View;

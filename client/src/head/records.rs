@@ -52,6 +52,9 @@ pub(crate) struct SectionRecord {
     /// here so that an admin outside the group cannot obtain the keys by editing the roster.
     #[prost(bytes, repeated, tag = "2")]
     pub admitted: Vec<Vec<u8>>,
+    /// Only in the section of everyone.
+    #[prost(message, optional, tag = "7")]
+    pub settings: Option<super::Settings>,
 }
 
 /// A segment's key, and what has happened to its files since it was written.

@@ -19,6 +19,8 @@ pub(super) struct Batch {
     pub weight: u64,
     pub relisted: Vec<(Name, Access)>,
     pub gone: Vec<Name>,
+    /// A newly chosen size of segments.
+    pub segment_bytes: Option<u64>,
 }
 
 /// An uploaded segment, and the name and list of each of its files.
@@ -46,7 +48,8 @@ impl Batch {
         snapshot: &Snapshot,
         inherits_lists: bool,
     ) -> Result<()> {
-        if self.files.is_empty() && self.relisted.is_empty() && self.gone.is_empty() {
+        let keeps_files = self.files.is_empty() && self.relisted.is_empty() && self.gone.is_empty();
+        if keeps_files && self.segment_bytes.is_none() {
             return Ok(());
         }
         let (head, events) = (&snapshot.view.head, &device.events);
@@ -62,6 +65,9 @@ impl Batch {
         });
         let uploads = uploads.collect::<Result<Vec<_>>>()?;
         device.edit_files(remote, |now, draft| {
+            if let Some(bytes) = self.segment_bytes {
+                draft.settings_mut().segment_bytes = bytes;
+            }
             for upload in &uploads {
                 upload.enter(now, draft, inherits_lists)?;
             }

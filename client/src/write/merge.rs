@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 
 use super::{
-    DEFAULT_SEGMENT_BYTES,
     batch::keys_lost,
     one_round::one_round_text,
     policy::{self, Weighed},
@@ -54,7 +53,8 @@ pub(crate) fn compact(device: &Device) -> Result<()> {
                 .iter()
                 .filter(|state| old.contains(&state.id()[..]));
             let left: Vec<&SegmentState> = left.collect();
-            let groups = policy::all(&weigh(left.iter().copied()), DEFAULT_SEGMENT_BYTES);
+            let budget = snapshot.view.settings().segment_budget();
+            let groups = policy::all(&weigh(left.iter().copied()), budget);
             let Some(group) = groups.first() else {
                 return Ok(false);
             };
@@ -69,10 +69,11 @@ pub(crate) fn compact(device: &Device) -> Result<()> {
 }
 
 /// Keeps the segments few. The change before it is committed, so only tampering is an error.
-pub(super) fn merge_overdue(device: &Device, remote: &Remote, budget: u64) -> Result<()> {
+pub(super) fn merge_overdue(device: &Device, remote: &Remote) -> Result<()> {
     for _ in 0..MOST_MERGES {
         let merged = device.with_view(remote, device.known_head(), |view| {
             let snapshot = device.open_snapshot(remote, view)?;
+            let budget = snapshot.view.settings().segment_budget();
             let Some(group) = policy::overdue(&weigh(&snapshot.segments), budget) else {
                 return Ok(false);
             };

@@ -20,7 +20,6 @@ use intake::{Intake, Origin, Source, Verdict};
 pub(crate) use merge::compact;
 use merge::merge_overdue;
 use one_round::prepare_one_round;
-use options::DEFAULT_SEGMENT_BYTES;
 pub use options::{AddOptions, Changes};
 
 use crate::{
@@ -120,7 +119,7 @@ fn remove_chosen(
     })?;
     removed.sort();
     removed.dedup();
-    merge_overdue(device, &remote, DEFAULT_SEGMENT_BYTES)?;
+    merge_overdue(device, &remote)?;
     Ok(Changes {
         removed,
         stats: remote.stats(),
@@ -159,7 +158,7 @@ fn store_sources(
     if options.one_round {
         crate::one_round::require_built()?;
     }
-    let (budget, remote) = (options.segment_budget()?, device.connect()?);
+    let (chosen, remote) = (options.chosen_segment_bytes()?, device.connect()?);
     let (digests, snapshot) = device.with_snapshot(&remote, |snapshot| {
         snapshot.view.require(Role::Writer)?;
         Ok((
@@ -167,6 +166,8 @@ fn store_sources(
             snapshot,
         ))
     })?;
+    let usual = snapshot.view.settings().segment_budget();
+    let budget = chosen.unwrap_or(usual);
     let access = options
         .allow
         .as_ref()
@@ -183,6 +184,7 @@ fn store_sources(
     };
 
     let (mut changes, mut batch) = (Changes::default(), Batch::default());
+    batch.segment_bytes = chosen.filter(|&it| it != usual);
     changes.removed = gone(&snapshot);
     if options.one_round {
         intake.require_one_round_fit(&remote, sources, &changes.removed)?;
@@ -220,7 +222,7 @@ fn store_sources(
     match (options.dry_run, options.one_round) {
         (true, _) => {}
         (false, true) => prepare_one_round(device, &remote)?,
-        (false, false) => merge_overdue(device, &remote, budget)?,
+        (false, false) => merge_overdue(device, &remote)?,
     }
     changes.stats = remote.stats();
     Ok(changes)

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use super::{
-    DEFAULT_SEGMENT_BYTES,
     intake::{Intake, Source, Verdict},
     merge::{merge, weigh},
     policy,
@@ -11,6 +10,7 @@ use super::{
 use crate::{
     Name, Result,
     device::Device,
+    head::Settings,
     net::Remote,
     one_round::require_fit,
     segment::{File, Payload, folded_text, read_files},
@@ -90,7 +90,7 @@ pub(super) fn prepare_one_round(device: &Device, remote: &Remote) -> Result<()> 
                     && state.weights().1 == 0
                     && !local.is_retired(state.id())
             };
-            for group in policy::all(&weigh(&snapshot.segments), DEFAULT_SEGMENT_BYTES) {
+            for group in policy::all(&weigh(&snapshot.segments), Settings::DEFAULT_SEGMENT_BYTES) {
                 let sources: Vec<_> = group.iter().map(|&at| &snapshot.segments[at]).collect();
                 if !matches!(sources[..], [only] if is_ready(only)) {
                     return merge(device, remote, &snapshot, &sources, true).map(|()| true);

@@ -2,9 +2,6 @@
 
 use crate::{Encoding, Error, FileNotice, LeftOut, Name, Result, Stats, files::WalkOptions};
 
-/// Building a segment takes about ten times this much memory.
-pub(super) const DEFAULT_SEGMENT_BYTES: u64 = 320 << 20;
-
 /// How files are found, read and stored. Start from `AddOptions::default()`.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -20,8 +17,8 @@ pub struct AddOptions {
     /// The members and groups who may read the files. With `None`, a file that is replaced keeps
     /// its list, and everyone may read a new one.
     pub allow: Option<Vec<String>>,
-    /// The most text in one segment: by default 320 MiB, and at most 1 GiB. Building a segment
-    /// takes about ten times as much memory.
+    /// The most text in one segment: at first 320 MiB, and at most 1 GiB. Building a segment
+    /// takes about ten times as much memory. The collection keeps the size for later changes.
     pub segment_bytes: Option<u64>,
     /// Also prepare the collection for [`Scheme::Tfhe`](crate::Scheme::Tfhe).
     pub one_round: bool,
@@ -62,9 +59,9 @@ impl AddOptions {
         walk
     }
 
-    pub(super) fn segment_budget(&self) -> Result<u64> {
-        match self.segment_bytes.unwrap_or(DEFAULT_SEGMENT_BYTES) {
-            bytes @ 1..=0x4000_0000 => Ok(bytes),
+    pub(super) fn chosen_segment_bytes(&self) -> Result<Option<u64>> {
+        match self.segment_bytes {
+            None | Some(1..=0x4000_0000) => Ok(self.segment_bytes),
             _ => Err(Error::BadOptions(
                 "a segment holds from 1 byte to 1 GiB".to_owned(),
             )),
