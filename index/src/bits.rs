@@ -46,6 +46,15 @@ impl BitWriter {
         self.position += width as usize;
     }
 
+    /// Appends the bytes that have been written to `out`, and starts an empty page.
+    pub(crate) fn append_to(&mut self, out: &mut Vec<u8>) {
+        let written = &mut self.buffer[..self.position.div_ceil(8)];
+        out.extend_from_slice(written);
+        written.fill(0);
+        self.position = 0;
+        self.pending = 0;
+    }
+
     /// Moves the page into `page` and starts an empty one.
     pub(crate) fn finish_into(&mut self, page: &mut [u8]) {
         page.copy_from_slice(&self.buffer[..self.payload()]);
@@ -83,6 +92,17 @@ impl<'a> BitReader<'a> {
         let value = self.peek(width);
         self.position += width as usize;
         value
+    }
+
+    /// The number of bits that have been read.
+    pub(crate) fn position(&self) -> usize {
+        self.position
+    }
+
+    /// Goes on reading at bit `position`.
+    #[inline]
+    pub(crate) fn seek(&mut self, position: usize) {
+        self.position = position;
     }
 
     /// Whether more bits have been read than there are.

@@ -1,11 +1,11 @@
-//! The encoding that both directories share: a version, a few numbers, then columns.
+//! The encoding that all directories share: a version, a few numbers, then columns.
 //!
 //! A column is stored as byte planes (every value's lowest byte, then every value's next byte),
 //! which a general-purpose compressor shrinks well and which decode without a branch per value.
 
 use crate::IndexError::{self, MalformedDirectory};
 
-/// Covers the directories and the pages of all three tables.
+/// Covers the directories and the pages of all tables.
 const FORMAT_VERSION: u8 = 1;
 
 pub(crate) struct Encoder(Vec<u8>);

@@ -1,6 +1,7 @@
 use crate::MAX_TEXT_LEN;
 use crate::pages::PAYLOADS;
 use crate::steps::MAX_STRIDE;
+use crate::tree::MIN_PAYLOAD;
 
 /// Why a table could not be built or read.
 ///
@@ -20,6 +21,9 @@ pub enum IndexError {
     /// The page payload is out of range.
     #[error("a page must hold from {min} to {max} bytes, not {0}", min = PAYLOADS.start(), max = PAYLOADS.end())]
     Payload(usize),
+    /// The page payload is too small for a tree.
+    #[error("a page of a tree must hold at least {MIN_PAYLOAD} bytes, not {0}")]
+    TreePayload(usize),
     /// The suffix array is not as long as the text.
     #[error("the suffix array was built from a different text")]
     ForeignSuffixArray,

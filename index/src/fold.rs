@@ -1,5 +1,10 @@
 //! Simple Unicode case folding that keeps every byte offset.
 
+use std::ops::Deref;
+
+use crate::IndexError;
+use crate::buffer::Buffer;
+
 /// Bytes that are tested for being ASCII, and folded, at a time.
 const BLOCK: usize = 64;
 
@@ -30,6 +35,26 @@ pub fn fold_case(bytes: &mut [u8]) {
         while at < end {
             at += fold_first_non_ascii(&mut bytes[at..]);
         }
+    }
+}
+
+/// A case-folded copy of a text, in memory that is quick to read at random.
+pub struct FoldedText(Buffer<u8>);
+
+impl FoldedText {
+    /// Copies and folds `text`.
+    pub fn new(text: &[u8]) -> Result<Self, IndexError> {
+        let mut folded = Buffer::copy_of(text)?;
+        fold_case(&mut folded);
+        Ok(Self(folded))
+    }
+}
+
+impl Deref for FoldedText {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
     }
 }
 

@@ -1,12 +1,13 @@
-//! The text index of blindgrep: an FM-index cut into equal-sized pages.
+//! The text indexes of blindgrep: an FM-index and a String B-tree, cut into equal-sized pages.
 //!
-//! A segment's *text* is its documents, each followed by [`SEPARATOR`]. Three tables are built
-//! from it:
+//! A segment's *text* is its documents, each followed by [`SEPARATOR`]. These tables are built
+//! from it. The tree takes the place of the first two.
 //!
 //! | Table | Built by | Answers | Read with |
 //! |---|---|---|---|
 //! | steps | [`step_table`] | which rows start with a pattern | [`backward_search`] |
 //! | suffixes | [`suffix_table`] | where in the text a row starts | [`SuffixLayout`] |
+//! | tree | [`Tree::build`] | both, if the pattern occurs | [`TreeDirectory`], [`Leaf`] |
 //! | text | [`text_table`] | which line holds an offset | [`TextPage`] |
 //!
 //! The crate does no I/O and holds no keys: pages here are plaintext. `docs/index.md` gives the
@@ -14,6 +15,7 @@
 
 mod bits;
 mod buffer;
+mod code;
 mod columns;
 mod error;
 mod fold;
@@ -23,15 +25,17 @@ mod steps;
 mod suffix_array;
 mod suffixes;
 mod text;
+mod tree;
 
 pub use error::IndexError;
-pub use fold::{fold_case, fold_char};
+pub use fold::{FoldedText, fold_case, fold_char};
 pub use pages::Pages;
 pub use search::{Found, PageSource, backward_search, length_class};
 pub use steps::{StepDirectory, step_table};
 pub use suffix_array::SuffixArray;
 pub use suffixes::{SuffixLayout, suffix_table};
 pub use text::{Line, TextDirectory, TextPage, text_table};
+pub use tree::{End, Leaf, TREE_DEPTH, Tree, TreeDirectory, leaves_holding};
 
 /// The byte that follows every document. UTF-8 never contains it, so no match spans two documents.
 pub const SEPARATOR: u8 = 0xFF;

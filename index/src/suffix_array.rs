@@ -3,7 +3,7 @@ use std::fmt;
 use libsais::SuffixArrayConstruction;
 
 use crate::buffer::Buffer;
-use crate::{IndexError, checked_text_len};
+use crate::{FoldedText, IndexError, checked_text_len};
 
 /// The offsets of a text's suffixes in sorted order. A position in this order is a *row*.
 pub struct SuffixArray(Buffer<u32>);
@@ -12,10 +12,20 @@ impl SuffixArray {
     /// Sorts the suffixes of a segment's case-folded text.
     pub fn build(folded: &[u8]) -> Result<Self, IndexError> {
         checked_text_len(folded)?;
+        Self::sort(&Buffer::copy_of(folded)?)
+    }
+
+    /// The same, without making a copy of the text.
+    pub fn of(folded: &FoldedText) -> Result<Self, IndexError> {
+        checked_text_len(folded)?;
+        Self::sort(folded)
+    }
+
+    fn sort(folded: &[u8]) -> Result<Self, IndexError> {
         let mut offsets = Buffer::zeroed(folded.len())?;
         if !folded.is_empty() {
             // The arguments are valid, so only an allocation can fail.
-            SuffixArrayConstruction::for_text(&Buffer::copy_of(folded)?)
+            SuffixArrayConstruction::for_text(folded)
                 .in_borrowed_buffer::<i32>(bytemuck::cast_slice_mut(&mut offsets))
                 .single_threaded()
                 .run()

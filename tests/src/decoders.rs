@@ -10,8 +10,8 @@ use blindgrep_crypto::{
     secret::SecretKey,
 };
 use blindgrep_index::{
-    PageSource, Pages, StepDirectory, SuffixArray, SuffixLayout, TextDirectory, TextPage,
-    backward_search, step_table, suffix_table, text_table,
+    End, PageSource, Pages, StepDirectory, SuffixArray, SuffixLayout, TextDirectory, TextPage,
+    Tree, TreeDirectory, backward_search, step_table, suffix_table, text_table,
 };
 use prost::Message;
 use zeroize::Zeroizing;
@@ -79,6 +79,48 @@ pub const PAGES: Decoder = Decoder {
             .into_iter()
             .chain([STEPS.1.encode(), LINES.1.encode()])
             .collect()
+    },
+};
+
+/// A tree whose inner pages are looked up, and one whose directory holds them.
+static TREES: LazyLock<[Tree; 2]> = LazyLock::new(|| {
+    let text = TEXT.repeat(40);
+    [0, u32::MAX].map(|most_kept_leaves| {
+        let suffixes = SuffixArray::build(&text).unwrap();
+        Tree::build(&text, suffixes, 128, most_kept_leaves).unwrap()
+    })
+});
+
+fn first_leaf() -> Vec<u8> {
+    let mut leaf = vec![0; 128];
+    TREES[0].write_leaf(0, &mut leaf);
+    leaf
+}
+
+fn first_inner_page() -> &'static [u8] {
+    TREES[0].inner_pages().unwrap().page(0)
+}
+
+fn descends(directory: &TreeDirectory, inner: &[u8], leaf: &[u8]) -> bool {
+    let leads = |end| directory.leaf_of(b"\n", end, Some(inner)).is_ok();
+    let leaf = directory.leaf(leaf);
+    leads(End::First)
+        & leads(End::Last)
+        & leaf.is_ok_and(|leaf| leaf.offsets(&leaf.find(b"\n")).len() <= leaf.rows().len())
+}
+
+/// The leaves, inner pages and directory of a String B-tree.
+pub const TREE: Decoder = Decoder {
+    decode: |bytes| {
+        let (directory, inner, leaf) = (TREES[0].directory(), first_inner_page(), first_leaf());
+        descends(directory, bytes, &leaf)
+            | descends(directory, inner, bytes)
+            | TreeDirectory::decode(bytes).is_ok_and(|it| descends(&it, inner, &leaf))
+    },
+    samples: || {
+        let directories = TREES.iter().map(|tree| tree.directory().encode());
+        let pages = [first_leaf(), first_inner_page().to_vec()];
+        directories.chain(pages).collect()
     },
 };
 

@@ -1,6 +1,6 @@
 //! Arbitrary bytes give errors: no panics, and bounded memory.
 
-use blindgrep_tests::decoders::{CIPHERTEXTS, INVITATION, MANIFEST, PAGES};
+use blindgrep_tests::decoders::{CIPHERTEXTS, INVITATION, MANIFEST, PAGES, TREE};
 use peak_alloc::PeakAlloc;
 use proptest::{
     collection::vec,
@@ -33,6 +33,7 @@ fn mutations(samples: Vec<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {
 fn decoders_survive_any_input() {
     for (decoder, cases) in [
         (PAGES, 3000),
+        (TREE, 1500),
         (MANIFEST, 1500),
         (INVITATION, 3000),
         (CIPHERTEXTS, 150),

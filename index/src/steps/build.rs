@@ -2,10 +2,9 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::code::{Code, SYMBOLS};
 use super::page::{CONTEXTS, FIRST_CONTEXT, Format, Token, context_after};
 use super::successors::Successors;
-use super::{Key, MAX_STRIDE, StepDirectory};
+use super::{Code, Key, MAX_STRIDE, SYMBOLS, StepDirectory};
 use crate::bits::BitWriter;
 use crate::pages::check_payload;
 use crate::{IndexError, Pages, SuffixArray, checked_text_len};

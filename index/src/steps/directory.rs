@@ -1,8 +1,7 @@
 use std::fmt;
 
-use super::code::{Code, SYMBOLS};
 use super::page::{CONTEXTS, Format};
-use super::{Key, MAX_STRIDE};
+use super::{Code, Key, MAX_STRIDE, SYMBOLS};
 use crate::IndexError::{self, MalformedDirectory};
 use crate::MAX_TEXT_LEN;
 use crate::columns::{Decoder, Encoder};

@@ -4,7 +4,6 @@
 //! the number of keys below `(word, row)` is the bound that a backward-search step needs.
 
 mod build;
-mod code;
 mod directory;
 mod page;
 mod successors;
@@ -14,6 +13,11 @@ pub use directory::StepDirectory;
 
 /// The most bytes that a word, a `u64`, can hold.
 pub(crate) const MAX_STRIDE: usize = 8;
+
+/// The size of the alphabet; see [`Token`](page::Token).
+const SYMBOLS: usize = 72;
+
+type Code = crate::code::Code<SYMBOLS>;
 
 /// How a suffix starts and how it goes on.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, zeroize::Zeroize)]

@@ -7,7 +7,7 @@
 use std::hint::select_unpredictable as select;
 
 use super::Key;
-use super::code::{Code, SYMBOLS};
+use super::{Code, SYMBOLS};
 use crate::bits::{BitReader, BitWriter, width_below};
 
 /// The first symbols of runs and of words. Those of gaps start at zero.

@@ -6,7 +6,7 @@ use crate::support::*;
 
 /// Compares with hexadecimal, in which spaces only help the reader.
 #[track_caller]
-fn assert_bytes(actual: &[u8], expected: &[&str]) {
+pub fn assert_bytes(actual: &[u8], expected: &[&str]) {
     let actual: String = actual.iter().map(|byte| format!("{byte:02x}")).collect();
     assert_eq!(actual, expected.concat().replace(' ', ""));
 }

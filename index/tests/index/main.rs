@@ -6,3 +6,4 @@ mod malformed;
 mod search;
 mod support;
 mod text;
+mod tree;

@@ -1,41 +1,42 @@
-//! The prefix code for the symbols of a segment's step pages.
+//! The prefix codes of step pages and of leaves.
 //!
-//! It is a canonical Huffman code, fitted to the segment and stored as code lengths.
+//! Each is a canonical Huffman code, fitted to the segment and stored as code lengths.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use crate::IndexError::{self, MalformedDirectory};
 use crate::bits::BitReader;
 
-/// The size of the alphabet; see [`Token`](super::page::Token).
-pub(super) const SYMBOLS: usize = 72;
 /// The longest code word.
-const MAX_LEN: usize = 15;
+pub(crate) const MAX_LEN: usize = 15;
 
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct Code {
+pub(crate) struct Code<const SYMBOLS: usize> {
     /// Bits in each symbol's code word; every symbol has one.
     lengths: [u8; SYMBOLS],
     /// The code words, reversed, since they are sent from their highest bit.
     words: [u16; SYMBOLS],
     /// The symbols in the order of their code words.
-    sorted: [u8; SYMBOLS],
+    sorted: [u16; SYMBOLS],
     /// `limits[n]`: where the code words of `n` bits end, when all are extended to `MAX_LEN` bits.
     limits: [u16; MAX_LEN + 1],
     /// `shorter[n]`: the number of code words of up to `n` bits.
-    shorter: [u8; MAX_LEN + 1],
+    shorter: [u16; MAX_LEN + 1],
 }
 
-impl Code {
+impl<const SYMBOLS: usize> Code<SYMBOLS> {
     /// A code that is short for symbols with these frequencies.
-    pub(super) fn fit(frequencies: &[u64; SYMBOLS]) -> Self {
+    pub(crate) fn fit(frequencies: &[u64; SYMBOLS]) -> Self {
         // Raising the rarest symbols flattens the tree until it is shallow enough.
         (0..u64::BITS)
             .map(|floor| huffman_lengths(frequencies.map(|count| count.max(1 << floor))))
             .find_map(|lengths| Self::from_lengths(&lengths).ok())
-            .expect("equal frequencies give code words of at most seven bits")
+            .expect("equal frequencies give a balanced tree")
     }
 
     /// Accepts only complete codes, in which any bits decode to some symbol.
-    pub(super) fn from_lengths(lengths: &[u8]) -> Result<Self, IndexError> {
+    pub(crate) fn from_lengths(lengths: &[u8]) -> Result<Self, IndexError> {
         let invalid = MalformedDirectory("its prefix code is invalid");
         let lengths: [u8; SYMBOLS] = lengths.try_into().map_err(|_| invalid.clone())?;
         let span = |len: u8| (1u32 << MAX_LEN) >> len;
@@ -47,7 +48,7 @@ impl Code {
         let mut code = Self {
             lengths,
             words: [0; SYMBOLS],
-            sorted: std::array::from_fn(|symbol| symbol as u8),
+            sorted: std::array::from_fn(|symbol| symbol as u16),
             limits: [0; MAX_LEN + 1],
             shorter: [0; MAX_LEN + 1],
         };
@@ -63,18 +64,18 @@ impl Code {
         Ok(code)
     }
 
-    pub(super) fn lengths(&self) -> &[u8] {
+    pub(crate) fn lengths(&self) -> &[u8] {
         &self.lengths
     }
 
     /// A symbol's code word and its length.
     #[inline]
-    pub(super) fn word(&self, symbol: usize) -> (u64, u32) {
+    pub(crate) fn word(&self, symbol: usize) -> (u64, u32) {
         (self.words[symbol].into(), self.lengths[symbol].into())
     }
 
     #[inline]
-    pub(super) fn read(&self, reader: &mut BitReader<'_>) -> usize {
+    pub(crate) fn read(&self, reader: &mut BitReader<'_>) -> usize {
         let extended = (reader.peek(MAX_LEN as u32) as u16).reverse_bits() >> 1;
         let len = self.limits.iter().filter(|&&end| end <= extended).count();
         reader.read(len as u32);
@@ -84,18 +85,22 @@ impl Code {
 }
 
 /// The depth of each symbol in a Huffman tree.
-fn huffman_lengths(frequencies: [u64; SYMBOLS]) -> [u8; SYMBOLS] {
-    let mut lengths = [0; SYMBOLS];
-    // A subtree is its weight and the set of its symbols.
-    let mut trees: std::collections::BTreeSet<(u64, u128)> = (0..SYMBOLS)
-        .map(|symbol| (frequencies[symbol], 1 << symbol))
+fn huffman_lengths<const SYMBOLS: usize>(frequencies: [u64; SYMBOLS]) -> [u8; SYMBOLS] {
+    // A subtree is its weight, its highest symbol, which breaks ties, and its node.
+    let mut trees: BinaryHeap<_> = (0..SYMBOLS)
+        .map(|symbol| Reverse((frequencies[symbol], symbol, symbol)))
         .collect();
-    while let (Some(a), Some(b)) = (trees.pop_first(), trees.pop_first()) {
-        let symbols = a.1 | b.1;
-        for (symbol, len) in lengths.iter_mut().enumerate() {
-            *len += (symbols >> symbol & 1) as u8;
-        }
-        trees.insert((a.0 + b.0, symbols));
+    let mut parents = vec![0; SYMBOLS];
+    while let (Some(Reverse(a)), Some(Reverse(b))) = (trees.pop(), trees.pop()) {
+        let node = parents.len();
+        (parents[a.2], parents[b.2]) = (node, node);
+        parents.push(node);
+        trees.push(Reverse((a.0 + b.0, a.1.max(b.1), node)));
     }
-    lengths
+    // A parent comes after its children, and the root is last.
+    let mut depths = vec![0u8; parents.len()];
+    for node in (0..parents.len() - 1).rev() {
+        depths[node] = depths[parents[node]].saturating_add(1);
+    }
+    std::array::from_fn(|symbol| depths[symbol])
 }
