@@ -14,8 +14,8 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      # Running calls get 20 seconds to finish.
-      terminationGracePeriodSeconds: 30
+      # The pause below, then 20 seconds for running calls to finish.
+      terminationGracePeriodSeconds: 45
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532
@@ -46,6 +46,11 @@ spec:
           ports:
             - { name: grpc, containerPort: 7700 }
             - { name: metrics, containerPort: 7701 }
+          # A pod goes on getting connections until every load balancer has heard that it is
+          # ending. The sleep action needs Kubernetes 1.30.
+          lifecycle:
+            preStop:
+              sleep: { seconds: 15 }
           # Kubernetes' own gRPC probe does not speak TLS.
           readinessProbe:
             tcpSocket: { port: grpc }

@@ -81,6 +81,7 @@ impl Dialer {
 fn tuned(endpoint: Endpoint, tasks: Tasks) -> Endpoint {
     endpoint
         .executor(tasks)
+        .connect_timeout(CONNECT_PATIENCE)
         .tcp_nodelay(true)
         .initial_stream_window_size(WINDOW_BYTES)
         .initial_connection_window_size(WINDOW_BYTES)

@@ -8,7 +8,7 @@ use tonic::{Code, Response, Status, Streaming};
 
 use super::{
     Remote,
-    remote::{CallId, PATIENCE, again_if_shed},
+    remote::{CallId, PATIENCE},
 };
 use crate::{Cost, Result, Stage, Tampering, event::Events};
 
@@ -43,7 +43,7 @@ impl Remote {
         expected: &Expected,
         events: &Events,
     ) -> Result<Reply> {
-        again_if_shed(|| {
+        self.with_retries(|| {
             let (call, signed) = self.begin(request.clone());
             let response = self.wait(PATIENCE, self.stub().lookup(signed))?;
             self.read_reply(call, response, &request.batches, expected, events)
@@ -56,7 +56,7 @@ impl Remote {
         expected: &Expected,
         events: &Events,
     ) -> Result<Reply> {
-        again_if_shed(|| {
+        self.with_retries(|| {
             let (call, signed) = self.begin(request.clone());
             let response = self.wait(PATIENCE, self.stub().search(signed))?;
             self.read_reply(call, response, &request.batches, expected, events)

@@ -4,6 +4,7 @@ mod dial;
 mod link;
 mod lookup;
 mod remote;
+mod retry;
 mod status;
 mod tls;
 mod transfer;

@@ -2,7 +2,6 @@
 
 use std::{
     sync::{Arc, Mutex},
-    thread,
     time::{Duration, Instant, SystemTime},
 };
 
@@ -13,19 +12,22 @@ use blindgrep_proto::{
 };
 use bytes::Bytes;
 use prost::Message;
-use tonic::{Code, Response, Status, Streaming, transport::Channel};
+use tonic::{Code, Response, Status, Streaming};
 
-use super::{Dialer, block_on, link::Link, status};
+use super::{
+    Dialer, block_on,
+    link::Link,
+    retry::History,
+    status::{self, Screened},
+};
 use crate::{Call, Error, Result, Stats, Tampering, lock::locked};
 
-/// How long a server may stay silent. One that is computing sends progress every second.
-pub(super) const PATIENCE: Duration = Duration::from_secs(60);
+/// How long a server may stay silent. One that is computing sends progress every second, but one
+/// whose bucket fails waits for it for over a minute.
+pub(super) const PATIENCE: Duration = Duration::from_secs(120);
 
 /// How long a write may take to become durable.
 pub(super) const WRITE_PATIENCE: Duration = Duration::from_secs(300);
-
-/// The pauses before a call that the server has shed is sent again.
-const SHED_PAUSES_MS: [u64; 3] = [100, 400, 1600];
 
 pub(crate) struct Remote {
     link: Mutex<Option<Link>>,
@@ -40,6 +42,7 @@ pub(crate) struct Remote {
 struct Tally {
     stats: Stats,
     waited: Duration,
+    history: History,
 }
 
 /// A call's place in the tally.
@@ -74,21 +77,23 @@ impl Remote {
         }
     }
 
-    /// Creates the collection, and says whether its name was free.
+    /// Creates the collection, and says whether its name was free. After a lost reply, it is not.
     pub fn create(&self, head: v1::Head, operator_token: &str) -> Result<bool> {
-        let (call, request) = self.begin(v1::CreateRequest {
-            proof: None,
-            head: Some(head),
-            operator_token: operator_token.to_owned(),
-        });
-        match self.wait(WRITE_PATIENCE, self.stub().create(request))? {
-            Err(status) if status.code() == Code::AlreadyExists => Ok(false),
-            reply => self.finish(call, reply).map(|_| true),
-        }
+        self.with_retries(|| {
+            let (call, request) = self.begin(v1::CreateRequest {
+                proof: None,
+                head: Some(head.clone()),
+                operator_token: operator_token.to_owned(),
+            });
+            match self.wait(WRITE_PATIENCE, self.stub().create(request))? {
+                Err(status) if status.code() == Code::AlreadyExists => Ok(false),
+                reply => self.finish(call, reply).map(|_| true),
+            }
+        })
     }
 
     pub fn head(&self) -> Result<v1::Head> {
-        again_if_shed(|| {
+        self.with_retries(|| {
             let (call, request) = self.begin(v1::GetHeadRequest { proof: None });
             let reply = self.finish(call, self.wait(PATIENCE, self.stub().get_head(request))?)?;
             Ok(reply.head.ok_or(Tampering::Reply("empty"))?)
@@ -97,14 +102,16 @@ impl Remote {
 
     /// Fails with [`Error::Changed`] if another commit came first.
     pub fn commit(&self, head: v1::Head) -> Result<()> {
-        let head = Some(head);
-        let (call, request) = self.begin(v1::CommitRequest { proof: None, head });
-        let reply = self.wait(WRITE_PATIENCE, self.stub().commit(request))?;
-        self.finish(call, reply).map(drop)
+        self.with_retries(|| {
+            let head = Some(head.clone());
+            let (call, request) = self.begin(v1::CommitRequest { proof: None, head });
+            let reply = self.wait(WRITE_PATIENCE, self.stub().commit(request))?;
+            self.finish(call, reply).map(drop)
+        })
     }
 
     pub fn put_key(&self, scheme: v1::Scheme, key: Bytes) -> Result<()> {
-        again_if_shed(|| {
+        self.with_retries(|| {
             let (call, request) = self.begin(v1::PutKeyRequest {
                 proof: None,
                 scheme: scheme.into(),
@@ -115,10 +122,12 @@ impl Remote {
         })
     }
 
-    pub(super) fn stub(&self) -> StoreClient<Channel> {
+    pub(super) fn stub(&self) -> StoreClient<Screened> {
         let channel = locked(&self.link).as_ref().map(Link::channel);
-        StoreClient::new(channel.expect("no call follows hanging up"))
-            .max_decoding_message_size(MAX_MESSAGE_BYTES)
+        StoreClient::new(status::screened(
+            channel.expect("no call follows hanging up"),
+        ))
+        .max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
     /// Enters a call in the tally, and signs its only request.
@@ -159,6 +168,15 @@ impl Remote {
         change(&mut locked(&self.tally).stats.calls[call.0]);
     }
 
+    fn tally_reply(&self, call: CallId, message: &impl Message) {
+        self.tally(call, |call| call.bytes_down += message.encoded_len() as u64);
+        locked(&self.tally).history.is_alive = true;
+    }
+
+    pub(super) fn history(&self) -> History {
+        locked(&self.tally).history
+    }
+
     pub(super) fn tally_server_time(&self, micros: u64) {
         let time = &mut locked(&self.tally).stats.server_time;
         *time = time.saturating_add(Duration::from_micros(micros));
@@ -167,7 +185,9 @@ impl Remote {
     pub(super) fn wait<F: Future>(&self, patience: Duration, future: F) -> Result<F::Output> {
         let started = Instant::now();
         let output = block_on(patience, future);
-        locked(&self.tally).waited += started.elapsed();
+        let mut tally = locked(&self.tally);
+        tally.waited += started.elapsed();
+        tally.history.last_wait = started.elapsed();
         output.ok_or_else(|| Error::Unreachable {
             server: self.server.clone(),
             cause: format!("no answer for {} seconds", patience.as_secs()),
@@ -180,7 +200,7 @@ impl Remote {
         reply: Result<Response<T>, Status>,
     ) -> Result<T> {
         let message = reply.map_err(|status| self.error(&status))?.into_inner();
-        self.tally(call, |call| call.bytes_down += message.encoded_len() as u64);
+        self.tally_reply(call, &message);
         Ok(message)
     }
 
@@ -192,22 +212,15 @@ impl Remote {
     ) -> Result<Result<Option<T>, Status>> {
         let next = self.wait(PATIENCE, stream.message())?;
         if let Ok(Some(message)) = &next {
-            self.tally(call, |call| call.bytes_down += message.encoded_len() as u64);
+            self.tally_reply(call, message);
         }
         Ok(next)
     }
 
     pub(super) fn error(&self, status: &Status) -> Error {
+        if status::is_connection_refused(status) {
+            locked(&self.tally).history.is_alive = false;
+        }
         status::to_error(status, &self.server)
     }
-}
-
-pub(super) fn again_if_shed<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {
-    for pause in SHED_PAUSES_MS {
-        match call() {
-            Err(Error::Unavailable(_)) => thread::sleep(Duration::from_millis(pause)),
-            other => return other,
-        }
-    }
-    call()
 }

@@ -1,10 +1,12 @@
 //! Whole tables, up and down.
 
+use std::{collections::VecDeque, iter};
+
 use blindgrep_crypto::pir::PART_PAGES;
 use blindgrep_proto::{Request, v1};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use super::{
     RUNTIME, Remote,
@@ -12,9 +14,45 @@ use super::{
 };
 use crate::{Result, Tampering, table::Table};
 
+/// More parts than can be on their way: in our buffers, in a proxy's, and being written.
+const UNSETTLED_PARTS: usize = 12;
+
 impl Remote {
     /// Sends parts as `parts` makes them, and returns once they are durable.
+    ///
+    /// The server does not acknowledge single parts. So after a passing fault the last few are
+    /// sent again, and the rest follow in a new call. The commit checks that none is missing.
     pub fn upload(&self, parts: impl Iterator<Item = v1::UploadRequest>) -> Result<()> {
+        let mut parts = parts.peekable();
+        while parts.peek().is_some() {
+            let mut unsettled = VecDeque::new();
+            let remember = |part: &v1::UploadRequest| {
+                unsettled.truncate(UNSETTLED_PARTS - 1);
+                unsettled.push_front(part.clone());
+            };
+            let Err(status) = self.send_parts(parts.by_ref().inspect(remember))? else {
+                break;
+            };
+            let error = self.error(&status);
+            if !self.may_pass(&error, 0) {
+                return Err(error);
+            }
+            for part in unsettled {
+                self.with_retries(|| match self.send_parts(iter::once(part.clone()))? {
+                    // The segment's id is random, so nobody else has stored this part.
+                    Err(status) if status.code() == Code::AlreadyExists => Ok(()),
+                    sent => sent.map_err(|status| self.error(&status)),
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One `Upload` call. The inner error is the server's status.
+    fn send_parts(
+        &self,
+        parts: impl Iterator<Item = v1::UploadRequest>,
+    ) -> Result<Result<(), Status>> {
         let call = self.enter(v1::UploadRequest::ROUTE);
         let (sender, receiver) = mpsc::channel(1);
         let mut stub = self.stub();
@@ -41,11 +79,32 @@ impl Remote {
             None => self.wait(WRITE_PATIENCE, reply)?,
         };
         let reply = ended.unwrap_or_else(|error| Err(Status::from_error(error.into())));
-        self.finish(call, reply).map(drop)
+        match reply {
+            Err(status) => Ok(Err(status)),
+            reply => self.finish(call, reply).map(|_| Ok(())),
+        }
     }
 
-    /// Hands each part of `tables` to `take`, with the table's index and the part's first page.
+    /// Hands each part of `tables` to `take` once, with the table's index and the part's first page.
     pub fn download(
+        &self,
+        tables: &[&Table],
+        mut take: impl FnMut(usize, u32, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        // A repeat asks for everything, so it does not show how far `take` had come.
+        let mut last_taken = None;
+        self.with_retries(|| {
+            self.download_once(tables, |table, first, pages| {
+                if last_taken >= Some((table, first)) {
+                    return Ok(());
+                }
+                last_taken = Some((table, first));
+                take(table, first, pages)
+            })
+        })
+    }
+
+    fn download_once(
         &self,
         tables: &[&Table],
         mut take: impl FnMut(usize, u32, &[u8]) -> Result<()>,
