@@ -9,7 +9,6 @@ use crate::{
     Outcome,
     context::Context,
     output::{self, Output, notice},
-    serve,
     units::{self, counted},
 };
 
@@ -61,7 +60,7 @@ struct StoreArgs {
     #[arg(long, short = 'n')]
     dry_run: bool,
     /// The most text in one segment, which takes ten times as much memory to build [default: 320M]
-    #[arg(long, value_name = "SIZE", value_parser = serve::size)]
+    #[arg(long, value_name = "SIZE", value_parser = units::size)]
     segment_size: Option<u64>,
     /// Also prepare the collection for `--scheme tfhe`
     #[arg(long)]

@@ -3,7 +3,6 @@
 use std::{
     env,
     ffi::OsStr,
-    fs,
     io::{self, IsTerminal},
     path::Path,
 };
@@ -11,9 +10,8 @@ use std::{
 use anyhow::{Context as _, Result, bail, ensure};
 use blindgrep_client::{Client, Collection, Connector, Error, Home, Identity, Passphrase, Store};
 use blindgrep_server::{Config, Embedded};
-use zeroize::Zeroizing;
 
-use crate::{args::GlobalArgs, output, progress};
+use crate::{args::GlobalArgs, input, output, progress};
 
 pub struct Context {
     args: GlobalArgs,
@@ -27,10 +25,8 @@ pub fn secret(file: Option<&Path>, variable: &str) -> Result<Option<String>> {
             value => Ok(value.ok().filter(|value| !value.is_empty())),
         };
     };
-    let text = fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()));
-    let text = Zeroizing::new(text?);
-    let line = text
-        .trim_start_matches('\u{feff}')
+    let bytes = input::file(file, input::MAX_TEXT_BYTES)?;
+    let line = input::text(&bytes, file)?
         .lines()
         .next()
         .unwrap_or_default();
@@ -107,9 +103,9 @@ impl Context {
     pub fn trusting(&self, store: Store) -> Result<Store> {
         Ok(match (&self.args.pin, &self.args.ca) {
             (Some(fingerprint), _) => store.with_pin(fingerprint)?,
-            (None, Some(file)) => store.with_authority(
-                &fs::read(file).with_context(|| format!("cannot read {}", file.display()))?,
-            )?,
+            (None, Some(file)) => {
+                store.with_authority(&input::file(file, input::MAX_TEXT_BYTES)?)?
+            }
             (None, None) => store,
         })
     }

@@ -4,6 +4,7 @@ mod agent;
 mod args;
 mod change;
 mod context;
+mod input;
 mod inspect;
 mod local;
 mod manual;

@@ -17,6 +17,8 @@ use tracing_subscriber::{
 };
 use zeroize::Zeroizing;
 
+use crate::units::size;
+
 /// The options of `blindgrep serve`.
 #[derive(Debug, clap::Args)]
 pub struct ServeArgs {
@@ -57,6 +59,9 @@ struct ClusterArgs {
     /// First copy the collections of this directory into the bucket
     #[arg(long, value_name = "DIR", requires = "storage")]
     import: Option<PathBuf>,
+    /// How long a request to the bucket that keeps failing is tried again [default: 75]
+    #[arg(long, value_name = "SECONDS", requires = "storage")]
+    storage_patience: Option<u64>,
     /// Share the work among these nodes, this one included; a name stands for all its addresses
     #[arg(
         long,
@@ -183,6 +188,8 @@ impl ServeArgs {
             bucket.instance_credentials = self.cluster.instance_credentials;
             bucket.cache_bytes = self.cluster.cache_size.unwrap_or(bucket.cache_bytes);
             bucket.import = self.cluster.import;
+            let patience = self.cluster.storage_patience;
+            bucket.patience = patience.map_or(bucket.patience, Duration::from_secs);
             bucket
         });
         config.peers = self.cluster.peers;
@@ -261,36 +268,4 @@ pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
 pub fn address(text: &str) -> anyhow::Result<SocketAddr> {
     let mut addresses = text.to_socket_addrs()?;
     addresses.next().context("the name has no address")
-}
-
-/// Parses `512`, `256M`, `256MB` or `2GiB`. Every unit is a power of 1,024.
-pub fn size(text: &str) -> anyhow::Result<u64> {
-    let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
-    let shift = match text[digits.len()..].to_ascii_uppercase().as_str() {
-        "" | "B" => 0,
-        "K" | "KB" | "KIB" => 10,
-        "M" | "MB" | "MIB" => 20,
-        "G" | "GB" | "GIB" => 30,
-        "T" | "TB" | "TIB" => 40,
-        _ => bail!("the unit must be K, M, G or T"),
-    };
-    let number: u64 = digits.trim().parse().context("expected a size like 256M")?;
-    number
-        .checked_mul(1 << shift)
-        .context("the size is too large")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn sizes_take_binary_units() {
-        assert_eq!(size("512").unwrap(), 512);
-        assert_eq!(size("256MB").unwrap(), 256 << 20);
-        assert_eq!(size("2 GiB").unwrap(), 2 << 30);
-        for bad in ["", "M", "-1", "1.5G", "3X", "99999999999T"] {
-            assert!(size(bad).is_err(), "{bad}");
-        }
-    }
 }

@@ -78,6 +78,8 @@ pub struct Bucket {
     pub cache_bytes: u64,
     /// A directory whose collections are copied into the bucket at the start.
     pub import: Option<PathBuf>,
+    /// How long a request that keeps failing is tried again.
+    pub patience: Duration,
 }
 
 impl Bucket {
@@ -88,6 +90,7 @@ impl Bucket {
             instance_credentials: false,
             cache_bytes: 16 << 30,
             import: None,
+            patience: Duration::from_secs(75),
         }
     }
 

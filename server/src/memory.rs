@@ -2,6 +2,8 @@
 
 use std::{fs, path::Path};
 
+use sysinfo::{MemoryRefreshKind, System};
+
 use crate::node::Reach;
 
 /// Assumed where the system does not say.
@@ -32,7 +34,8 @@ pub struct Budget {
 impl Budget {
     /// Divides `total`, or else a share of the memory that this process can have.
     pub fn new(total: Option<u64>, reach: Reach) -> Self {
-        let total = total.unwrap_or_else(|| default_share(available(Path::new("/")), reach));
+        let total =
+            total.unwrap_or_else(|| default_share(available(machine(), Path::new("/")), reach));
         let total = usize::try_from(total).unwrap_or(usize::MAX);
         let keys = (total / 16).min(512 << 20);
         let queries = (total / 4).min(1 << 30);
@@ -59,13 +62,16 @@ fn default_share(available: u64, reach: Reach) -> u64 {
     }
 }
 
-/// The least of the machine's memory and the limits of this process's cgroup and its ancestors.
-fn available(root: &Path) -> u64 {
+/// The machine's memory, if the system says.
+fn machine() -> Option<u64> {
+    let mut system = System::new();
+    system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+    Some(system.total_memory()).filter(|&bytes| bytes > 0)
+}
+
+/// The least of the `machine`'s memory and the limits of this process's cgroup and its ancestors.
+fn available(machine: Option<u64>, root: &Path) -> u64 {
     let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
-    let machine = read(Path::new("proc/meminfo")).lines().find_map(|line| {
-        let kibibytes = line.strip_prefix("MemTotal:")?.strip_suffix("kB")?;
-        Some(kibibytes.trim().parse::<u64>().ok()? << 10)
-    });
     let mut least = machine.unwrap_or(FALLBACK_BYTES);
     for line in read(Path::new("proc/self/cgroup")).lines() {
         let (mount, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
@@ -93,6 +99,11 @@ mod tests {
     }
 
     #[test]
+    fn the_system_says_how_much_memory_there_is() {
+        assert!(machine().unwrap() > 64 << 20);
+    }
+
+    #[test]
     fn the_tightest_limit_counts() {
         let root = tempfile::tempdir().unwrap();
         let write = |path: &str, text: &str| {
@@ -100,14 +111,13 @@ mod tests {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
         };
-        assert_eq!(available(root.path()), FALLBACK_BYTES);
-        write("proc/meminfo", "MemTotal:    8000 kB\nMemFree: 1 kB\n");
+        assert_eq!(available(None, root.path()), FALLBACK_BYTES);
         write("proc/self/cgroup", "4:memory:/old\n0::/a/b\n");
         write("sys/fs/cgroup/a/b/memory.max", "max\n");
-        assert_eq!(available(root.path()), 8000 << 10);
+        assert_eq!(available(Some(8000 << 10), root.path()), 8000 << 10);
         write("sys/fs/cgroup/a/memory.max", "5000\n");
-        assert_eq!(available(root.path()), 5000);
+        assert_eq!(available(Some(8000 << 10), root.path()), 5000);
         write("sys/fs/cgroup/memory/memory.limit_in_bytes", "4000\n");
-        assert_eq!(available(root.path()), 4000);
+        assert_eq!(available(Some(8000 << 10), root.path()), 4000);
     }
 }

@@ -1,6 +1,6 @@
 //! A server on a socket.
 
-use std::{fmt, fs, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
+use std::{fmt, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
 use blindgrep_proto::{
     DESCRIPTORS, MAX_MESSAGE_BYTES,
@@ -20,8 +20,8 @@ use crate::{
     Config, ServerError, Tls, cluster, collections,
     error::{Outcome, Refusal},
     node::{Node, Reach},
-    storage::{Local, S3, Storage},
-    tasks::{Task, blocking},
+    storage::{Local, S3, Storage, make_folder},
+    tasks::{Task, blocking, spawn},
     tls::Certificate,
     transport,
 };
@@ -67,7 +67,7 @@ impl Listener {
     /// Accepts connections until the task is dropped, which closes the port.
     fn accept(self) -> (Task<()>, ReceiverStream<io::Result<TcpStream>>) {
         let (sender, receiver) = mpsc::channel(1);
-        let task = Task::spawn(async move {
+        let task = spawn(async move {
             loop {
                 match self.socket.accept().await {
                     Ok((stream, _)) => {
@@ -161,10 +161,10 @@ impl Server {
             .add_service(reflection().build_v1().map_err(transport_error)?)
             .add_service(reflection().build_v1alpha().map_err(transport_error)?);
 
-        let _sweeper = Task::spawn(sweep(Arc::clone(&self.node), self.sweep_pause));
-        let metrics = |listener| Task::spawn(serve_metrics(Arc::clone(&self.node), listener));
+        let _sweeper = spawn(sweep(Arc::clone(&self.node), self.sweep_pause));
+        let metrics = |listener| spawn(serve_metrics(Arc::clone(&self.node), listener));
         let _metrics = self.metrics.map(metrics);
-        let watch = |cluster| Task::spawn(cluster::watch(Arc::clone(&self.node), cluster));
+        let watch = |cluster| spawn(cluster::watch(Arc::clone(&self.node), cluster));
         let _watcher = self.node.cluster.clone().map(watch);
         let (stop, stopped) = oneshot::channel::<()>();
         let (accepting, incoming) = self.listener.accept();
@@ -202,7 +202,7 @@ fn transport_error(error: impl std::error::Error + Send + Sync + 'static) -> Ser
 
 /// Opens the storage, and all that is read from it at the start. Blocks.
 fn open(config: &Config, reach: Reach) -> Result<(Arc<Node>, Option<Certificate>), ServerError> {
-    fs::create_dir_all(&config.dir).map_err(ServerError::file(&config.dir))?;
+    make_folder(&config.dir).map_err(ServerError::file(&config.dir))?;
     let storage: Arc<dyn Storage> = match &config.bucket {
         Some(bucket) => Arc::new(S3::open(bucket)?),
         None => Arc::new(Local::new(config.dir.clone())),

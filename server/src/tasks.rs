@@ -6,9 +6,9 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use tokio::task::JoinHandle;
+use tokio_util::task::AbortOnDropHandle;
 
-use crate::error::{Outcome, Refusal};
+use crate::error::Outcome;
 
 /// Locks `mutex`, even after a panic: one failed call must not fail all later ones.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -24,28 +24,16 @@ pub fn unix_time() -> Duration {
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Outcome<T> + Send + 'static,
 ) -> Outcome<T> {
-    let task = tokio::task::spawn_blocking(work);
-    task.await.map_err(|_| Refusal::Crashed)?
+    tokio::task::spawn_blocking(work).await?
 }
 
 /// A running task, aborted on drop.
-pub struct Task<T>(JoinHandle<Outcome<T>>);
+pub type Task<T> = AbortOnDropHandle<Outcome<T>>;
 
-impl<T: Send + 'static> Task<T> {
-    pub fn spawn(work: impl Future<Output = Outcome<T>> + Send + 'static) -> Self {
-        Self(tokio::spawn(work))
-    }
-
-    /// Waits for the result. May be cancelled and called again, but not after it has returned.
-    pub async fn join(&mut self) -> Outcome<T> {
-        (&mut self.0).await.map_err(|_| Refusal::Crashed)?
-    }
-}
-
-impl<T> Drop for Task<T> {
-    fn drop(&mut self) {
-        self.0.abort();
-    }
+pub fn spawn<T: Send + 'static>(
+    work: impl Future<Output = Outcome<T>> + Send + 'static,
+) -> Task<T> {
+    AbortOnDropHandle::new(tokio::spawn(work))
 }
 
 /// Yields the results of futures in order, while a few of the next ones already run.
@@ -68,12 +56,12 @@ impl<F: Future<Output = Outcome<T>> + Send + 'static, T: Send + 'static> Ahead<F
     pub async fn next(&mut self) -> Outcome<Option<T>> {
         let room = self.width - self.running.len();
         self.running
-            .extend(self.waiting.by_ref().take(room).map(Task::spawn));
+            .extend(self.waiting.by_ref().take(room).map(spawn));
         let Some(first) = self.running.front_mut() else {
             return Ok(None);
         };
-        let result = first.join().await;
+        let result = first.await;
         self.running.pop_front();
-        result.map(Some)
+        result?.map(Some)
     }
 }

@@ -1,6 +1,10 @@
 //! The server's certificate.
 
-use std::{fs, path::Path};
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
 
 use rustls::{
     DigitallySignedStruct, SignatureScheme,
@@ -19,6 +23,8 @@ use crate::{
     },
 };
 
+const MAX_PEM_BYTES: usize = 1 << 20;
+
 /// The cryptography under TLS.
 #[allow(deprecated)] // For lack of post-quantum key exchange. The alternative is a large C build.
 pub fn provider() -> crypto::CryptoProvider {
@@ -36,8 +42,16 @@ impl Certificate {
     /// The certificate that `config` asks for, if it asks for one. Blocks.
     pub fn load(config: &Config, storage: &dyn Storage) -> Result<Option<Self>, ServerError> {
         let read = |path: &Path| {
-            let bytes = fs::read(path).map_err(ServerError::file(path));
-            bytes.map(Zeroizing::new)
+            let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_PEM_BYTES + 1));
+            let most = MAX_PEM_BYTES as u64 + 1;
+            match File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)) {
+                Ok(..=MAX_PEM_BYTES) => Ok(bytes),
+                Ok(_) => Err(io::Error::other(
+                    "it is too large for a certificate or a key",
+                )),
+                Err(error) => Err(error),
+            }
+            .map_err(ServerError::file(path))
         };
         let (chain, key) = match &config.tls {
             Tls::LoopbackOnly | Tls::Off => return Ok(None),

@@ -17,7 +17,7 @@ use crate::{
     collections::{MAX_PART_BYTES, PartId},
     error::{Outcome, Refusal, at_most},
     node::Node,
-    tasks::{Ahead, Task, blocking},
+    tasks::{Ahead, Task, blocking, spawn},
 };
 
 /// Parts of one upload that are checked, written and synced while the next arrives.
@@ -54,8 +54,8 @@ pub async fn upload(
     let outcome = receive_parts(node, call, stream, &mut writes).await;
     if let Err(Refusal::DiskFull | Refusal::Quota(_)) = outcome {
         // Left alone they would keep the store full for a day, even for commits that remove.
-        for mut write in writes.running {
-            writes.stored.extend(write.join().await);
+        for write in writes.running {
+            writes.stored.extend(write.await.into_iter().flatten());
         }
         let collections = Arc::clone(&node.collections);
         if let Err(error) = blocking(move || collections.withdraw(&writes.stored)).await {
@@ -75,11 +75,11 @@ async fn receive_parts(
     while !ended || !running.is_empty() {
         // A stranger gets no further than the first message.
         let has_room = running.len() < if stored.is_empty() { 1 } else { UPLOADS_AHEAD };
-        let oldest_write = async { Some(running.front_mut()?.join().await) };
+        let oldest_write = async { Some(running.front_mut()?.await) };
         tokio::select! {
             Some(written) = oldest_write => {
                 running.pop_front();
-                stored.push(written?);
+                stored.push(written??);
             }
             next = next_part(&mut stream), if has_room && !ended => match next? {
                 Some(request) => running.push_back(write_part(node, call, request)),
@@ -109,7 +109,7 @@ fn write_part(node: &Arc<Node>, call: &mut Call, request: v1::UploadRequest) -> 
         call.note_table(table);
     }
     let node = Arc::clone(node);
-    Task::spawn(blocking(move || {
+    spawn(blocking(move || {
         let caller = node.admit(&request, Role::Writer)?;
         node.collections.upload(&caller.collection, request)
     }))

@@ -194,7 +194,7 @@ fn writers_through_different_nodes_lose_nothing() {
 #[test]
 #[ignore = "needs s3s-fs"]
 fn an_outage_of_the_object_store_is_clear_and_passes() {
-    let mut site = Site::new(&[]);
+    let mut site = Site::new(&["--storage-patience", "1"]);
     site.world.write("late", "needle");
     site.cluster.store.kill();
     let failed = site.through(0).run(&["add", "late"]);

@@ -1,12 +1,12 @@
 //! The options of `search` and `count`.
 
-use std::{fs, io, ops::Range, path::PathBuf};
+use std::{ops::Range, path::PathBuf};
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Result, bail};
 use blindgrep_client::{Goal, Limit, Query, Scheme};
 use zeroize::Zeroizing;
 
-use crate::output::Colour;
+use crate::{input, output::Colour};
 
 /// What to look for, and under which scheme.
 #[derive(clap::Args)]
@@ -173,12 +173,8 @@ impl QueryArgs {
     pub fn patterns(&self) -> Result<Patterns> {
         let mut patterns = Zeroizing::new(Vec::from_iter(self.pattern.clone()));
         for path in &self.file {
-            let text = match path.to_str() {
-                Some("-") => io::read_to_string(io::stdin()),
-                _ => fs::read_to_string(path),
-            };
-            let text = Zeroizing::new(text.with_context(|| path.display().to_string())?);
-            let lines = text.trim_start_matches('\u{feff}').lines();
+            let bytes = input::file_or_stdin(path, input::MAX_TEXT_BYTES)?;
+            let lines = input::text(&bytes, path)?.lines();
             patterns.extend(lines.filter(|line| !line.is_empty()).map(str::to_owned));
         }
         if patterns.is_empty() {

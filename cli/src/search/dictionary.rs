@@ -1,18 +1,18 @@
 //! `match --dictionary`.
 
 use std::{
-    io::{self, Read, Write},
+    io::{self, Write},
     path::PathBuf,
 };
 
-use anyhow::{Context as _, Result};
-use blindgrep_client::{Mention, Name};
-use zeroize::Zeroizing;
+use anyhow::Result;
+use blindgrep_client::{Mention, Name, files::MAX_FILE_BYTES};
 
 use super::{JsonName, print};
 use crate::{
     Outcome,
     context::Context,
+    input,
     output::{self, Colour, Output, Style},
 };
 
@@ -69,8 +69,7 @@ pub fn match_dictionary(context: &Context, args: MatchArgs) -> Result<Outcome> {
         .match_case(args.case_sensitive)
         .whole_words(args.word_regexp);
     let mentions = if args.file.to_str() == Some("-") {
-        let mut bytes = Zeroizing::new(Vec::new());
-        (io::stdin().read_to_end(&mut bytes)).context("cannot read standard input")?;
+        let bytes = input::file_or_stdin(&args.file, MAX_FILE_BYTES)?;
         dictionary.find(&"-".into(), &bytes)?
     } else {
         dictionary.find_in_file(&args.file)?

@@ -22,15 +22,20 @@ pub(super) fn absent_is_none<T>(result: io::Result<T>) -> io::Result<Option<T>> 
     }
 }
 
+/// Makes `path` and the folders above it, durably: a file is lost with any folder that leads to it.
 pub(super) fn create_folder(path: &Path) -> io::Result<()> {
+    let is_missing = |folder: &&Path| !folder.as_os_str().is_empty() && !folder.is_dir();
+    let missing: Vec<_> = path.ancestors().take_while(is_missing).collect();
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(path)
+    builder.recursive(true).create(path)?;
+    missing.into_iter().map(folder_of).try_for_each(sync_folder)
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent().unwrap_or(Path::new("."))
+    let parent = path.parent().filter(|it| !it.as_os_str().is_empty());
+    parent.unwrap_or(Path::new("."))
 }
 
 /// A temporary file beside `path`, of mode 0600.
@@ -43,16 +48,13 @@ fn stage(path: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
 
 fn write_durably(path: &Path, bytes: &[u8], overwrite: bool) -> io::Result<()> {
     let file = stage(path, bytes)?;
-    file.as_file().sync_all()?;
+    sync_file(file.as_file())?;
     if overwrite {
         file.persist(path)?;
     } else {
         file.persist_noclobber(path)?;
     }
-    if cfg!(unix) {
-        File::open(folder_of(path))?.sync_all()?;
-    }
-    Ok(())
+    sync_folder(folder_of(path))
 }
 
 /// Writes the file durably.
@@ -73,4 +75,30 @@ pub(super) fn cache(path: &Path, bytes: &[u8]) {
     if let Ok(file) = stage(path, bytes) {
         let _ = file.persist(path);
     }
+}
+
+/// Like `sync_all`, which on macOS asks for a flush that network shares refuse.
+fn sync_file(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        #[cfg(unix)]
+        Err(error) if is_unsupported(&error) => Ok(rustix::fs::fsync(file)?),
+        other => other,
+    }
+}
+
+/// Makes a folder's entries durable, unless its file system has no way to ask for that.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    #[cfg(unix)]
+    match sync_file(&File::open(folder)?) {
+        Err(error) if is_unsupported(&error) => {}
+        other => other?,
+    }
+    Ok(())
+}
+
+#[cfg(unix)]
+fn is_unsupported(error: &io::Error) -> bool {
+    use rustix::io::Errno;
+    let refusals = [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY];
+    Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
 }

@@ -33,8 +33,8 @@ use crate::{Config, ServerError, Tls, error::Outcome, storage::Storage, tasks::l
 /// How many other nodes a task is offered to before this one does it itself.
 pub const ATTEMPTS: usize = 3;
 
-/// A commit also deletes what it drops, which may be thousands of parts.
-const COMMIT_PATIENCE: Duration = Duration::from_secs(60);
+/// A commit also deletes what it drops, which may be thousands of parts, and may wait for the bucket.
+const COMMIT_PATIENCE: Duration = Duration::from_secs(120);
 
 pub struct Cluster {
     /// How long a node may deliver nothing of a scan.

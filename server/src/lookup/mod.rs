@@ -38,7 +38,7 @@ use crate::{
     error::{Outcome, Refusal, at_most, require},
     keys::{Key, KeyId},
     node::Node,
-    tasks::Task,
+    tasks::spawn,
 };
 
 /// The most answer bytes in a message that holds more than one answer.
@@ -188,7 +188,7 @@ pub async fn answer(
         progress.clone(),
         sender,
     );
-    let mut work = Task::spawn(work);
+    let work = spawn(work);
     let mut ticks = interval_at(Instant::now() + PROGRESS_EVERY, PROGRESS_EVERY);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let (mut blocks, mut bytes) = (Vec::new(), 0);
@@ -206,7 +206,7 @@ pub async fn answer(
             }
         };
         let Some(group) = group else {
-            work.join().await?;
+            work.await??;
             return Ok(Some(answers(blocks, replies.call.micros())));
         };
         node.metrics.queries.inc_by(group.len() as u64);

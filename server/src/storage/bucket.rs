@@ -7,8 +7,7 @@ use std::{error::Error as _, time::Duration};
 use blindgrep_crypto::secret::random_bytes;
 use bytes::Bytes;
 use object_store::{
-    Attribute, BackoffConfig, Error, GetOptions, GetResult, ListResult, ObjectStore, PutMode,
-    PutOptions, PutPayload, RetryConfig, UpdateVersion,
+    Error, GetOptions, GetResult, ListResult, ObjectStore, PutMode, PutPayload, UpdateVersion,
     aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey as Setting},
     list::{PaginatedListOptions, PaginatedListStore},
     path::Path,
@@ -16,32 +15,27 @@ use object_store::{
 use tokio::runtime::{Builder, Runtime};
 use tokio_stream::StreamExt;
 
-use super::{Fetched, Listed, Storage, Version};
+use super::{
+    Fetched, Listed, Storage, Version,
+    retry::{self, Attempt, Retries},
+};
 use crate::{
     Bucket, ServerError,
-    error::{Outcome, Refusal},
+    error::{Outcome, Refusal, require},
 };
 
-/// Short enough that a caller hears of an outage before their own patience ends.
-const RETRIES: RetryConfig = RetryConfig {
-    backoff: BackoffConfig {
-        init_backoff: Duration::from_millis(50),
-        max_backoff: Duration::from_secs(2),
-        base: 3.0,
-    },
-    max_retries: 4,
-    retry_timeout: Duration::from_secs(15),
-};
+/// A start is less patient than a running server, since the settings may simply be wrong.
+const START_PATIENCE: Duration = Duration::from_secs(10);
 
 /// A start that waits longer for the bucket says so, or it would seem to hang.
 const QUIET_START: Duration = Duration::from_secs(3);
 
-/// Metadata that tells our own retried write from a rival's.
-const WRITE_ID: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("write"));
-
 pub struct S3 {
     store: AmazonS3,
     prefix: Path,
+    retries: Retries,
+    /// Whether the store wants an ETag without the quotes that it sent, as some versions of Ceph do.
+    unquotes_tags: bool,
     /// Its own, so that any thread may block on it, even while the server stops.
     runtime: Option<Runtime>,
 }
@@ -73,7 +67,7 @@ impl S3 {
         }
         // This fails only if the program has chosen a provider already.
         let _ = crate::tls::provider().install_default();
-        let store = builder.with_bucket_name(name).with_retry(RETRIES).build();
+        let store = retry::leave_to_us(builder).with_bucket_name(name).build();
         let store = store.map_err(|error| unusable(describe(&error)))?;
         let runtime = Builder::new_multi_thread()
             .worker_threads(2)
@@ -86,61 +80,153 @@ impl S3 {
             tokio::time::sleep(QUIET_START).await;
             tracing::warn!(url, "waiting for the bucket to answer");
         });
-        let opened = Self {
+        let mut opened = Self {
             store,
             prefix,
+            retries: Retries::new(bucket.patience.min(START_PATIENCE)),
+            unquotes_tags: false,
             runtime: Some(runtime),
         };
-        let honours = opened.honours_conditions();
+        let probed = opened.probe();
         notice.abort();
-        match honours {
-            Ok(true) => Ok(opened),
-            Ok(false) => Err(unusable(
-                "it ignores conditional writes (If-Match and If-None-Match), \
-                 so two writers could overwrite each other"
-                    .into(),
-            )),
-            Err(refusal) => Err(unusable(refusal.cause())),
+        probed.map_err(|refusal| unusable(refusal.cause()))?;
+        opened.retries.patience = bucket.patience;
+        Ok(opened)
+    }
+
+    /// Tries every right that the server needs, on an object of its own.
+    fn probe(&mut self) -> Outcome<()> {
+        let name = hex::encode(random_bytes::<16>());
+        let tried = self.try_conditions(&format!("probes/{name}"));
+        if let Err(Refusal::Bucket(_)) = tried {
+            return tried;
         }
+        // Garbage collection needs these two rights.
+        self.list("probes", &name)?;
+        tried.and(self.delete("probes", &[name]))
     }
 
     /// Tries both kinds of conditional write where they must succeed and where they must fail.
-    fn honours_conditions(&self) -> Outcome<bool> {
-        let name = hex::encode(random_bytes::<16>());
-        let key = format!("probes/{name}");
-        let write = |expected, content: u8| self.swap(&key, expected, vec![content]);
-        if !write(None, 1)? {
-            return Ok(false);
-        }
-        let Fetched::Changed(_, first) = self.fetch(&key, None)? else {
-            return Ok(false);
+    fn try_conditions(&mut self, key: &str) -> Outcome<()> {
+        const IGNORES: &str = "it ignores conditional writes (If-Match and If-None-Match), \
+                               so two writers could overwrite each other";
+        require(
+            self.swap(key, None, vec![1])?,
+            "it refuses to create a new object under If-None-Match",
+        )?;
+        let Fetched::Changed(_, first) = self.fetch(key, None)? else {
+            return Err(Refusal::Invalid(
+                "it does not show an object that was just written",
+            ));
         };
-        let honours = !write(None, 2)? && write(Some(&first), 3)? && !write(Some(&first), 4)?;
-        // Garbage collection needs these two rights.
-        self.list("probes", &name)?;
-        self.delete("probes", &[name])?;
-        Ok(honours)
+        require(!self.swap(key, None, vec![2])?, IGNORES)?;
+        if !self.swap(key, Some(&first), vec![3])? {
+            self.unquotes_tags = true;
+            require(
+                self.swap(key, Some(&first), vec![3])?,
+                "it refuses If-Match with an object's own ETag, quoted or not",
+            )?;
+        }
+        require(!self.swap(key, Some(&first), vec![4])?, IGNORES)
     }
 
     fn path(&self, key: &str) -> Path {
         Path::from_iter(self.prefix.parts().chain(key.split('/').map(Into::into)))
     }
 
-    fn wait<T>(&self, work: impl Future<Output = Result<T, Error>>) -> Outcome<T> {
+    /// Runs `operation`, again after each passing fault.
+    fn run<T>(&self, operation: impl AsyncFnMut(&Attempt<'_>) -> Result<T, Error>) -> Outcome<T> {
         let runtime = self.runtime.as_ref().ok_or(Refusal::Crashed)?;
-        let outcome = runtime.block_on(work);
+        let outcome = runtime.block_on(self.retries.run(operation));
         outcome.map_err(|error| Refusal::Bucket(describe(&error)))
     }
 
-    async fn get(&self, key: &str, options: GetOptions) -> Result<Option<GetResult>, Error> {
-        match self.store.get_opts(&self.path(key), options).await {
+    async fn get(
+        &self,
+        attempt: &Attempt<'_>,
+        key: &str,
+        options: GetOptions,
+    ) -> Result<Option<GetResult>, Error> {
+        match attempt
+            .wait(self.store.get_opts(&self.path(key), options))
+            .await
+        {
             Err(Error::NotFound { .. }) => Ok(None),
             other => other.map(Some),
         }
     }
 
-    async fn head(&self, key: &str) -> Result<Option<GetResult>, Error> {
-        self.get(key, GetOptions::new().with_head(true)).await
+    /// Hands an object to `take`, piece by piece. Returns whether it exists.
+    async fn download(
+        &self,
+        attempt: &Attempt<'_>,
+        key: &str,
+        mut take: impl FnMut(&[u8]),
+    ) -> Result<bool, Error> {
+        let Some(object) = self.get(attempt, key, GetOptions::default()).await? else {
+            return Ok(false);
+        };
+        let mut pieces = object.into_stream();
+        while let Some(piece) = attempt.wait(pieces.try_next()).await? {
+            take(&piece);
+        }
+        Ok(true)
+    }
+
+    /// Stores `pieces` if the object is at the `expected` version, or absent for `None`.
+    ///
+    /// A write whose reply was lost may have been made, and its repeat then fails the condition. So
+    /// the stored content decides: the write was made if the object holds `pieces`.
+    fn put_if(&self, key: &str, expected: Option<&Version>, pieces: &[Bytes]) -> Outcome<bool> {
+        let mode = expected.map_or(PutMode::Create, |expected| {
+            let tag = expected.tag.as_deref();
+            let tag = tag.map(|it| {
+                if self.unquotes_tags {
+                    it.trim_matches('"')
+                } else {
+                    it
+                }
+            });
+            PutMode::Update(UpdateVersion {
+                e_tag: tag.map(str::to_owned),
+                version: None,
+            })
+        });
+        let (path, payload) = (
+            self.path(key),
+            PutPayload::from_iter(pieces.iter().cloned()),
+        );
+        // Whether the write was made, or `None` while the object is still as expected.
+        let settled = async |attempt: &Attempt<'_>| {
+            let (mut stored, mut ours) = (blake3::Hasher::new(), blake3::Hasher::new());
+            let exists = self
+                .download(attempt, key, |it| _ = stored.update(it))
+                .await?;
+            let stored = exists.then(|| stored.finalize());
+            pieces.iter().for_each(|piece| _ = ours.update(piece));
+            let is_ours = stored == Some(ours.finalize());
+            Ok::<_, Error>((is_ours || stored != expected.map(|it| it.hash)).then_some(is_ours))
+        };
+        self.run(async |attempt| {
+            if attempt.is_repeat
+                && let Some(was_made) = settled(attempt).await?
+            {
+                return Ok(was_made);
+            }
+            let put = self
+                .store
+                .put_opts(&path, payload.clone(), mode.clone().into());
+            match attempt.upload(payload.content_length(), put).await {
+                Err(Error::AlreadyExists { .. } | Error::Precondition { .. }) => {}
+                other => return other.map(|_| true),
+            }
+            match settled(attempt).await? {
+                None if expected.is_none() => Err(retry::passing(format!(
+                    "{key} is taken, yet cannot be read"
+                ))),
+                was_made => Ok(was_made == Some(true)),
+            }
+        })
     }
 
     /// Every page of the listing of the names in `folder` that begin with `start`.
@@ -153,7 +239,8 @@ impl S3 {
                 page_token,
                 ..Default::default()
             };
-            let page = self.wait(self.store.list_paginated(Some(&prefix), options))?;
+            let list = || self.store.list_paginated(Some(&prefix), options.clone());
+            let page = self.run(async |attempt| attempt.wait(list()).await)?;
             pages.push(page.result);
             page_token = page.page_token;
             if page_token.is_none() {
@@ -165,46 +252,32 @@ impl S3 {
 
 impl Storage for S3 {
     fn read(&self, key: &str, buffer: &mut Vec<u8>) -> Outcome<bool> {
-        self.wait(async {
-            let Some(object) = self.get(key, GetOptions::default()).await? else {
-                return Ok(false);
-            };
-            let mut chunks = object.into_stream();
-            while let Some(chunk) = chunks.next().await {
-                buffer.extend_from_slice(&chunk?);
-            }
-            Ok(true)
+        let start = buffer.len();
+        self.run(async |attempt| {
+            buffer.truncate(start);
+            self.download(attempt, key, |it| buffer.extend_from_slice(it))
+                .await
         })
     }
 
     fn create(&self, key: &str, pieces: &[Bytes]) -> Outcome<bool> {
-        let id = hex::encode(random_bytes::<16>());
-        let mut options = PutOptions::from(PutMode::Create);
-        options.attributes.insert(WRITE_ID, id.clone().into());
-        let payload = PutPayload::from_iter(pieces.iter().cloned());
-        self.wait(async {
-            let conflict = match self.store.put_opts(&self.path(key), payload, options).await {
-                Err(conflict @ Error::AlreadyExists { .. }) => conflict,
-                other => return other.map(|_| true),
-            };
-            // S3 also reports a conflict with a write that is in flight, and may yet fail.
-            let found = self.head(key).await?.ok_or(conflict)?;
-            Ok(found.attributes.get(&WRITE_ID) == Some(&id.into()))
-        })
+        self.put_if(key, None, pieces)
     }
 
     fn delete(&self, folder: &str, names: &[String]) -> Outcome<()> {
         let path = |name| Ok(self.path(&format!("{folder}/{name}")));
-        let paths: Vec<_> = names.iter().map(path).collect();
-        self.wait(async {
-            let paths = Box::pin(tokio_stream::iter(paths));
-            let mut results = self.store.delete_stream(paths);
-            while let Some(result) = results.next().await {
-                if !matches!(result, Err(Error::NotFound { .. })) {
-                    result?;
+        self.run(async |attempt| {
+            let paths: Vec<_> = names.iter().map(path).collect();
+            let mut results = self
+                .store
+                .delete_stream(Box::pin(tokio_stream::iter(paths)));
+            loop {
+                match attempt.wait(results.try_next()).await {
+                    Ok(None) => return Ok(()),
+                    Ok(Some(_)) | Err(Error::NotFound { .. }) => {}
+                    Err(error) => return Err(error),
                 }
             }
-            Ok(())
         })
     }
 
@@ -229,37 +302,29 @@ impl Storage for S3 {
 
     fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched> {
         // Some stores ignore a condition on a read, and are slow to follow headers with a body.
-        self.wait(async {
-            let Some(described) = self.head(key).await? else {
+        self.run(async |attempt| {
+            let options = GetOptions::new().with_head(true);
+            let Some(described) = self.get(attempt, key, options).await? else {
                 return Ok(Fetched::Missing);
             };
             let tag = described.meta.e_tag;
             if tag.is_some() && known.is_some_and(|known| known.tag == tag) {
                 return Ok(Fetched::Unchanged);
             }
-            let Some(object) = self.get(key, GetOptions::default()).await? else {
+            let mut content = Vec::new();
+            if !self
+                .download(attempt, key, |it| content.extend_from_slice(it))
+                .await?
+            {
                 return Ok(Fetched::Missing);
-            };
+            }
             // The earlier tag is kept. One that is newer than its content would hide a change.
-            Ok(Fetched::compare(object.bytes().await?.into(), tag, known))
+            Ok(Fetched::compare(content, tag, known))
         })
     }
 
     fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool> {
-        let mode = expected.map_or(PutMode::Create, |expected| {
-            PutMode::Update(UpdateVersion {
-                e_tag: expected.tag.clone(),
-                version: None,
-            })
-        });
-        let path = self.path(key);
-        self.wait(async {
-            let written = self.store.put_opts(&path, content.into(), mode.into());
-            match written.await {
-                Err(Error::AlreadyExists { .. } | Error::Precondition { .. }) => Ok(false),
-                other => other.map(|_| true),
-            }
-        })
+        self.put_if(key, expected, &[content.into()])
     }
 }
 

@@ -138,7 +138,7 @@ impl Draft {
             .open(&path)?;
         let draft = Self(Some(path));
         pieces.iter().try_for_each(|piece| file.write_all(piece))?;
-        file.sync_all()?;
+        sync_file(&file)?;
         Ok(draft)
     }
 
@@ -178,7 +178,8 @@ fn lock(folder: &Path) -> io::Result<File> {
     Ok(file)
 }
 
-fn make_folder(folder: &Path) -> io::Result<()> {
+/// Makes `folder` and those above it, durably.
+pub fn make_folder(folder: &Path) -> io::Result<()> {
     if folder.is_dir() {
         return Ok(());
     }
@@ -190,10 +191,28 @@ fn make_folder(folder: &Path) -> io::Result<()> {
     }
 }
 
+/// Like `sync_all`, which on macOS asks for a flush that network shares refuse.
+fn sync_file(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        #[cfg(unix)]
+        Err(error) if is_unsupported(&error) => Ok(rustix::fs::fsync(file)?),
+        other => other,
+    }
+}
+
+/// Makes a folder's entries durable, unless its file system has no way to ask for that.
 fn sync_folder(folder: &Path) -> io::Result<()> {
-    // Windows cannot open a directory as a file.
-    if cfg!(unix) {
-        File::open(folder)?.sync_all()?;
+    #[cfg(unix)]
+    match sync_file(&File::open(folder)?) {
+        Err(error) if is_unsupported(&error) => {}
+        other => other?,
     }
     Ok(())
+}
+
+#[cfg(unix)]
+fn is_unsupported(error: &io::Error) -> bool {
+    use rustix::io::Errno;
+    let refusals = [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY];
+    Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
 }

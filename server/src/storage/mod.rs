@@ -4,11 +4,16 @@ mod bucket;
 mod copies;
 pub mod format;
 mod local;
+mod retry;
 pub mod secrets;
 
 use std::time::SystemTime;
 
-pub use self::{bucket::S3, copies::Copies, local::Local};
+pub use self::{
+    bucket::S3,
+    copies::Copies,
+    local::{Local, make_folder},
+};
 
 use crate::error::Outcome;
 
@@ -71,5 +76,8 @@ pub trait Storage: Send + Sync {
 
     /// Replaces an object if it is at the `expected` version, or absent for `None`.
     /// Returns whether it did.
+    ///
+    /// If a bucket's reply is lost and a rival then replaces the object again, a swap that was made
+    /// is reported as refused. A caller that minds must recognise its change in what it reads next.
     fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool>;
 }

@@ -111,3 +111,25 @@ fn server_and_client_read_a_token_file_alike() {
     world.owner.run(&["init", &store]).fails_with("token");
     world.owner.ok(&[&["init", &store][..], &flag].concat());
 }
+
+#[cfg(unix)]
+#[test]
+fn endless_input_is_refused() {
+    let world = World::local();
+    let https = "https://127.0.0.1:1/test";
+    for args in [
+        &["search", "-f", "/dev/zero"][..],
+        &["ls", "--store", https, "--ca", "/dev/zero"],
+        &[
+            "serve",
+            "--dir",
+            "d",
+            "--listen",
+            "127.0.0.1:0",
+            "--operator-token-file",
+            "/dev/zero",
+        ],
+    ] {
+        world.owner.run(args).fails_with("over the limit");
+    }
+}

@@ -4,12 +4,14 @@
 #![allow(clippy::unwrap_used)]
 
 mod bad_input;
+mod bucket_faults;
 mod changes;
 mod crashes;
 mod file_kinds;
 mod formats;
 mod hostile;
 mod isolation;
+mod network_faults;
 mod privacy;
 mod proxy;
 mod searching;
