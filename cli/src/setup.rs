@@ -124,7 +124,12 @@ fn new_passphrase(args: &PassphraseArgs) -> Result<Passphrase> {
 
 pub fn forget(context: &Context) -> Result<()> {
     let store = context.store()?;
-    Home::from_env()?.forget(&store)?;
+    // Without the identity, lost removals are reported by the next command that has it.
+    let lost = match context.client() {
+        Ok(client) => client.forget(&store)?,
+        Err(_) => Home::from_env()?.forget(&store).map(|()| Vec::new())?,
+    };
     notice(format_args!("forgot the last state of {store}"));
+    lost.iter().for_each(notice);
     Ok(())
 }

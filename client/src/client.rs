@@ -5,7 +5,7 @@ use std::{fmt, io, path::Path, sync::Arc};
 use zeroize::Zeroizing;
 
 use crate::{
-    Collection, Connector, Error, Event, Home, Identity, Invitation, Result, Store,
+    Collection, Connector, Error, Event, Home, Identity, Invitation, LostRemoval, Result, Store,
     device::Device,
     event::Events,
     head::{Draft, Hash, VerifiedHead},
@@ -90,10 +90,13 @@ impl Client {
         }
     }
 
-    /// Accepts an invitation, and from then on only the collection that it names.
+    /// Accepts an invitation, and from then on only the collection that it names, in no state
+    /// from before the invitation was made.
     pub fn join(&self, invitation: &Invitation) -> Result<Collection> {
-        let device = self.reach_existing(&invitation.store, Some(invitation.genesis))?;
+        let mut device = self.reach_existing(&invitation.store, Some(invitation.genesis))?;
+        device.invited_to = invitation.roster;
         device.current_view(&device.connect()?)?;
+        device.invited_to = None;
         self.home.pin(device.store(), &invitation.genesis)?;
         Ok(Collection { device })
     }
@@ -102,6 +105,21 @@ impl Client {
     pub fn open(&self, store: &Store) -> Result<Collection> {
         let device = self.reach_existing(store, self.home.store_record(store)?.genesis())?;
         Ok(Collection { device })
+    }
+
+    /// Like [`Home::forget`], and returns the removals that the store's present state undoes.
+    ///
+    /// If the store cannot be reached or is restored later, they come as warnings on next contact.
+    pub fn forget(&self, store: &Store) -> Result<Vec<LostRemoval>> {
+        let genesis = self.home.store_record(store)?.genesis();
+        let device = self.reach_existing(store, genesis).ok();
+        let lost = device.and_then(|device| device.removals_lost_at_server());
+        let lost = lost.unwrap_or_default();
+        self.home.forget(store)?;
+        if let Some(genesis) = genesis.filter(|_| !lost.is_empty()) {
+            self.home.local_state(&genesis).drop_forgotten_head();
+        }
+        Ok(lost)
     }
 
     fn reach_existing(&self, store: &Store, genesis: Option<Hash>) -> Result<Device> {

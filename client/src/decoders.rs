@@ -20,6 +20,7 @@ pub static HEAD: LazyLock<v1::Head> =
 
 fn opens(head: v1::Head) -> bool {
     let view = VerifiedHead::verify(head).and_then(|head| View::open(Arc::new(head), &OWNER));
+    let view = view.and_then(|view| view.require_sound().map(|()| view));
     view.is_ok_and(|View { head, sections, .. }| {
         let mut records = sections.values().flat_map(|section| &section.segments);
         records.all(|it| Tables::open(head.collection_id(), head.manifest(), it).is_ok())

@@ -11,12 +11,12 @@ use blindgrep_crypto::secret::random_bytes;
 use blindgrep_proto::v1;
 
 use crate::{
-    Error, Event, Home, Identity, Result, Role, Store, Tampering,
+    Error, Event, Home, Identity, LostRemoval, Result, Role, Store, Tampering,
     event::Events,
-    head::{Draft, Hash, VerifiedHead, View},
+    head::{Draft, Hash, Mark, Nodes, Team, VerifiedHead, View},
     home::LocalState,
     lock::locked,
-    net::{Dialer, Remote},
+    net::{Binding, Dialer, Remote},
     snapshot::{SegmentCache, Snapshot},
 };
 
@@ -33,7 +33,9 @@ pub(crate) struct Device {
     pub events: Events,
     store: Store,
     dialer: Dialer,
-    genesis: OnceLock<Hash>,
+    genesis: Arc<OnceLock<Hash>>,
+    /// The roster that this device was invited to, while it joins.
+    pub invited_to: Option<Mark>,
     /// The newest head accepted, in case the home folder cannot be written.
     newest: Mutex<Option<Arc<VerifiedHead>>>,
     segments: SegmentCache,
@@ -54,7 +56,8 @@ impl Device {
             events,
             store,
             dialer,
-            genesis: genesis.map(OnceLock::from).unwrap_or_default(),
+            genesis: Arc::new(genesis.map(OnceLock::from).unwrap_or_default()),
+            invited_to: None,
             newest: Mutex::default(),
             segments: SegmentCache::default(),
         }
@@ -66,8 +69,15 @@ impl Device {
     }
 
     pub fn connect(&self) -> Result<Remote> {
+        let is_upgraded = self.known_head().is_some_and(|head| head.is_chained())
+            || self.invited_to.is_some_and(|roster| roster.is_chained);
+        self.connect_bound(is_upgraded)
+    }
+
+    fn connect_bound(&self, is_required: bool) -> Result<Remote> {
+        let binding = Binding::new(self.genesis.clone(), is_required);
         let identity = self.identity.0.clone();
-        Remote::connect(&self.dialer, self.store.collection(), identity)
+        Remote::connect(&self.dialer, self.store.collection(), binding, identity)
     }
 
     pub fn local_state(&self, head: &VerifiedHead) -> LocalState {
@@ -99,11 +109,21 @@ impl Device {
         if self.genesis.get() != Some(head.genesis()) {
             return Err(Tampering::OtherCollection.into());
         }
+        if let Some(roster) = &self.invited_to
+            && !self.with_history(|nodes| head.roster_link.follows(roster, nodes))?
+        {
+            return Err(Tampering::BeforeInvitation.into());
+        }
         if let Some(earlier) = earlier {
-            head.check_follows(earlier)?;
+            self.check_descent(&head, earlier)?;
             if head.generation() == earlier.generation() {
                 return Ok(head);
             }
+        } else if let Some(forgotten) = self.local_state(&head).forgotten_head() {
+            for lost in self.removals_lost(&head, &forgotten) {
+                self.events.send(Event::Warning(lost.to_string()));
+            }
+            self.local_state(&head).drop_forgotten_head();
         }
         let remembered = self.local_state(&head).remember(&head);
         self.warn_if_failed("record the collection's state", remembered);
@@ -112,6 +132,51 @@ impl Device {
             *newest = Some(head.clone());
         }
         Ok(head)
+    }
+
+    /// Runs `work`, which needs the server only if this device has missed many changes.
+    fn with_history<T>(&self, work: impl FnOnce(Nodes) -> Result<T>) -> Result<T> {
+        let mut connection = None;
+        work(&mut |name| match &connection {
+            Some(remote) => Remote::node(remote, name),
+            None => connection.insert(self.connect_bound(true)?).node(name),
+        })
+    }
+
+    fn check_descent(&self, head: &VerifiedHead, earlier: &VerifiedHead) -> Result<()> {
+        self.with_history(|nodes| head.check_follows(earlier, nodes))?;
+        // Format 1 leaves a gap in the chain, but a member who is back still gives a rollback away.
+        let (seen, shown) = (earlier.roster_link.mark, head.roster_link.mark);
+        if !seen.is_chained
+            && seen.hash != shown.hash
+            && let Some((now, before)) = self.team(head).zip(self.team(earlier))
+            && now.returned_since(&before).next().is_some()
+        {
+            return Err(Tampering::Rollback.into());
+        }
+        Ok(())
+    }
+
+    fn team(&self, head: &VerifiedHead) -> Option<Team> {
+        Team::open(head, &self.identity.0).ok()
+    }
+
+    fn removals_lost(&self, head: &VerifiedHead, forgotten: &VerifiedHead) -> Vec<LostRemoval> {
+        match self.team(head).zip(self.team(forgotten)) {
+            Some((now, before)) if self.check_descent(head, forgotten).is_err() => {
+                now.removals_lost_since(&before)
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// The removals that the server's head undoes, if it can be had. The head is not accepted.
+    pub fn removals_lost_at_server(&self) -> Option<Vec<LostRemoval>> {
+        let local = self.home.local_state(self.genesis.get()?);
+        let seen = local.head().or_else(|| local.forgotten_head())?;
+        let head = self.connect().and_then(|remote| remote.head()).ok()?;
+        let head = VerifiedHead::verify(head).ok()?;
+        (head.genesis() == seen.genesis()).then(|| self.removals_lost(&head, &seen))
     }
 
     fn ask_for_head(&self, remote: &Remote) -> Result<Arc<VerifiedHead>> {

@@ -80,9 +80,11 @@ pub enum Error {
     #[error("the store is damaged: {0}")]
     Damaged(String),
     #[error("tampering or damage detected: {0}")]
-    Tampered(#[from] Tampering),
+    Tampered(Tampering),
     #[error("the collection has format {0}, which needs a newer blindgrep")]
     NewerFormat(u32),
+    #[error("the server is too old for this: it must be upgraded to store format 2")]
+    ServerTooOld,
     #[error("the collection keeps changing: try again")]
     Changed,
     #[error("cannot look up pages: {0}")]
@@ -137,6 +139,24 @@ pub enum Tampering {
          (if you made it anew, run `forget`)"
     )]
     OtherCollection,
+    #[error(
+        "the server rolled the collection back to before this invitation was made \
+         (if a backup was restored, ask for a new invitation)"
+    )]
+    BeforeInvitation,
+    #[error(
+        "the manifest, last changed by {signer}, withholds from you the keys of the documents for \
+         {audience}: members can still be removed, and the next change by a writer who holds \
+         the keys gives them back"
+    )]
+    #[non_exhaustive]
+    KeysWithheld { audience: String, signer: String },
+    #[error(
+        "the manifest, last changed by {signer}, lists a segment twice, wrongly or for another \
+         audience: `member remove` of the writer who did that also drops the entry"
+    )]
+    #[non_exhaustive]
+    FalseEntry { signer: String },
 }
 
 /// Why a change to members, groups or access lists was refused.
@@ -178,6 +198,13 @@ pub enum TeamError {
     AudienceChange(Name),
     #[error("an access list names at least one member or group, or \"everyone\" alone")]
     BadList,
+}
+
+// Not `#[from]`, which would make it the source too, and have its message printed twice.
+impl From<Tampering> for Error {
+    fn from(tampering: Tampering) -> Self {
+        Self::Tampered(tampering)
+    }
 }
 
 impl Error {

@@ -82,6 +82,7 @@ pub use collection::Collection;
 pub use error::{Error, Result, Tampering, TeamError};
 pub use event::{Event, Stage};
 pub use files::{Encoding, FileNotice, LeftOut, UnknownEncoding, WalkError, isolate_parsers};
+pub use head::LostRemoval;
 pub use home::Home;
 pub use identity::{Identity, Passphrase, PublicKey};
 pub use name::{Name, escape_controls};

@@ -1,5 +1,6 @@
 //! The gRPC protocol of blindgrep. The comments in the `.proto` files are its reference.
 
+mod ancestry;
 mod codec;
 mod request;
 

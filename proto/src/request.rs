@@ -1,6 +1,22 @@
 //! The bytes that a request's proof signs.
 
+use blake3::Hash;
+
 use crate::v1;
+
+impl v1::Proof {
+    /// The `collection` of a proof that is good only where the first admin set is `genesis`.
+    pub fn bound_name(name: &str, genesis: &Hash) -> String {
+        format!("{name}@{genesis}")
+    }
+
+    /// The collection's name, and the hash that the proof is bound to if it is.
+    pub fn target(&self) -> (&str, Option<Hash>) {
+        let split = self.collection.split_once('@');
+        let bound = split.and_then(|(name, hex)| Some((name, Some(Hash::from_hex(hex).ok()?))));
+        bound.unwrap_or((&self.collection, None))
+    }
+}
 
 /// A request that carries a [`v1::Proof`].
 pub trait Request: prost::Message + Clone {
@@ -47,6 +63,7 @@ macro_rules! requests {
 requests! {
     CreateRequest => "Create",
     GetHeadRequest => "GetHead",
+    GetNodeRequest => "GetNode",
     CommitRequest => "Commit",
     UploadRequest => "Upload",
     DownloadRequest => "Download",

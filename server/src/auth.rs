@@ -6,7 +6,10 @@ use std::{
 };
 
 use blindgrep_crypto::signature::{self, Purpose};
-use blindgrep_proto::{Request, is_collection_name, v1::Role};
+use blindgrep_proto::{
+    Request, is_collection_name,
+    v1::{self, Role},
+};
 
 use crate::{
     collections::{Collections, Snapshot},
@@ -28,6 +31,9 @@ pub struct Proven {
     pub collection: String,
     pub member: MemberKey,
     pub stamp: Stamp,
+    /// The first admin set of the collection that the sender meant, if they said.
+    genesis: Option<blake3::Hash>,
+    asks_for_head: bool,
 }
 
 /// Makes a request good for one use, at about one time.
@@ -59,16 +65,34 @@ impl Proven {
         let signed = request.signed_bytes();
         signature::verify(&proof.member, Purpose::Request, &signed, &proof.signature)
             .map_err(|_| Refusal::Unproven("the request's signature is not valid"))?;
+        let (collection, genesis) = proof.target();
         require(
-            is_collection_name(&proof.collection),
+            is_collection_name(collection),
             "a collection's name is 1 to 64 ASCII letters, digits, '-', '_' or '.', \
              and starts with a letter or a digit",
         )?;
         Ok(Self {
-            collection: proof.collection.clone(),
+            collection: collection.to_owned(),
             member,
             stamp,
+            genesis,
+            asks_for_head: R::ROUTE == v1::GetHeadRequest::ROUTE,
         })
+    }
+
+    /// Checks that the proof was not made for another server's collection of the same name.
+    ///
+    /// Call it once the sender is known to be a member. A client that is refused asks for the
+    /// head, so only that route needs to say more.
+    pub fn check_binding(&self, collection: &Snapshot) -> Outcome<()> {
+        let (head, asks_for_head) = (&collection.head, self.asks_for_head);
+        match self.genesis {
+            Some(genesis) if genesis != head.genesis => Err(Refusal::Misbound { asks_for_head }),
+            None if head.is_chained() => Err(Refusal::Unbound {
+                genesis: asks_for_head.then_some(head.genesis),
+            }),
+            _ => Ok(()),
+        }
     }
 }
 
@@ -90,6 +114,30 @@ impl Caller {
         let collection = collections.current(name)?;
         collection.require(&member, needed)?;
         Ok(Self { member, collection })
+    }
+
+    /// Checks that none of `tables` belongs to an isolated group that the caller is not in.
+    pub fn require_tables<'a>(
+        &self,
+        tables: impl IntoIterator<Item = &'a v1::TableId>,
+    ) -> Outcome<()> {
+        let head = &self.collection.head;
+        tables.into_iter().try_for_each(|id| {
+            let is_admitted = head.audiences.admits(&self.member, &head.table(id)?.0);
+            is_admitted.then_some(()).ok_or(Refusal::NoTable)
+        })
+    }
+
+    /// Checks that the caller of a long call is still a member, and has left no isolated group.
+    pub fn confirm(&self, collections: &Collections) -> Outcome<()> {
+        let (before, member) = (&self.collection, &self.member);
+        let now = Self::check(collections, &before.name, *member, Role::Reader)?.collection;
+        let is_lost =
+            |id| before.head.audiences.admits(member, id) && !now.head.audiences.admits(member, id);
+        match before.head.segments.keys().any(is_lost) {
+            true => Err(Refusal::NoTable),
+            false => Ok(()),
+        }
     }
 }
 

@@ -51,10 +51,10 @@ impl Call {
     pub fn received(&mut self, request: &impl Request) {
         self.record.request_bytes += request.encoded_len() as u64;
         let well_formed =
-            |it: &&v1::Proof| it.member.len() == 32 && is_collection_name(&it.collection);
+            |it: &&v1::Proof| it.member.len() == 32 && is_collection_name(it.target().0);
         if let Some(proof) = request.proof().filter(well_formed) {
             self.record.caller = hex::encode(&proof.member);
-            self.record.collection.clone_from(&proof.collection);
+            proof.target().0.clone_into(&mut self.record.collection);
         }
     }
 

@@ -42,9 +42,8 @@ impl Embedded {
         let (connections, incoming) = mpsc::unbounded_channel();
         let incoming = UnboundedReceiverStream::new(incoming).map(Ok::<_, Infallible>);
         runtime.spawn(async move {
-            let store = transport::store(&node);
             transport::builder()
-                .serve_with_incoming(store, incoming)
+                .serve_with_incoming(transport::routes(&node), incoming)
                 .await
         });
         Ok(Self {

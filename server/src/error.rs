@@ -82,6 +82,11 @@ pub(crate) enum Refusal {
     /// One answer for both causes, so that strangers cannot probe for names.
     #[error("there is no such collection, or this identity is not a member of it")]
     Stranger,
+    /// Clients of format 1 cannot bind a proof, and show this message.
+    #[error("the collection has format 2, which needs a newer blindgrep: the proof is not bound")]
+    Unbound { genesis: Option<blake3::Hash> },
+    #[error("the proof is bound to another collection of this name")]
+    Misbound { asks_for_head: bool },
     #[error("{0}")]
     Forbidden(&'static str),
     #[error("{0}")]
@@ -139,7 +144,11 @@ impl Refusal {
             Self::Stranger | Self::Forbidden(_) => Code::PermissionDenied,
             Self::Invalid(_) | Self::TooMany { .. } | Self::Scheme(_) => Code::InvalidArgument,
             Self::Exists(_) => Code::AlreadyExists,
-            Self::Outrun => Code::Aborted,
+            Self::Unbound { genesis: Some(_) }
+            | Self::Misbound {
+                asks_for_head: true,
+            } => Code::FailedPrecondition,
+            Self::Outrun | Self::Unbound { .. } | Self::Misbound { .. } => Code::Aborted,
             Self::NoTable => Code::NotFound,
             Self::NotUploaded(_) | Self::NoKey => Code::FailedPrecondition,
             Self::DiskFull | Self::Quota(_) => Code::ResourceExhausted,
@@ -154,7 +163,13 @@ impl Refusal {
 
 impl From<Refusal> for Status {
     fn from(refusal: Refusal) -> Self {
-        Self::new(refusal.code(), refusal.to_string())
+        let details = match &refusal {
+            Refusal::Unbound {
+                genesis: Some(hash),
+            } => hash.as_bytes().to_vec(),
+            _ => Vec::new(),
+        };
+        Self::with_details(refusal.code(), refusal.to_string(), details.into())
     }
 }
 

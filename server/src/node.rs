@@ -136,6 +136,7 @@ impl Node {
     pub fn admit(&self, request: &impl Request, role: Role) -> Outcome<Caller> {
         let proof = Proven::check(request)?;
         let caller = Caller::check(&self.collections, &proof.collection, proof.member, role)?;
+        proof.check_binding(&caller.collection)?;
         self.nonces.spend(&proof.stamp)?;
         Ok(caller)
     }
@@ -208,10 +209,6 @@ impl Node {
     /// Checks that the caller of a long call has not been removed since it began.
     pub async fn confirm(&self, caller: &Caller) -> Outcome<()> {
         let (collections, caller) = (Arc::clone(&self.collections), caller.clone());
-        blocking(move || {
-            let name = &caller.collection.name;
-            Caller::check(&collections, name, caller.member, Role::Reader).map(drop)
-        })
-        .await
+        blocking(move || caller.confirm(&collections)).await
     }
 }

@@ -4,7 +4,7 @@ use std::{fmt, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
 use blindgrep_proto::{
     DESCRIPTORS, MAX_MESSAGE_BYTES,
-    v1::{cluster_server::ClusterServer, store_server::SERVICE_NAME},
+    v1::{cluster_server::ClusterServer, history_server, store_server::SERVICE_NAME},
 };
 use tokio::{
     net::{TcpListener, TcpStream},
@@ -152,10 +152,11 @@ impl Server {
                 .register_encoded_file_descriptor_set(DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
                 .with_service_name(SERVICE_NAME)
+                .with_service_name(history_server::SERVICE_NAME)
                 .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
         };
         let peers = ClusterServer::new(cluster::Service(Arc::clone(&self.node)));
-        let routes = Routes::new(transport::store(&self.node))
+        let routes = transport::routes(&self.node)
             .add_service(peers.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(health_service)
             .add_service(reflection().build_v1().map_err(transport_error)?)

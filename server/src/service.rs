@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use blindgrep_proto::v1::{self, Role, store_server::Store};
+use blindgrep_proto::v1::{self, Role, history_server::History, store_server::Store};
 use bytes::Bytes;
 use prost::Message;
 use tonic::{Request, Response, Status, Streaming};
@@ -172,6 +172,18 @@ impl Store for Service {
     async fn search(&self, request: Request<v1::SearchRequest>) -> Reply<Self::SearchStream> {
         self.streaming(request, one_round::plan, |node, plan, replies| {
             Box::pin(one_round::answer(node, plan, replies))
+        })
+        .await
+    }
+}
+
+#[tonic::async_trait]
+impl History for Service {
+    async fn get_node(&self, request: Request<v1::GetNodeRequest>) -> Reply<v1::GetNodeResponse> {
+        self.unary(request, |node, _, request| {
+            let collection = node.admit(&request, Role::Reader)?.collection;
+            let node = node.collections.node(&collection.name, &request.name)?;
+            Ok(v1::GetNodeResponse { node })
         })
         .await
     }

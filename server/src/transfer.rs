@@ -122,6 +122,7 @@ pub fn plan_download(
     request: v1::DownloadRequest,
 ) -> Outcome<(Caller, Vec<PartId>)> {
     let caller = node.admit(&request, Role::Reader)?;
+    caller.require_tables(&request.tables)?;
     let mut parts = Vec::new();
     for id in &request.tables {
         let (segment, table) = caller.collection.head.table(id)?;

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
-use blindgrep_proto::{MAX_MESSAGE_BYTES, v1::store_server::StoreServer};
-use tonic::transport::Server;
+use blindgrep_proto::{
+    MAX_MESSAGE_BYTES,
+    v1::{history_server::HistoryServer, store_server::StoreServer},
+};
+use tonic::{service::Routes, transport::Server};
 
 use crate::{node::Node, service::Service};
 
@@ -22,6 +25,9 @@ pub fn builder() -> Server {
         .max_concurrent_streams(CALLS_PER_CONNECTION)
 }
 
-pub fn store(node: &Arc<Node>) -> StoreServer<Service> {
-    StoreServer::new(Service(Arc::clone(node))).max_decoding_message_size(MAX_MESSAGE_BYTES)
+/// The services that members call.
+pub fn routes(node: &Arc<Node>) -> Routes {
+    let service = || Service(Arc::clone(node));
+    Routes::new(StoreServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(HistoryServer::new(service()))
 }

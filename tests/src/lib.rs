@@ -8,6 +8,7 @@
 
 mod cluster;
 pub mod decoders;
+mod forger;
 mod listener;
 mod model;
 mod server;
@@ -15,8 +16,9 @@ mod user;
 mod world;
 
 pub use cluster::{Cluster, ObjectStore, eventually};
+pub use forger::{Forger, Forgery, body, identity_in};
 pub use listener::Listener;
 pub use model::{Found, Model, random_text, seeded};
 pub use server::{Server, shapes};
 pub use user::{Ran, User, binary};
-pub use world::{World, files_under};
+pub use world::{World, copy_folder, files_under};

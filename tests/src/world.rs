@@ -126,3 +126,13 @@ pub fn files_under(folder: &Path) -> Vec<PathBuf> {
     files.sort();
     files
 }
+
+/// Makes `to` a copy of `from`, whatever it held before.
+pub fn copy_folder(from: &Path, to: &Path) {
+    (files_under(to).iter()).for_each(|file| fs::remove_file(file).unwrap());
+    for file in files_under(from) {
+        let copy = to.join(file.strip_prefix(from).unwrap());
+        fs::create_dir_all(copy.parent().unwrap()).unwrap();
+        fs::copy(file, copy).unwrap();
+    }
+}

@@ -1,6 +1,6 @@
 //! The next head, while it is being edited.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use blindgrep_crypto::{
     identity::{Identity, PublicIdentity},
@@ -12,8 +12,9 @@ use bytes::Bytes;
 use prost::Message;
 
 use super::{
-    EVERYONE, MemberRecord, Names, SectionRecord, SegmentRecord, Team, View,
+    EVERYONE, MemberRecord, Names, SectionRecord, SegmentRecord, Team, VerifiedHead, View,
     envelope::{self, Content},
+    link::Link,
 };
 use crate::{Result, Role};
 
@@ -24,13 +25,24 @@ pub(crate) struct Draft {
     segments: Vec<v1::Segment>,
 }
 
-fn sign(identity: &Identity, purpose: Purpose, message: &impl Message) -> v1::Signed {
-    let body = message.encode_to_vec();
+fn sign(identity: &Identity, purpose: Purpose, body: Vec<u8>) -> v1::Signed {
     v1::Signed {
         signer: Bytes::copy_from_slice(&identity.public().signing),
         signature: Bytes::copy_from_slice(&identity.sign(purpose, &body)),
         body: body.into(),
     }
+}
+
+fn with_supplement(
+    message: &impl Message,
+    ancestry: v1::Ancestry,
+    audiences: Vec<v1::Audience>,
+) -> Vec<u8> {
+    let supplement = v1::Supplement {
+        ancestry: Some(ancestry),
+        audiences,
+    };
+    [message.encode_to_vec(), supplement.encode_to_vec()].concat()
 }
 
 fn hash_of(signed: Option<&v1::Signed>) -> Bytes {
@@ -51,15 +63,16 @@ impl Draft {
         let collection = random_bytes::<16>();
         let mut head = v1::Head::default();
         draft.sign_admins(&mut head, owner, &collection, name);
-        draft.sign_roster(&mut head, owner, &collection, 1)?;
-        draft.sign_manifest(&mut head, owner, &collection, 1, &[])?;
+        draft.sign_roster(&mut head, owner, &collection, Link::first())?;
+        draft.sign_manifest(&mut head, owner, &collection, None)?;
         Ok(head)
     }
 
+    /// Leaves out what a dishonest writer has entered, so that removing them also mends that.
     pub fn new(view: &View) -> Self {
         Self {
             team: view.team.clone(),
-            sections: view.sections.clone(),
+            sections: view.sound_sections(),
             segments: view.head.manifest().segments.clone(),
         }
     }
@@ -72,16 +85,14 @@ impl Draft {
     pub fn next_head(&self, view: &View, identity: &Identity) -> Result<v1::Head> {
         let (current, mut head) = (&view.head, view.head.raw().clone());
         let collection = current.collection_id();
-        if self.team != view.team {
+        let upgrades_roster = view.me.role == Role::Admin && !current.roster_link.mark.is_chained;
+        if self.team != view.team || upgrades_roster {
             if self.admins() != current.admins() {
                 self.sign_admins(&mut head, identity, collection, current.name());
             }
-            let version = current.roster().version.saturating_add(1);
-            self.sign_roster(&mut head, identity, collection, version)?;
+            self.sign_roster(&mut head, identity, collection, current.roster_link.next())?;
         }
-        let generation = current.generation().saturating_add(1);
-        let earlier = &current.manifest().sections;
-        self.sign_manifest(&mut head, identity, collection, generation, earlier)?;
+        self.sign_manifest(&mut head, identity, collection, Some(current))?;
         Ok(head)
     }
 
@@ -125,7 +136,8 @@ impl Draft {
             previous: hash_of(head.admin_sets.last()),
             admins: self.admins(),
         };
-        head.admin_sets.push(sign(by, Purpose::AdminSet, &set));
+        head.admin_sets
+            .push(sign(by, Purpose::AdminSet, set.encode_to_vec()));
     }
 
     fn sign_roster(
@@ -133,7 +145,7 @@ impl Draft {
         head: &mut v1::Head,
         by: &Identity,
         collection: &[u8; 16],
-        version: u64,
+        (version, ancestry): (u64, v1::Ancestry),
     ) -> Result<()> {
         let people = &self.team.people;
         let names = Names {
@@ -164,8 +176,50 @@ impl Draft {
                 everyone,
             )?),
         };
-        head.roster = Some(sign(by, Purpose::Roster, &roster));
+        let body = with_supplement(&roster, ancestry, self.members_by_audience());
+        head.roster = Some(sign(by, Purpose::Roster, body));
         Ok(())
+    }
+
+    fn members_by_audience(&self) -> Vec<v1::Audience> {
+        let isolated = self.team.groups.iter().filter(|group| group.isolated);
+        let audiences = isolated.map(|group| v1::Audience {
+            number: group.id,
+            members: (self.team.people.iter())
+                .filter(|person| group.members.contains(&person.id))
+                .map(|person| Bytes::copy_from_slice(&person.keys.signing))
+                .collect(),
+            segments: Vec::new(),
+        });
+        audiences.collect()
+    }
+
+    fn segments_by_audience(&self, current: &VerifiedHead) -> Vec<v1::Audience> {
+        let entries = self.sections.iter().flat_map(|(&audience, section)| {
+            (section.segments.iter()).map(move |record| (&record.id[..], audience))
+        });
+        let known: HashMap<&[u8], u32> = entries.collect();
+        let mut listed = BTreeMap::<u32, Vec<Bytes>>::new();
+        for v1::Segment { id, .. } in &self.segments {
+            let audiences = match known.get(&id[..]) {
+                Some(&audience) => BTreeSet::from([audience]),
+                // It is in none of the sections that are open here, which rules those out.
+                None => {
+                    let (open, closed): (BTreeSet<_>, _) = (current.audiences_of(id).into_iter())
+                        .partition(|it| self.sections.contains_key(it));
+                    if closed.is_empty() { open } else { closed }
+                }
+            };
+            for audience in audiences {
+                listed.entry(audience).or_default().push(id.clone());
+            }
+        }
+        let audiences = listed.into_iter().map(|(number, segments)| v1::Audience {
+            number,
+            members: Vec::new(),
+            segments,
+        });
+        audiences.collect()
     }
 
     fn sign_manifest(
@@ -173,10 +227,11 @@ impl Draft {
         head: &mut v1::Head,
         by: &Identity,
         collection: &[u8; 16],
-        generation: u64,
-        earlier: &[v1::Section],
+        current: Option<&VerifiedHead>,
     ) -> Result<()> {
-        let closed = (earlier.iter()).filter(|it| !self.sections.contains_key(&it.audience));
+        let (generation, ancestry) = current.map_or_else(Link::first, |it| it.manifest_link.next());
+        let earlier = current.iter().flat_map(|it| &it.manifest().sections);
+        let closed = earlier.filter(|it| !self.sections.contains_key(&it.audience));
         let mut sections: Vec<v1::Section> = closed.cloned().collect();
         for (&audience, section) in &self.sections {
             let recipients = self.recipients(audience, section);
@@ -197,7 +252,9 @@ impl Draft {
             segments: self.segments.clone(),
             sections,
         };
-        head.manifest = Some(sign(by, Purpose::Manifest, &manifest));
+        let audiences = current.map_or_else(Vec::new, |it| self.segments_by_audience(it));
+        let body = with_supplement(&manifest, ancestry, audiences);
+        head.manifest = Some(sign(by, Purpose::Manifest, body));
         Ok(())
     }
 

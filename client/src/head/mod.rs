@@ -3,8 +3,11 @@
 mod access;
 mod draft;
 mod envelope;
+mod link;
+mod lost;
 mod records;
 mod settings;
+mod soundness;
 mod team;
 mod verify;
 mod view;
@@ -13,6 +16,8 @@ pub(crate) use access::Access;
 pub(crate) use blake3::Hash;
 pub(crate) use draft::Draft;
 pub(crate) use envelope::is_wrapped_for;
+pub(crate) use link::{Mark, Nodes};
+pub use lost::LostRemoval;
 pub(crate) use records::{
     EVERYONE, GroupRecord, ListRecord, MemberRecord, Names, SectionRecord, SegmentRecord,
 };

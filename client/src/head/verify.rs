@@ -1,16 +1,16 @@
 //! Checking a head's signatures, and that it follows the last one seen.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap};
 
 use blindgrep_crypto::{
     identity::PublicIdentity,
-    seal::TAG_BYTES,
     signature::{self, Purpose},
 };
-use blindgrep_proto::{FORMAT, MAX_PAGE_BYTES, v1};
+use blindgrep_proto::{FORMAT, v1};
+use bytes::Bytes;
 use prost::Message;
 
-use super::{Hash, records::public_identity};
+use super::{Hash, Nodes, link::Link, records::public_identity};
 use crate::{Error, Result, Role, Tampering};
 
 /// A head whose every part is signed by someone whom its first admin set entitles.
@@ -21,10 +21,14 @@ pub(crate) struct VerifiedHead {
     first_set: v1::AdminSet,
     collection_id: [u8; 16],
     set_hashes: Vec<Hash>,
-    admins: Vec<bytes::Bytes>,
+    admins: Vec<Bytes>,
     roster: v1::Roster,
     members: Vec<(PublicIdentity, Role)>,
     manifest: v1::Manifest,
+    pub roster_link: Link,
+    pub(super) manifest_link: Link,
+    /// For each segment of the manifest, the audiences that it is listed under.
+    audiences: HashMap<Bytes, BTreeSet<u32>>,
 }
 
 /// Decodes a signed message if `entitled` accepts its signer.
@@ -55,7 +59,7 @@ fn require_format(format: u32) -> Result<()> {
 }
 
 /// Returns the first set, the last one's admins, and the hash of each.
-fn verify_admin_sets(sets: &[v1::Signed]) -> Result<(v1::AdminSet, Vec<bytes::Bytes>, Vec<Hash>)> {
+fn verify_admin_sets(sets: &[v1::Signed]) -> Result<(v1::AdminSet, Vec<Bytes>, Vec<Hash>)> {
     const WHAT: &str = "list of admins";
     let (first, hash): (v1::AdminSet, _) = open(sets.first(), Purpose::AdminSet, WHAT, |_| true)?;
     require(first.admins == [&sets[0].signer], Tampering::Unsigned(WHAT))?;
@@ -74,13 +78,26 @@ fn verify_admin_sets(sets: &[v1::Signed]) -> Result<(v1::AdminSet, Vec<bytes::By
     Ok((first, admins, hashes))
 }
 
-fn is_well_formed(manifest: &v1::Manifest) -> bool {
-    let page_sizes = TAG_BYTES as u32 + 48..=MAX_PAGE_BYTES;
-    let mut ids = HashSet::new();
-    manifest.segments.iter().all(|segment| {
-        ids.insert(&segment.id)
-            && (segment.tables.iter()).all(|it| it.pages > 0 && page_sizes.contains(&it.page_bytes))
-    })
+/// What follows a roster or a manifest in its signed body.
+fn supplement(signed: Option<&v1::Signed>, what: &'static str) -> Result<v1::Supplement> {
+    let body = signed.map(|it| it.body.clone()).unwrap_or_default();
+    v1::Supplement::decode(body).map_err(Error::malformed(what))
+}
+
+fn audiences_by_segment(
+    manifest: &v1::Manifest,
+    listed: &[v1::Audience],
+) -> Result<HashMap<Bytes, BTreeSet<u32>>> {
+    let ids = manifest.segments.iter().map(|segment| segment.id.clone());
+    let mut audiences: HashMap<_, _> = ids.map(|id| (id, BTreeSet::new())).collect();
+    let are_distinct = audiences.len() == manifest.segments.len();
+    require(are_distinct, Tampering::Malformed("manifest"))?;
+    for audience in listed {
+        for id in &audience.segments {
+            audiences.get_mut(id).map(|it| it.insert(audience.number));
+        }
+    }
+    Ok(audiences)
 }
 
 impl VerifiedHead {
@@ -101,7 +118,7 @@ impl VerifiedHead {
             .collect::<Option<_>>()
             .ok_or(Tampering::Malformed("member list"))?;
 
-        let (manifest, _): (v1::Manifest, _) = open(
+        let (manifest, manifest_hash): (v1::Manifest, _) = open(
             raw.manifest.as_ref(),
             Purpose::Manifest,
             "manifest",
@@ -115,9 +132,13 @@ impl VerifiedHead {
             roster_hash == *manifest.roster,
             Tampering::Unsigned("manifest"),
         )?;
-        require(is_well_formed(&manifest), Tampering::Malformed("manifest"))?;
 
+        let of_roster = supplement(raw.roster.as_ref(), "member list")?;
+        let of_manifest = supplement(raw.manifest.as_ref(), "manifest")?;
         Ok(Self {
+            audiences: audiences_by_segment(&manifest, &of_manifest.audiences)?,
+            roster_link: Link::new(roster.version, roster_hash, of_roster.ancestry),
+            manifest_link: Link::new(manifest.generation, manifest_hash, of_manifest.ancestry),
             raw,
             first_set,
             collection_id,
@@ -129,17 +150,23 @@ impl VerifiedHead {
         })
     }
 
-    /// Checks that this head is `earlier`, or comes after it.
-    pub fn check_follows(&self, earlier: &Self) -> Result<()> {
+    /// Checks that this head is `earlier`, or descends from it.
+    pub fn check_follows(&self, earlier: &Self, nodes: Nodes) -> Result<()> {
         require(
             self.genesis() == earlier.genesis(),
             Tampering::OtherCollection,
         )?;
-        // The roster is checked by itself, or a removed writer could sign on top of an old one.
+        // Rosters have a chain of their own, which only admins sign. Otherwise a removed writer
+        // could claim any descent for a manifest on top of a roster that still lists them.
         let follows = self.set_hashes.starts_with(&earlier.set_hashes)
-            && (self.roster.version > earlier.roster.version || self.roster == earlier.roster)
-            && (self.generation() > earlier.generation() || self.manifest == earlier.manifest);
+            && (self.roster_link).follows(&earlier.roster_link.mark, nodes)?
+            && (self.manifest_link).follows(&earlier.manifest_link.mark, nodes)?;
         require(follows, Tampering::Rollback)
+    }
+
+    /// Whether the collection has left format 1.
+    pub fn is_chained(&self) -> bool {
+        self.manifest_link.mark.is_chained
     }
 
     /// The hash of the first admin set. It names the collection and its owner.
@@ -181,7 +208,20 @@ impl VerifiedHead {
             .as_ref()
     }
 
-    pub(super) fn admins(&self) -> &[bytes::Bytes] {
+    /// The audiences that `segment` may belong to: one, but for a segment of format 1.
+    pub(super) fn audiences_of(&self, segment: &[u8]) -> BTreeSet<u32> {
+        match self.audiences.get(segment) {
+            Some(listed) if !listed.is_empty() => listed.clone(),
+            _ => self
+                .manifest
+                .sections
+                .iter()
+                .map(|it| it.audience)
+                .collect(),
+        }
+    }
+
+    pub(super) fn admins(&self) -> &[Bytes] {
         &self.admins
     }
 

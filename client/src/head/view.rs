@@ -16,15 +16,15 @@ pub(crate) struct View {
     pub me: Person,
     /// The sections that this member can open, by audience.
     pub sections: BTreeMap<u32, SectionRecord>,
+    /// The audiences that this member is in, but whose sections a writer has closed to them.
+    pub(super) withheld: Vec<u32>,
     /// The member's id and those of their groups.
     my_ids: Vec<u32>,
 }
 
-impl View {
-    pub fn open(head: Arc<VerifiedHead>, identity: &Identity) -> Result<Self> {
-        let place = (head.members().iter())
-            .position(|(keys, _)| keys == identity.public())
-            .ok_or_else(|| Error::Denied("this identity is not a member".to_owned()))?;
+impl Team {
+    /// Decrypts the names in a head's roster.
+    pub fn open(head: &VerifiedHead, identity: &Identity) -> Result<Self> {
         let collection = head.collection_id();
         let names = head.roster().names.as_ref();
         let names: Names = envelope::open(collection, Content::Names, names, identity)?;
@@ -39,30 +39,40 @@ impl View {
                 role,
             })
             .collect();
-        let team = Team {
+        Ok(Self {
             last_id: names.last_id,
             people,
             groups: names.groups,
-        };
+        })
+    }
+}
 
+impl View {
+    /// Succeeds whatever a writer has put in the manifest, so that an admin can remove them.
+    /// Work on documents must also [`require_sound`](Self::require_sound).
+    pub fn open(head: Arc<VerifiedHead>, identity: &Identity) -> Result<Self> {
+        let place = (head.members().iter())
+            .position(|(keys, _)| keys == identity.public())
+            .ok_or_else(|| Error::Denied("this identity is not a member".to_owned()))?;
+        let (collection, team) = (head.collection_id(), Team::open(&head, identity)?);
         let me = team.people[place].clone();
         let my_groups = || team.groups_of(me.id);
         let isolated = my_groups().filter(|it| it.isolated).map(|it| it.id);
-        let sections = (isolated.chain([EVERYONE]))
-            .map(|audience| {
-                let (content, sealed) = (Content::Section { audience }, head.section(audience));
-                Ok((
-                    audience,
-                    envelope::open(collection, content, sealed, identity)?,
-                ))
-            })
-            .collect::<Result<_>>()?;
+        let (mut sections, mut withheld) = (BTreeMap::new(), Vec::new());
+        for audience in isolated.chain([EVERYONE]) {
+            let (content, sealed) = (Content::Section { audience }, head.section(audience));
+            match envelope::open(collection, content, sealed, identity) {
+                Ok(section) => drop(sections.insert(audience, section)),
+                Err(_) => withheld.push(audience),
+            }
+        }
         let my_ids = my_groups().map(|it| it.id).chain([me.id]).collect();
         Ok(Self {
             head,
             team,
             me,
             sections,
+            withheld,
             my_ids,
         })
     }

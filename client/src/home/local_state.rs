@@ -28,7 +28,21 @@ impl LocalState {
     }
 
     pub fn head(&self) -> Option<VerifiedHead> {
-        let bytes = fs::read(self.path.join("head")).ok()?;
+        self.read_head("head")
+    }
+
+    /// The head that was newest when this device was told to forget, until the next is accepted.
+    pub fn forgotten_head(&self) -> Option<VerifiedHead> {
+        self.read_head("forgotten")
+    }
+
+    pub fn drop_forgotten_head(&self) {
+        // If it stays, what was lost with it is only said once more.
+        let _ = fs::remove_file(self.path.join("forgotten"));
+    }
+
+    fn read_head(&self, name: &str) -> Option<VerifiedHead> {
+        let bytes = fs::read(self.path.join(name)).ok()?;
         VerifiedHead::verify(v1::Head::decode(&*bytes).ok()?).ok()
     }
 
@@ -104,7 +118,8 @@ impl LocalState {
 
     pub(super) fn clear(&self) -> Result<()> {
         let head = self.path.join("head");
-        disk::absent_is_none(fs::remove_file(&head)).map_err(Error::at(&head))?;
+        let set_aside = fs::rename(&head, self.path.join("forgotten"));
+        disk::absent_is_none(set_aside).map_err(Error::at(&head))?;
         self.remove_folder("tables")?;
         self.discard_lookup_keys()
     }

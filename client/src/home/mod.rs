@@ -80,6 +80,9 @@ impl Home {
 
     /// Drops what this device remembers of `store`'s contents: the state last seen, the caches and
     /// the lookup keys. It then accepts an older state, or a new collection of its own, there.
+    ///
+    /// Removals that an older state undoes are then reported as warnings.
+    /// [`Client::forget`](crate::Client::forget) returns them at once.
     pub fn forget(&self, store: &Store) -> Result<()> {
         let record = self.store_record(store)?;
         if let Some(genesis) = record.genesis() {

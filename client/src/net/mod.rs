@@ -1,5 +1,6 @@
 //! gRPC behind blocking calls. Nothing that arrives here is trusted yet.
 
+mod binding;
 mod dial;
 mod link;
 mod lookup;
@@ -13,6 +14,7 @@ use std::{sync::LazyLock, time::Duration};
 
 use tokio::runtime::{Builder, Runtime};
 
+pub(crate) use binding::Binding;
 pub use dial::Connector;
 pub(crate) use dial::Dialer;
 pub(crate) use lookup::{Expected, Reply};

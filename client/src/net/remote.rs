@@ -8,19 +8,19 @@ use std::{
 use blindgrep_crypto::{identity::Identity, secret::random_bytes, signature::Purpose};
 use blindgrep_proto::{
     MAX_MESSAGE_BYTES, Request,
-    v1::{self, store_client::StoreClient},
+    v1::{self, history_client::HistoryClient, store_client::StoreClient},
 };
 use bytes::Bytes;
 use prost::Message;
 use tonic::{Code, Response, Status, Streaming};
 
 use super::{
-    Dialer, block_on,
+    Binding, Dialer, binding, block_on,
     link::Link,
     retry::History,
     status::{self, Screened},
 };
-use crate::{Call, Error, Result, Stats, Tampering, lock::locked};
+use crate::{Call, Error, Result, Stats, Tampering, head::Hash, lock::locked};
 
 /// How long a server may stay silent. One that is computing sends progress every second, but one
 /// whose bucket fails waits for it for over a minute.
@@ -33,6 +33,7 @@ pub(crate) struct Remote {
     link: Mutex<Option<Link>>,
     server: String,
     collection: String,
+    binding: Binding,
     identity: Arc<Identity>,
     opened: Instant,
     tally: Mutex<Tally>,
@@ -50,11 +51,17 @@ struct Tally {
 pub(super) struct CallId(usize);
 
 impl Remote {
-    pub fn connect(dialer: &Dialer, collection: &str, identity: Arc<Identity>) -> Result<Self> {
+    pub fn connect(
+        dialer: &Dialer,
+        collection: &str,
+        binding: Binding,
+        identity: Arc<Identity>,
+    ) -> Result<Self> {
         Ok(Self {
             link: Mutex::new(Some(dialer.dial()?)),
             server: dialer.server().to_owned(),
             collection: collection.to_owned(),
+            binding,
             identity,
             opened: Instant::now(),
             tally: Mutex::default(),
@@ -94,9 +101,25 @@ impl Remote {
 
     pub fn head(&self) -> Result<v1::Head> {
         self.with_retries(|| {
-            let (call, request) = self.begin(v1::GetHeadRequest { proof: None });
-            let reply = self.finish(call, self.wait(PATIENCE, self.stub().get_head(request))?)?;
-            Ok(reply.head.ok_or(Tampering::Reply("empty"))?)
+            let reply = self.binding.settle(|| {
+                let (call, request) = self.begin(v1::GetHeadRequest { proof: None });
+                let reply = self.wait(PATIENCE, self.stub().get_head(request))?;
+                Ok(reply.map(|reply| (call, reply)))
+            })?;
+            let (call, reply) = reply.map_err(|status| self.error(&status))?;
+            let head = self.finish(call, Ok(reply))?.head;
+            Ok(head.ok_or(Tampering::Reply("empty"))?)
+        })
+    }
+
+    /// The node of the collection's history that has the hash `name`.
+    pub fn node(&self, name: &Hash) -> Result<Bytes> {
+        self.with_retries(|| {
+            let name = Bytes::copy_from_slice(name.as_bytes());
+            let (call, request) = self.begin(v1::GetNodeRequest { proof: None, name });
+            let mut stub = HistoryClient::new(self.channel());
+            let reply = self.wait(PATIENCE, stub.get_node(request))?;
+            Ok(self.finish(call, reply)?.node)
         })
     }
 
@@ -122,12 +145,13 @@ impl Remote {
         })
     }
 
-    pub(super) fn stub(&self) -> StoreClient<Screened> {
+    fn channel(&self) -> Screened {
         let channel = locked(&self.link).as_ref().map(Link::channel);
-        StoreClient::new(status::screened(
-            channel.expect("no call follows hanging up"),
-        ))
-        .max_decoding_message_size(MAX_MESSAGE_BYTES)
+        status::screened(channel.expect("no call follows hanging up"))
+    }
+
+    pub(super) fn stub(&self) -> StoreClient<Screened> {
+        StoreClient::new(self.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
     /// Enters a call in the tally, and signs its only request.
@@ -150,7 +174,7 @@ impl Remote {
     pub(super) fn sign<R: Request>(&self, call: CallId, mut request: R) -> R {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let mut proof = v1::Proof {
-            collection: self.collection.clone(),
+            collection: self.binding.name(&self.collection),
             member: Bytes::copy_from_slice(&self.identity.public().signing),
             time: now.as_secs(),
             nonce: Bytes::copy_from_slice(&random_bytes::<16>()),
@@ -218,6 +242,9 @@ impl Remote {
     }
 
     pub(super) fn error(&self, status: &Status) -> Error {
+        if binding::is_too_old(status) {
+            return Error::ServerTooOld;
+        }
         if status::is_connection_refused(status) {
             locked(&self.tally).history.is_alive = false;
         }

@@ -69,6 +69,12 @@ impl Tables {
         Ok(opened().ok_or(Tampering::Malformed("manifest"))?)
     }
 
+    /// Whether both are one segment under one key. An id alone is anyone's to claim.
+    pub fn are_same_as(&self, other: &Self) -> bool {
+        let keys = [self, other].map(|it| blake3::hash(it.key.expose()));
+        self.id == other.id && self.shapes == other.shapes && keys[0] == keys[1]
+    }
+
     pub fn find(&self, kind: Kind) -> Option<Table> {
         let shape = self.shapes.iter().find(|it| it.number == kind as u32)?;
         Some(self.table(shape))

@@ -66,6 +66,7 @@ impl Snapshot {
         remote: &Remote,
         view: View,
     ) -> Result<Self> {
+        view.require_sound()?;
         let head = &view.head;
         let records = (view.sections.iter())
             .flat_map(|(&audience, section)| section.segments.iter().map(move |it| (audience, it)));
@@ -74,7 +75,8 @@ impl Snapshot {
         for (_, record) in records.clone() {
             let tables = Tables::open(head.collection_id(), head.manifest(), record)?;
             match earlier.get(&tables.id) {
-                Some(known) if known.tables.shapes == tables.shapes => {
+                // Whoever lists a segment without having its key must get nothing from the cache.
+                Some(known) if known.tables.are_same_as(&tables) => {
                     opened.insert(tables.id, known.clone());
                 }
                 _ => unread.push(tables),

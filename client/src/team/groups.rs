@@ -22,15 +22,22 @@ pub struct Group {
 pub(super) fn admit(view: &View, draft: &mut Draft, group: &str, member: &str) -> Result<()> {
     let person = draft.team.person(member)?.clone();
     let group = draft.team.group_mut(group)?;
-    if group.members.contains(&person.id) {
-        return Ok(());
+    let is_new = !group.members.contains(&person.id);
+    if is_new {
+        group.members.push(person.id);
     }
-    group.members.push(person.id);
     if !group.isolated {
         return Ok(());
     }
     if let Some(section) = draft.sections.get_mut(&group.id) {
-        section.admitted.push(person.keys.wrapping.to_vec());
+        // Also for one who is in the group, in case a writer has struck them out.
+        let key = person.keys.wrapping.to_vec();
+        if !section.admitted.contains(&key) {
+            section.admitted.push(key);
+        }
+        return Ok(());
+    }
+    if !is_new {
         return Ok(());
     }
     // Someone who still holds the keys can be let back in by any admin.
@@ -81,7 +88,9 @@ pub(crate) fn remove_from_group(device: &Device, group: &str, member: &str) -> R
             let (member, group) = (member.to_owned(), group.to_owned());
             return Err(TeamError::NotInGroup { member, group }.into());
         }
-        if record.isolated && record.members.len() == 1 {
+        // A member from whom the keys are withheld has nothing to keep, and no other way out.
+        let is_locked_out = id == view.me.id && !view.sections.contains_key(&record.id);
+        if record.isolated && record.members.len() == 1 && !is_locked_out {
             return Err(TeamError::LastKeyHolder(group.to_owned()).into());
         }
         record.members.retain(|&other| other != id);

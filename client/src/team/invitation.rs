@@ -4,16 +4,23 @@ use std::{fmt, str::FromStr};
 
 use prost::Message;
 
-use crate::{Error, Store, head::Hash, store::Trust, token};
+use crate::{
+    Error, Store,
+    head::{Hash, Mark},
+    store::Trust,
+    token,
+};
 
 const PREFIX: &str = "bginvite1";
 
-/// Names a store, the collection's owner and the server's certificate. It holds no secret, but
-/// must reach the new member unaltered.
+/// Names a store, the collection's owner, its member list and the server's certificate. It holds
+/// no secret, but must reach the new member unaltered.
 #[derive(Clone, Debug)]
 pub struct Invitation {
     pub(crate) store: Store,
     pub(crate) genesis: Hash,
+    /// The roster when it was made. An invitation of format 1 does not say.
+    pub(crate) roster: Option<Mark>,
 }
 
 #[derive(Message)]
@@ -22,8 +29,20 @@ struct Record {
     store: String,
     #[prost(bytes, tag = "2")]
     genesis: Vec<u8>,
+    #[prost(message, optional, tag = "3")]
+    roster: Option<RosterRecord>,
     #[prost(oneof = "Trust", tags = "10, 11")]
     trust: Option<Trust>,
+}
+
+#[derive(Message)]
+struct RosterRecord {
+    #[prost(uint64, tag = "1")]
+    version: u64,
+    #[prost(bytes, tag = "2")]
+    hash: Vec<u8>,
+    #[prost(bool, tag = "3")]
+    is_chained: bool,
 }
 
 impl Invitation {
@@ -45,6 +64,11 @@ impl fmt::Display for Invitation {
         let record = Record {
             store: self.store.to_string(),
             genesis: self.genesis.as_bytes().to_vec(),
+            roster: self.roster.map(|mark| RosterRecord {
+                version: mark.number,
+                hash: mark.hash.as_bytes().to_vec(),
+                is_chained: mark.is_chained,
+            }),
             trust: self.store.trust.clone(),
         };
         f.write_str(&token::encode(PREFIX, &record.encode_to_vec()))
@@ -68,6 +92,18 @@ impl Invitation {
         let mut store: Store = record.store.parse().ok()?;
         store.trust = record.trust;
         let genesis = Hash::from_slice(&record.genesis).ok()?;
-        Some(Self { store, genesis })
+        let roster = match record.roster {
+            Some(roster) => Some(Mark {
+                number: roster.version,
+                hash: Hash::from_slice(&roster.hash).ok()?,
+                is_chained: roster.is_chained,
+            }),
+            None => None,
+        };
+        Some(Self {
+            store,
+            genesis,
+            roster,
+        })
     }
 }

@@ -73,8 +73,11 @@ pub(crate) fn add_member(
         }
         Ok(*view.head.genesis())
     })?;
-    let store = device.store().clone();
-    Ok(Invitation { store, genesis })
+    Ok(Invitation {
+        store: device.store().clone(),
+        genesis,
+        roster: device.known_head().map(|head| head.roster_link.mark),
+    })
 }
 
 pub(crate) fn remove_member(device: &Device, name: &str) -> Result<()> {

@@ -101,6 +101,10 @@ pub(super) fn merge(
     sources: &[&SegmentState],
     one_round: bool,
 ) -> Result<()> {
+    assert!(
+        sources.iter().all(|it| it.audience == sources[0].audience),
+        "a merge keeps to one audience"
+    );
     let mut files = Vec::new();
     for (source, state) in sources.iter().enumerate() {
         let places: Vec<usize> = state.live_places().collect();
@@ -149,7 +153,12 @@ fn replace(
     built: Option<&Built>,
     lineages: &[Lineage],
 ) -> Result<bool> {
-    let current = sources.iter().map(|state| now.find_segment(state.id()));
+    // A writer may have entered a segment of their own under a source's id since it was read.
+    let current = sources.iter().map(|source| {
+        now.find_segment(source.id()).filter(|it| {
+            it.audience == source.audience && it.segment.tables.are_same_as(&source.segment.tables)
+        })
+    });
     let Some(current) = current.collect::<Option<Vec<&SegmentState>>>() else {
         return Ok(false);
     };

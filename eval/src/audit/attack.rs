@@ -144,9 +144,10 @@ impl Meddler for Hostile {
 impl Hostile {
     fn head(&mut self, exchange: &mut Exchange) -> Result<()> {
         let reply = exchange.replies::<v1::GetHeadResponse>()?.pop();
-        let mut head = reply
-            .and_then(|reply| reply.head)
-            .context("there is no head")?;
+        // A new device's first request is refused, with the hash to bind the next one to.
+        let Some(mut head) = reply.and_then(|reply| reply.head) else {
+            return Ok(());
+        };
         self.last_head = Some(head.clone());
         match self.attack.as_ref().map(|it| it.attack) {
             Some(Attack::ChangedManifest) => {

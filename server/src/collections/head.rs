@@ -19,7 +19,11 @@ use blindgrep_proto::{
 use bytes::Bytes;
 use prost::Message;
 
-use super::part::{PartId, SegmentId, segment_id};
+use super::{
+    audiences::Audiences,
+    history::Link,
+    part::{PartId, SegmentId, segment_id},
+};
 use crate::error::{Outcome, Refusal, at_most, require};
 
 /// Leaves room for the message around a head.
@@ -34,7 +38,12 @@ pub struct Head {
     pub generation: u64,
     pub roles: HashMap<Bytes, Role>,
     pub segments: HashMap<SegmentId, BTreeMap<u32, v1::Table>>,
+    /// The hash of the first admin set, to which proofs are bound.
+    pub genesis: blake3::Hash,
+    pub audiences: Audiences,
     roster: v1::Roster,
+    roster_link: Link,
+    manifest_link: Link,
 }
 
 impl Head {
@@ -53,7 +62,19 @@ impl Head {
             manifest.roster == hash(signed_roster),
             "the manifest names another roster",
         )?;
+        let first_set = message.admin_sets.first();
+        let first_set = first_set.ok_or(Refusal::Invalid("the head has no admin set"))?;
+        let of_roster: v1::Supplement = decode(signed_roster)?;
+        let of_manifest: v1::Supplement = decode(signed_manifest)?;
+        require(
+            of_manifest.ancestry.is_none() || manifest.format > 1,
+            "a manifest of format 1 cannot be chained",
+        )?;
         Ok(Self {
+            genesis: blake3::hash(&first_set.body),
+            audiences: Audiences::parse(&of_roster, &of_manifest)?,
+            roster_link: Link::new(signed_roster, roster.version, of_roster.ancestry),
+            manifest_link: Link::new(signed_manifest, manifest.generation, of_manifest.ancestry),
             format: manifest.format,
             generation: manifest.generation,
             roles: roles(&roster)?,
@@ -74,11 +95,15 @@ impl Head {
             "a collection's creator must be an admin of it",
         )?;
         self.check_manifest(caller)?;
+        self.roster_link.check_first()?;
+        self.manifest_link.check_first()?;
         self.check_membership(0)
     }
 
     /// Checks that `caller`, a writer or an admin of `old`, may replace it with this head.
-    pub fn check_successor(&self, old: &Self, caller: &[u8]) -> Outcome<()> {
+    ///
+    /// Returns the nodes of history that this head is the first to name.
+    pub fn check_successor(&self, old: &Self, caller: &[u8]) -> Outcome<Vec<Bytes>> {
         // First, since a writer who lost a race may differ from `old` in any way.
         if self.generation <= old.generation {
             return Err(Refusal::Outrun);
@@ -92,6 +117,7 @@ impl Head {
             "the collection has a later format, which needs a newer blindgrep",
         )?;
         self.check_manifest(caller)?;
+        let mut nodes = self.manifest_link.check_follows(&old.manifest_link)?;
         let (sets, old_sets) = (&self.message.admin_sets, &old.message.admin_sets);
         if self.message.roster != old.message.roster || sets != old_sets {
             if old.roles.get(caller) != Some(&Role::Admin) {
@@ -103,12 +129,20 @@ impl Head {
                 "a changed roster needs a higher version",
             )?;
             self.check_membership(old_sets.len())?;
+            nodes.extend(self.roster_link.check_follows(&old.roster_link)?);
         }
         let same_shape = |(id, tables)| old.segments.get(id).is_none_or(|old| old == tables);
         require(
             self.segments.iter().all(same_shape),
             "a segment's tables cannot change",
-        )
+        )?;
+        (self.audiences).check_follows(&old.audiences, self.segments.keys())?;
+        Ok(nodes)
+    }
+
+    /// Whether the manifest names its ancestors. Its clients also bind their proofs.
+    pub fn is_chained(&self) -> bool {
+        self.manifest_link.is_chained()
     }
 
     /// The segment and the shape of the table that `id` names.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use blindgrep_proto::is_collection_name;
 use rayon::prelude::*;
 
-use super::{FOLDER, PartId, Snapshot, snapshot};
+use super::{FOLDER, PartId, Snapshot, history, snapshot};
 use crate::{
     error::{Outcome, Refusal},
     storage::{Fetched, Storage, secrets},
@@ -13,7 +13,7 @@ use crate::{
 
 /// Copies every collection, and a generated certificate. Returns the collections' names.
 ///
-/// Parts go before the head that names them, so an interrupted copy can simply be run again.
+/// Parts and history go before the head that names them, so an interrupted copy can be run again.
 pub fn import(from: &dyn Storage, to: &dyn Storage) -> Outcome<Vec<Arc<str>>> {
     let mut names = Vec::new();
     for name in from
@@ -33,6 +33,7 @@ pub fn import(from: &dyn Storage, to: &dyn Storage) -> Outcome<Vec<Arc<str>>> {
             let parts = segments.flat_map(|&segment| source.head.parts(&source.name, segment));
             let parts: Vec<_> = parts.collect();
             parts.par_iter().try_for_each(|it| copy(from, to, it))?;
+            copy_history(from, to, name)?;
             if !to.create(&key, &[object.into()])? {
                 return Err(taken(name));
             }
@@ -67,4 +68,15 @@ fn copy(from: &dyn Storage, to: &dyn Storage, part: &PartId) -> Outcome<()> {
         return Err(Refusal::Damaged(key));
     }
     to.create(&key, &[object.into()]).map(drop)
+}
+
+fn copy_history(from: &dyn Storage, to: &dyn Storage, collection: &str) -> Outcome<()> {
+    let folder = history::folder(collection);
+    let mut nodes = from.list(&folder, "")?;
+    nodes.retain(|node| blake3::Hash::from_hex(&node.name).is_ok());
+    nodes.par_iter().try_for_each(|node| {
+        let (key, mut object) = (format!("{folder}/{}", node.name), Vec::new());
+        from.read(&key, &mut object)?;
+        to.create(&key, &[object.into()]).map(drop)
+    })
 }

@@ -2,8 +2,10 @@
 //!
 //! Every method blocks. All but `commit` trust that the caller's role was checked.
 
+mod audiences;
 mod garbage;
 mod head;
+mod history;
 mod import;
 mod part;
 mod quota;
@@ -141,8 +143,9 @@ impl Collections {
                 return Ok(());
             }
             old.require(caller, Role::Writer)?;
-            head.check_successor(&old.head, caller)?;
+            let nodes = head.check_successor(&old.head, caller)?;
             let stored = self.check_uploaded(&old, &head)?;
+            self.keep_nodes(name, nodes)?;
             let tombstones = garbage::after_commit(&old, &head);
             if self.swap(&old, &head, &tombstones)? {
                 drop(turn);

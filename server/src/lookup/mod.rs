@@ -122,6 +122,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome
     if request.generation != 0 && request.generation != head.generation {
         return Ok(Plan::Head(head.message.clone()));
     }
+    caller.require_tables(request.batches.iter().flat_map(|batch| &batch.tables))?;
     let (mut batches, mut pages, mut parts) = (Vec::new(), 0, 0);
     for batch in request.batches {
         let stack = Arc::new(Stack::new(&caller.collection, &batch)?);

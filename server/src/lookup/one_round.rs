@@ -43,6 +43,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcome
     if request.generation != 0 && request.generation != head.generation {
         return Ok(Plan::Head(head.message.clone()));
     }
+    caller.require_tables(request.batches.iter().flat_map(|batch| &batch.tables))?;
     let batches = request.batches.into_iter().map(|batch| {
         require(
             batch.tables.len() == 2 && batch.block_bits == 0 && !batch.queries.is_empty(),

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use blindgrep_proto::{
     DESCRIPTORS,
-    v1::{self, Role, cluster_client::ClusterClient},
+    v1::{self, Role, cluster_client::ClusterClient, history_client::HistoryClient},
 };
 use blindgrep_server::{Tls, Token};
 use prost::Message;
@@ -21,6 +21,11 @@ const ROUTES: &[(&str, [Code; 4])] = &[
     ("Ask", [Unauthenticated; 4]),
     ("Create", [AlreadyExists; 4]),
     ("GetHead", [DENIED, DENIED, OK, OK]),
+    // The call names no node, which only an admitted caller gets to hear.
+    (
+        "GetNode",
+        [DENIED, DENIED, InvalidArgument, InvalidArgument],
+    ),
     ("Download", [DENIED, DENIED, OK, OK]),
     ("PutKey", [DENIED, DENIED, OK, OK]),
     ("Lookup", [DENIED, DENIED, OK, OK]),
@@ -46,6 +51,14 @@ async fn call(route: &str, member: &Member, draft: &mut Draft, table: &Table) ->
         }
         "Create" => code(member.create("").await),
         "GetHead" => code(member.head().await),
+        "GetNode" => {
+            let request = member.sign(v1::GetNodeRequest::default());
+            code(
+                HistoryClient::new(member.channel.clone())
+                    .get_node(request)
+                    .await,
+            )
+        }
         "Download" => code(member.download(table).await),
         "PutKey" => code(member.put_key(RLWE.key_request()).await),
         "Lookup" => code(member.verify(&RLWE, table, &[1]).await),

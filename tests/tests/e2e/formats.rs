@@ -2,17 +2,13 @@
 
 use std::{fs, path::Path};
 
-use blindgrep_tests::{User, files_under};
+use blindgrep_tests::{User, copy_folder};
 
 #[test]
 fn version_1_opens_and_can_be_changed() {
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/v1");
     let scratch = tempfile::tempdir().unwrap();
-    for file in files_under(&fixture) {
-        let copy = scratch.path().join(file.strip_prefix(&fixture).unwrap());
-        fs::create_dir_all(copy.parent().unwrap()).unwrap();
-        fs::copy(file, copy).unwrap();
-    }
+    copy_folder(&fixture, scratch.path());
     let user = |name| User {
         home: scratch.path().join(name),
         files: scratch.path().to_owned(),

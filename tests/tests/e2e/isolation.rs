@@ -2,16 +2,13 @@
 
 use std::{collections::BTreeSet, fs, path::PathBuf};
 
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use blindgrep_crypto::{
-    identity::Identity,
     rlwe::PAGE_BYTES,
     seal::{TableCipher, open_message},
     secret::SecretKey,
 };
 use blindgrep_proto::v1;
-use blindgrep_tests::{User, World, files_under};
-use prost::Message;
+use blindgrep_tests::{User, World, body, files_under, identity_in};
 
 use crate::model;
 
@@ -22,10 +19,6 @@ const OBJECT_HEADER_BYTES: usize = 16;
 struct Disk {
     heads: Vec<v1::Head>,
     parts: BTreeSet<(PathBuf, Vec<u8>)>,
-}
-
-fn body<M: Message + Default>(signed: Option<&v1::Signed>) -> M {
-    M::decode(signed.unwrap().body.clone()).unwrap()
 }
 
 impl Disk {
@@ -58,11 +51,7 @@ impl Disk {
 
     /// The segments of which `user` can open any table, trying every key on everything.
     fn opened_by(&self, user: &User) -> BTreeSet<Vec<u8>> {
-        let file = fs::read_to_string(user.home.join("identity.key")).unwrap();
-        let seed = URL_SAFE_NO_PAD
-            .decode(file.split("bgsecret1").nth(1).unwrap().trim())
-            .unwrap();
-        let identity = Identity::from_seed(SecretKey::from_slice(&seed[..32]).unwrap());
+        let identity = identity_in(&user.home);
         let collection = body::<v1::AdminSet>(self.heads[0].admin_sets.first()).collection_id;
 
         let mut envelopes = Vec::new();
@@ -79,7 +68,7 @@ impl Disk {
                 envelopes.push((context, section.content.unwrap()));
             }
         }
-        let mut keys = BTreeSet::from([seed[..32].to_vec()]);
+        let mut keys = BTreeSet::from([identity.seed().expose().to_vec()]);
         for (context, envelope) in &envelopes {
             let unwrapped = envelope
                 .keys

@@ -7,13 +7,16 @@ mod bad_input;
 mod bucket_faults;
 mod changes;
 mod crashes;
+mod dishonest_members;
 mod file_kinds;
 mod formats;
 mod hostile;
 mod isolation;
 mod network_faults;
 mod privacy;
+mod proofs;
 mod proxy;
+mod restores;
 mod searching;
 mod teams;
 

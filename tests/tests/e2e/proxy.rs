@@ -26,12 +26,14 @@ pub enum Reply<'a> {
 }
 
 type Tamper = Arc<Mutex<Box<dyn FnMut(Reply) + Send>>>;
+type Gate = Arc<Mutex<Box<dyn FnMut(&str, &v1::Proof) -> Result<(), Status> + Send>>>;
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 type Outcome<T> = Result<Response<T>, Status>;
 
 pub struct Proxy {
     pub store: String,
     tamper: Tamper,
+    gate: Gate,
     _runtime: Runtime,
 }
 
@@ -46,8 +48,10 @@ impl Proxy {
             .unwrap();
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let store = format!("http://{}/test", listener.local_addr().unwrap());
+        let gate: Gate = Arc::new(Mutex::new(Box::new(|_, _| Ok(()))));
         let service = StoreServer::new(Relay {
             honest,
+            gate: gate.clone(),
             tamper: tamper.clone(),
         });
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
@@ -55,6 +59,7 @@ impl Proxy {
         Self {
             store,
             tamper,
+            gate,
             _runtime: runtime,
         }
     }
@@ -62,11 +67,24 @@ impl Proxy {
     pub fn tamper(&self, tamper: impl FnMut(Reply) + Send + 'static) {
         *self.tamper.lock().unwrap() = Box::new(tamper);
     }
+
+    /// Shows `gate` the route and the proof of each read, which it may refuse.
+    pub fn gate(&self, gate: impl FnMut(&str, &v1::Proof) -> Result<(), Status> + Send + 'static) {
+        *self.gate.lock().unwrap() = Box::new(gate);
+    }
 }
 
 struct Relay {
     honest: StoreClient<Channel>,
     tamper: Tamper,
+    gate: Gate,
+}
+
+impl Relay {
+    fn admit<R: blindgrep_proto::Request>(&self, request: Request<R>) -> Result<R, Status> {
+        self.gate.lock().unwrap()(R::ROUTE, request.get_ref().proof().unwrap())?;
+        Ok(request.into_inner())
+    }
 }
 
 async fn collect<T>(reply: Outcome<Streaming<T>>) -> Result<Vec<T>, Status> {
@@ -83,7 +101,7 @@ impl Store for Relay {
         let mut reply = self
             .honest
             .clone()
-            .get_head(request.into_inner())
+            .get_head(self.admit(request)?)
             .await?
             .into_inner();
         self.tamper.lock().unwrap()(Reply::Head(reply.head.as_mut().unwrap()));
@@ -94,13 +112,13 @@ impl Store for Relay {
         &self,
         request: Request<v1::DownloadRequest>,
     ) -> Outcome<Self::DownloadStream> {
-        let mut parts = collect(self.honest.clone().download(request.into_inner()).await).await?;
+        let mut parts = collect(self.honest.clone().download(self.admit(request)?).await).await?;
         self.tamper.lock().unwrap()(Reply::Parts(&mut parts));
         Ok(Response::new(Box::pin(tokio_stream::iter(parts).map(Ok))))
     }
 
     async fn lookup(&self, request: Request<v1::LookupRequest>) -> Outcome<Self::LookupStream> {
-        let mut messages = collect(self.honest.clone().lookup(request.into_inner()).await).await?;
+        let mut messages = collect(self.honest.clone().lookup(self.admit(request)?).await).await?;
         let mut endless = false;
         self.tamper.lock().unwrap()(Reply::Lookup(&mut messages, &mut endless));
         let count = if endless {
@@ -117,7 +135,7 @@ impl Store for Relay {
         Ok(Response::new(
             self.honest
                 .clone()
-                .put_key(request.into_inner())
+                .put_key(self.admit(request)?)
                 .await?
                 .into_inner(),
         ))
