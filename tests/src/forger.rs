@@ -5,7 +5,7 @@ use std::{fs, path::Path, time::SystemTime};
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use blindgrep_crypto::{
     identity::{Identity, PublicIdentity},
-    seal::{open_message, seal_message},
+    seal::{TableCipher, open_message, seal_message},
     secret::{SecretKey, random_bytes},
     signature::Purpose,
 };
@@ -111,11 +111,48 @@ impl Forger {
         Ok(reply.into_inner().head.unwrap())
     }
 
-    /// Whether the server starts to send `table`.
-    pub fn download(&self, table: &v1::TableId) -> Result<(), Status> {
+    /// The sealed pages of `table`.
+    pub fn download(&self, table: &v1::TableId) -> Result<Vec<u8>, Status> {
         let (proof, tables) = (None, vec![table.clone()]);
         let (mut stub, request) = (self.stub.clone(), v1::DownloadRequest { proof, tables });
-        (self.runtime.block_on(stub.download(self.sign(request)))).map(drop)
+        self.runtime.block_on(async {
+            let (mut parts, mut pages) = (stub.download(self.sign(request)).await?, Vec::new());
+            while let Some(part) = parts.get_mut().message().await? {
+                pages.extend(part.pages);
+            }
+            Ok(pages)
+        })
+    }
+
+    /// Whether `word` is in any text that the keys for everyone open, whatever its access list.
+    ///
+    /// The word must be in lower case, and the text short enough to be stored uncompressed.
+    pub fn can_read(&self, word: &str) -> bool {
+        const TEXT: u32 = 2;
+        let head = self.head().unwrap();
+        let (collection, manifest) = (
+            collection_id(&head),
+            body::<v1::Manifest>(head.manifest.as_ref()),
+        );
+        let section = open_for_everyone(&head, &self.identity);
+        let entries = Entries::decode(&section[..]).unwrap().entries;
+        entries.iter().any(|Entry { id, key }| {
+            let segment = manifest.segments.iter().find(|it| it.id == id).unwrap();
+            let shape = segment.tables.iter().find(|it| it.number == TEXT).unwrap();
+            let (key, id) = (
+                SecretKey::from_slice(key).unwrap(),
+                id[..].try_into().unwrap(),
+            );
+            let cipher = TableCipher::new(&key, &collection, id, TEXT);
+            let table = v1::TableId {
+                segment: segment.id.clone(),
+                number: TEXT,
+            };
+            let sealed = self.download(&table).unwrap_or_default();
+            let pages = (0..).zip(sealed.chunks(shape.page_bytes as usize));
+            (pages.flat_map(|(number, page)| cipher.open(number, page)))
+                .any(|page| page.windows(word.len()).any(|it| it == word.as_bytes()))
+        })
     }
 
     /// Asks for a lookup in `table`, without a key or a query.
@@ -175,15 +212,8 @@ impl Forgery<'_> {
 
     /// Enters `segment` in the section of all members, under a made-up key.
     pub fn claim_for_everyone(&mut self, segment: &[u8]) {
-        let id = body::<v1::AdminSet>(self.head.admin_sets.first()).collection_id;
-        let context = [&id[..], b"section", &[0; 4]].concat();
-        let (identity, head) = (self.identity, self.head);
-        let envelope = self.section(0);
-        let mut keys = envelope.keys.iter();
-        let key = keys.find_map(|it| identity.unwrap_key(&context, &it.wrapped).ok());
-        let padded = open_message(&key.unwrap(), &context, &envelope.ciphertext).unwrap();
-        let length = prost::decode_length_delimiter(&padded[..]).unwrap();
-        let mut section = padded[prost::length_delimiter_len(length)..][..length].to_vec();
+        let (head, context) = (self.head, context_for_everyone(self.head));
+        let mut section = open_for_everyone(head, self.identity);
         let (id, key) = (segment.to_vec(), vec![7; 32]);
         let entries = vec![Entry { id, key }];
         section.extend(Entries { entries }.encode_to_vec());
@@ -202,9 +232,32 @@ impl Forgery<'_> {
             }
         };
         let members = body::<v1::Roster>(head.roster.as_ref()).members;
-        *envelope = v1::Envelope {
+        *self.section(0) = v1::Envelope {
             keys: members.into_iter().map(wrap).collect(),
             ciphertext: seal_message(&key, &context, &plaintext).into(),
         };
     }
+}
+
+fn collection_id(head: &v1::Head) -> [u8; 16] {
+    let first: v1::AdminSet = body(head.admin_sets.first());
+    first.collection_id[..].try_into().unwrap()
+}
+
+fn context_for_everyone(head: &v1::Head) -> Vec<u8> {
+    [&collection_id(head)[..], b"section", &[0; 4]].concat()
+}
+
+/// The encoded section of all members.
+fn open_for_everyone(head: &v1::Head, identity: &Identity) -> Vec<u8> {
+    let mut sections = body::<v1::Manifest>(head.manifest.as_ref()).sections;
+    let (envelope, context) = (
+        sections.remove(0).content.unwrap(),
+        context_for_everyone(head),
+    );
+    let mut keys = envelope.keys.iter();
+    let key = keys.find_map(|it| identity.unwrap_key(&context, &it.wrapped).ok());
+    let padded = open_message(&key.unwrap(), &context, &envelope.ciphertext).unwrap();
+    let length = prost::decode_length_delimiter(&padded[..]).unwrap();
+    padded[prost::length_delimiter_len(length)..][..length].to_vec()
 }

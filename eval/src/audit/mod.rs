@@ -11,6 +11,7 @@ mod proxy;
 mod recovery;
 mod statistics;
 mod tampering;
+mod team;
 mod uniformity;
 mod view;
 
@@ -36,7 +37,7 @@ pub struct Args {
     /// Trials in each game
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=100_000))]
     trials: u32,
-    /// Trials in each case of tampering
+    /// Trials in each case of tampering, and each attack on a team
     #[arg(long, value_name = "N", default_value_t = 10, value_parser = value_parser!(u32).range(1..=10_000))]
     tamperings: u32,
     /// Fixes the patterns and the secrets to guess. Keys and ciphertexts are always fresh
@@ -64,6 +65,8 @@ enum Group {
     Recovery,
     /// A server that alters what it stores and sends
     Tampering,
+    /// A dishonest member, and a server that restores a backup
+    Teams,
 }
 
 /// The two sides of every experiment.
@@ -127,6 +130,9 @@ pub fn run(args: &Args) -> Result<bool> {
     }
     if let Some(mut random) = start(Group::Tampering, "tampering") {
         experiments.extend(tampering::run(&lab, args.tamperings as usize, &mut random)?);
+    }
+    if let Some(mut random) = start(Group::Teams, "attacking teams") {
+        experiments.extend(team::run(args.tamperings as usize, &mut random)?);
     }
 
     let level = args.alpha / experiments.len() as f64;

@@ -1,6 +1,6 @@
 //! Confidence intervals and tail probabilities.
 
-use std::f64::consts::SQRT_2;
+use statrs::distribution::{Beta, ChiSquared, ContinuousCDF, Normal};
 
 /// The exact (Clopper–Pearson) interval for a rate, which misses it with probability `level`.
 pub fn interval(wins: usize, trials: usize, level: f64) -> (f64, f64) {
@@ -10,13 +10,14 @@ pub fn interval(wins: usize, trials: usize, level: f64) -> (f64, f64) {
 
 /// The rate at which `wins` or more have probability `tail`.
 fn lowest_rate(wins: usize, trials: usize, tail: f64) -> f64 {
-    if wins == 0 {
+    let Ok(rates) = Beta::new(wins as f64, (trials - wins + 1) as f64) else {
         return 0.0;
-    }
+    };
+    // By bisection, since `inverse_cdf` does not return for one win in ten million trials.
     let (mut low, mut high) = (0.0, wins as f64 / trials as f64);
     for _ in 0..50 {
         let middle = (low + high) / 2.0;
-        if binomial_tail(wins, trials, middle) < tail {
+        if rates.cdf(middle) < tail {
             low = middle;
         } else {
             high = middle;
@@ -26,31 +27,14 @@ fn lowest_rate(wins: usize, trials: usize, tail: f64) -> f64 {
     low.max(f64::MIN_POSITIVE)
 }
 
-/// The probability of `wins` or more. They must be at least the mean, so that the terms fall.
-fn binomial_tail(wins: usize, trials: usize, rate: f64) -> f64 {
-    let log_factorial = |count: usize| libm::lgamma(count as f64 + 1.0);
-    let log_ways = log_factorial(trials) - log_factorial(wins) - log_factorial(trials - wins);
-    let log_one_way = wins as f64 * rate.ln() + (trials - wins) as f64 * (-rate).ln_1p();
-    let (mut term, mut sum) = ((log_ways + log_one_way).exp(), 0.0);
-    for count in wins..=trials {
-        sum += term;
-        term *= (trials - count) as f64 / (count + 1) as f64 * rate / (1.0 - rate);
-        if term <= sum * 1e-15 {
-            break;
-        }
-    }
-    sum
-}
-
 /// The probability that a standard normal variable exceeds `score`.
 pub fn normal_tail(score: f64) -> f64 {
-    libm::erfc(score / SQRT_2) / 2.0
+    Normal::standard().sf(score)
 }
 
-/// The same for a chi-squared variable, by Wilson and Hilferty's cube root.
+/// The same for a chi-squared variable. One without freedom is never surprising.
 pub fn chi_squared_tail(statistic: f64, freedom: usize) -> f64 {
-    let variance = 2.0 / (9.0 * freedom as f64);
-    normal_tail(((statistic / freedom as f64).cbrt() - (1.0 - variance)) / variance.sqrt())
+    ChiSquared::new(freedom as f64).map_or(1.0, |it| it.sf(statistic))
 }
 
 #[cfg(test)]

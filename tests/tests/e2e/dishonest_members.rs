@@ -113,6 +113,7 @@ mod through_an_agent {
             (scene.forger.commit(|next| scene.claim(next, alone))).unwrap();
             // Enough small segments to make a merge due.
             let added = (0..12).try_for_each(|number| agent.add(format!("note{number}")));
+            assert!(scene.forger.can_read("notice") && !scene.forger.can_read("salary"));
             let refusal = added.expect_err("the agent took the false entry");
             assert!(refusal.message().contains("last changed by mallory"));
 
@@ -223,7 +224,7 @@ fn only_a_groups_present_members_get_its_tables() {
     let outsider = scene.world.member("outsider", &["--role", "admin"]);
     outsider.ok(&["group", "remove", "hr", "ann"]);
     for caller in [&ann, &scene.forger] {
-        for refusal in [caller.download(secret), caller.look_up(secret)] {
+        for refusal in [caller.download(secret).map(drop), caller.look_up(secret)] {
             assert_eq!(refusal.unwrap_err().code(), Code::NotFound);
         }
     }

@@ -98,7 +98,7 @@ fn a_collection_keeps_format_1_and_unbound_proofs_until_its_next_commit() {
     assert_eq!(served(&old), 2);
 
     owner.ok(&["rm", "private.txt"]);
-    for refusal in [old.head().map(drop), old.download(&catalogues[0])] {
+    for refusal in [old.head().map(drop), old.download(&catalogues[0]).map(drop)] {
         assert!(
             refusal
                 .unwrap_err()
