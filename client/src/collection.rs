@@ -87,6 +87,12 @@ impl Collection {
         search::top(&self.device, query, count)
     }
 
+    /// Makes searches of this collection [strict](Query::strict) on this device, unless a query
+    /// says otherwise. [`Status::is_strict`] tells whether they are.
+    pub fn set_strict(&self, yes: bool) -> Result<()> {
+        search::set_strict(&self.device, yes)
+    }
+
     /// Plans a query without running it. The server sees no lookup.
     pub fn explain(&self, query: &Query, goal: Goal) -> Result<Explanation> {
         search::explain(&self.device, query, goal)
@@ -95,7 +101,8 @@ impl Collection {
     /// Fetches the document `name` as a list with one entry a line. White space around an entry
     /// is dropped. The server learns as much as from [`get`](Self::get).
     pub fn dictionary(&self, name: &Name) -> Result<Dictionary> {
-        search::dictionary(&self.device, name)
+        let list = self.text(name)?;
+        Dictionary::new(list.bytes, list.stats)
     }
 
     /// The original file, byte for byte. For a sequence record, the file that holds it.

@@ -80,6 +80,11 @@ impl Device {
         Remote::connect(&self.dialer, self.store.collection(), binding, identity)
     }
 
+    /// Opens a connection in place of one that was hung up. The tally goes on.
+    pub fn reconnect(&self, remote: &Remote) -> Result<()> {
+        remote.reconnect(&self.dialer)
+    }
+
     pub fn local_state(&self, head: &VerifiedHead) -> LocalState {
         self.home.local_state(head.genesis())
     }

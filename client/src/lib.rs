@@ -53,13 +53,14 @@ pub mod decoders;
 mod device;
 mod error;
 mod event;
+mod fetcher;
 mod head;
 mod home;
 mod identity;
+mod index;
 mod lock;
 mod name;
 mod net;
-mod one_round;
 mod read;
 mod role;
 mod search;
@@ -70,6 +71,8 @@ mod stats;
 mod store;
 mod table;
 mod team;
+mod tfhe;
+mod threads;
 mod token;
 mod write;
 
@@ -90,8 +93,8 @@ pub use net::Connector;
 pub use read::{Checked, Download, Entry, Exported, Status, Storage};
 pub use role::Role;
 pub use search::{
-    Count, Dictionary, Explanation, Goal, Growth, Hit, Limit, Line, MAX_PATTERN_BYTES, Matching,
-    Mention, Query, Results, Scheme, Strand,
+    Caveat, Count, Dictionary, Explanation, Goal, Growth, Hit, Limit, Line, MAX_PATTERN_BYTES,
+    Matching, Mention, Query, Results, Scheme, Strand,
 };
 pub use stats::{Call, Cost, Stats};
 pub use store::Store;

@@ -62,27 +62,19 @@ impl Table {
         u64::from(self.pages) * self.page_bytes as u64
     }
 
-    /// Seals `plaintext`, padded with zeros, one part at a time.
-    pub fn seal(&self, plaintext: &[u8]) -> impl Iterator<Item = v1::UploadRequest> {
-        self.seal_every(1, plaintext)
-    }
-
-    /// The same for only every `step`th page of `plaintext`.
-    pub fn seal_every(
+    /// Seals the pages that `fill` writes, one part at a time. Each starts as zeros.
+    pub fn seal(
         &self,
-        step: usize,
-        plaintext: &[u8],
+        fill: impl Fn(u32, &mut [u8]) + Sync,
     ) -> impl Iterator<Item = v1::UploadRequest> {
         (0..self.pages.div_ceil(PART_PAGES)).map(move |part| {
             let numbers = part * PART_PAGES..self.pages.min((part + 1) * PART_PAGES);
             let mut pages = vec![0; numbers.len() * self.page_bytes];
-            for (number, page) in numbers.zip(pages.chunks_exact_mut(self.page_bytes)) {
-                let rest = plaintext.get(number as usize * step * self.payload_bytes()..);
-                let rest = rest.unwrap_or_default();
-                let length = rest.len().min(self.payload_bytes());
-                page[..length].copy_from_slice(&rest[..length]);
+            let each = pages.par_chunks_exact_mut(self.page_bytes).zip(numbers);
+            each.with_min_len(64).for_each(|(page, number)| {
+                fill(number, &mut page[..self.payload_bytes()]);
                 self.cipher.seal(number, page);
-            }
+            });
             v1::UploadRequest {
                 proof: None,
                 table: Some(self.id.clone()),
@@ -91,6 +83,13 @@ impl Table {
                 pages: pages.into(),
             }
         })
+    }
+
+    /// A page as the server holds it, from its plaintext.
+    pub fn seal_again(&self, number: u32, payload: &[u8]) -> Vec<u8> {
+        let mut page = [payload, &[0; TAG_BYTES]].concat();
+        self.cipher.seal(number, &mut page);
+        page
     }
 
     pub fn open_page(&self, number: u32, sealed: &[u8]) -> Option<Payload> {
@@ -120,4 +119,11 @@ impl Table {
         }
         Ok(plaintext)
     }
+}
+
+/// Copies page `number` of `plaintext`, or as much of it as there is.
+pub(crate) fn copy_page(plaintext: &[u8], number: u32, page: &mut [u8]) {
+    let source = plaintext.chunks(page.len()).nth(number as usize);
+    let source = source.unwrap_or_default();
+    page[..source.len()].copy_from_slice(source);
 }

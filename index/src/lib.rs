@@ -30,7 +30,7 @@ mod tree;
 pub use error::IndexError;
 pub use fold::{FoldedText, fold_case, fold_char};
 pub use pages::Pages;
-pub use search::{Found, PageSource, backward_search, length_class};
+pub use search::{BackwardSearch, Found, PageSource, backward_search, length_class};
 pub use steps::{StepDirectory, step_table};
 pub use suffix_array::SuffixArray;
 pub use suffixes::{SuffixLayout, suffix_table};

@@ -36,10 +36,7 @@ pub struct Found {
 
 impl Drop for Found {
     fn drop(&mut self) {
-        for rows in self.rows.iter_mut().flatten() {
-            rows.start.zeroize();
-            rows.end.zeroize();
-        }
+        self.rows.iter_mut().for_each(|rows| wipe(rows));
     }
 }
 
@@ -78,49 +75,101 @@ pub fn backward_search<S: PageSource>(
     );
     let rounds_of = |segment: &StepDirectory| length_class.div_ceil(segment.stride());
     let rounds = segments.iter().map(|segment| rounds_of(segment)).max();
-    let mut found = Found {
-        rows: vec![vec![0..0; segments.len()]; patterns.len()],
-        damaged: false,
-    };
-
+    let start = |segment| BackwardSearch::new(segment, patterns);
+    let mut searches: Vec<BackwardSearch> = segments.iter().copied().map(start).collect();
+    let mut damaged = false;
     for round in 0..rounds.unwrap_or(0) {
-        let mut steps: Zeroizing<Vec<Vec<Step>>> = Zeroizing::default();
-        let mut wanted: Zeroizing<Vec<Vec<u32>>> = Zeroizing::default();
-        for (s, segment) in segments.iter().enumerate() {
-            let scheduled = if round < rounds_of(segment) {
-                patterns
-            } else {
-                &[]
-            };
-            let planned = scheduled.iter().zip(&found.rows);
-            steps.push(
-                planned
-                    .map(|(pattern, rows)| Step::plan(segment, pattern, round, &rows[s]))
-                    .collect(),
-            );
-            // Growing would leave unwiped copies behind.
-            wanted.push(Vec::with_capacity(2 * scheduled.len()));
-            wanted[s].extend(steps[s].iter().flat_map(|step| step.pages));
-        }
-
-        let fetched = source.fetch(&wanted)?;
-
-        for (s, segment) in segments.iter().enumerate() {
-            for (p, step) in steps[s].iter().enumerate() {
-                let [start, end] = [0, 1].map(|side| {
-                    let page = fetched.get(s).and_then(|pages| pages.get(2 * p + side));
-                    let page = page.and_then(Option::as_ref).map(|page| page.as_slice());
-                    let (rank, intact) = segment.rank(step.pages[side], page, step.keys[side]);
-                    found.damaged |= !intact;
-                    rank
-                });
-                if step.counts {
-                    found.rows[p][s] = start..end.max(start);
-                }
-            }
+        let is_scheduled = |search: &BackwardSearch| round < rounds_of(search.directory);
+        let wanted = searches.iter().map(|search| match is_scheduled(search) {
+            true => search.wanted().to_vec(),
+            false => Vec::new(),
+        });
+        let fetched = source.fetch(&Zeroizing::new(wanted.collect::<Vec<_>>()))?;
+        for (s, search) in searches.iter_mut().enumerate() {
+            let page = |place: usize, _| Some(fetched.get(s)?.get(place)?.as_ref()?.as_slice());
+            damaged |= is_scheduled(search) && !search.advance(page);
         }
     }
-    Ok(found)
+    let rows_of = |pattern: usize| searches.iter().map(|it| it.rows[pattern].clone()).collect();
+    let rows = (0..patterns.len()).map(rows_of).collect();
+    Ok(Found { rows, damaged })
+}
+
+/// [`backward_search`] in one segment, for a caller who makes the rounds. The rows are wiped on drop.
+pub struct BackwardSearch<'a> {
+    directory: &'a StepDirectory,
+    patterns: &'a [&'a [u8]],
+    rows: Vec<Range<u32>>,
+    round: usize,
+}
+
+impl<'a> BackwardSearch<'a> {
+    /// A search before its first round. Each round takes `stride` more bytes of the patterns.
+    pub fn new(directory: &'a StepDirectory, patterns: &'a [&'a [u8]]) -> Self {
+        Self {
+            directory,
+            patterns,
+            rows: vec![0..0; patterns.len()],
+            round: 0,
+        }
+    }
+
+    fn step(&self, pattern: usize) -> Zeroizing<Step> {
+        let rows = &self.rows[pattern];
+        Zeroizing::new(Step::new(
+            self.directory,
+            self.patterns[pattern],
+            self.round,
+            rows,
+        ))
+    }
+
+    /// The pages of the next round: two for each pattern, even if it is finished.
+    pub fn wanted(&self) -> Zeroizing<Vec<u32>> {
+        // Growing would leave unwiped copies behind.
+        let mut pages = Zeroizing::new(Vec::with_capacity(2 * self.patterns.len()));
+        pages.extend((0..self.patterns.len()).flat_map(|pattern| self.step(pattern).pages));
+        pages
+    }
+
+    /// Ends a round, and says whether its pages were all there and sound. `page` gives each by its
+    /// place among those [`wanted`](Self::wanted) and its number.
+    pub fn advance<'p>(&mut self, page: impl Fn(usize, u32) -> Option<&'p [u8]>) -> bool {
+        let mut is_sound = true;
+        for pattern in 0..self.patterns.len() {
+            let step = self.step(pattern);
+            let [start, end] = [0, 1].map(|side| {
+                let (number, key) = (step.pages[side], step.keys[side]);
+                let (rank, intact) =
+                    (self.directory).rank(number, page(2 * pattern + side, number), key);
+                is_sound &= intact;
+                rank
+            });
+            if step.counts {
+                self.rows[pattern] = start..end.max(start);
+            }
+        }
+        self.round += 1;
+        is_sound
+    }
+
+    /// The rows of each pattern, once there have been enough rounds for the longest.
+    pub fn rows(&self) -> &[Range<u32>] {
+        &self.rows
+    }
+}
+
+impl Drop for BackwardSearch<'_> {
+    fn drop(&mut self) {
+        wipe(&mut self.rows);
+    }
+}
+
+fn wipe(ranges: &mut [Range<u32>]) {
+    for rows in ranges {
+        rows.start.zeroize();
+        rows.end.zeroize();
+    }
 }
 
 /// The two lookups that one pattern makes in one segment in one round.
@@ -134,7 +183,7 @@ struct Step {
 }
 
 impl Step {
-    fn plan(segment: &StepDirectory, pattern: &[u8], round: usize, rows: &Range<u32>) -> Self {
+    fn new(segment: &StepDirectory, pattern: &[u8], round: usize, rows: &Range<u32>) -> Self {
         let stride = segment.stride();
         let words = pattern.len().div_ceil(stride);
         // Words are taken from the end. A finished pattern keeps prepending its first word.

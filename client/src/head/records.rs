@@ -71,6 +71,9 @@ pub(crate) struct SegmentRecord {
     /// Access lists that replace the catalogue's, by place.
     #[prost(btree_map = "uint32, message", tag = "4")]
     pub lists: BTreeMap<u32, ListRecord>,
+    /// The number of its kind of index.
+    #[prost(uint32, tag = "5")]
+    pub index: u32,
 }
 
 impl Drop for SegmentRecord {

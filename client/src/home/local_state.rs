@@ -102,6 +102,21 @@ impl LocalState {
         self.remove_folder("lookup-keys")
     }
 
+    /// Whether searches keep to their first shape unless told otherwise. Outlasts [`clear`](Self::clear).
+    pub fn is_strict(&self) -> Result<bool> {
+        Ok(disk::read(&self.path.join("strict"))?.is_some())
+    }
+
+    pub fn set_strict(&self, yes: bool) -> Result<()> {
+        let path = self.path.join("strict");
+        match yes {
+            true => disk::replace(&path, &[]),
+            false => {
+                (disk::absent_is_none(fs::remove_file(&path)).map(drop)).map_err(Error::at(&path))
+            }
+        }
+    }
+
     fn retired_path(&self, segment: &[u8; 16]) -> PathBuf {
         self.path.join("retired").join(hex::encode(segment))
     }

@@ -76,6 +76,11 @@ impl Remote {
         }
     }
 
+    pub fn reconnect(&self, dialer: &Dialer) -> Result<()> {
+        *locked(&self.link) = Some(dialer.dial()?);
+        Ok(())
+    }
+
     pub fn stats(&self) -> Stats {
         let tally = locked(&self.tally);
         Stats {

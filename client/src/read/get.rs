@@ -7,9 +7,10 @@ use zeroize::Zeroizing;
 use crate::{
     Name, Result, Stats, Tampering,
     device::Device,
+    fetcher::{self, Method},
     net::Remote,
     segment::{Kind, PageSet, Table, Text, unpack},
-    session::{Fetch, Method, Session, Shape},
+    session::{Request, Shape},
     snapshot::{FileId, Snapshot},
 };
 
@@ -120,7 +121,7 @@ fn fetch_run(
     while span < pages.len() as u64 {
         span *= 4;
     }
-    let fetch = Fetch {
+    let request = Request {
         shape: Shape {
             tables: stack.iter().collect(),
             slots: 1,
@@ -129,8 +130,7 @@ fn fetch_run(
         },
         starts: Zeroizing::new(vec![(place, pages.start)]),
     };
-    let mut session = Session::new(device, remote, &snapshot.view.head, Method::Rlwe, true);
-    let mut fetched = session.fetch(&[fetch])?;
-    session.finish()?;
+    let mut reader = fetcher::open(device, remote, snapshot, Method::Rlwe, true);
+    let mut fetched = reader.session(|session| session.fetch(&[request]))?;
     Ok(fetched.swap_remove(0).swap_remove(place))
 }

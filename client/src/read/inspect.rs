@@ -3,10 +3,11 @@
 use crate::{
     Cost, Name, Result, Role, Stage,
     device::Device,
-    search::{Indexed, Schedule},
+    net::Remote,
+    search::{self, Kept},
     segment::Table,
-    session::Method,
     snapshot::Snapshot,
+    tfhe,
 };
 
 /// A readable document.
@@ -35,6 +36,11 @@ pub struct Status {
     pub unsearchable: u64,
     /// The size of their original files.
     pub bytes: u64,
+    /// Whether searches are [strict](crate::Query::strict) by default on this device.
+    pub is_strict: bool,
+    /// Over 4 MiB of text has been removed but not yet erased. Until
+    /// [`compact`](crate::Collection::compact), a search can then show the server its number of hits.
+    pub needs_compacting: bool,
     /// For admins only, since these figures also cover hidden documents.
     pub storage: Option<Storage>,
 }
@@ -97,7 +103,7 @@ fn entries(snapshot: &Snapshot) -> Vec<Entry> {
     entries
 }
 
-fn storage(snapshot: &Snapshot) -> Result<Storage> {
+fn storage(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Storage> {
     let segments = || snapshot.segments.iter();
     Ok(Storage {
         segments: segments().count() as u64,
@@ -106,7 +112,7 @@ fn storage(snapshot: &Snapshot) -> Result<Storage> {
             .map(|state| state.segment.tables.stored_bytes())
             .sum(),
         removed_bytes: segments().map(|state| state.weights().1).sum(),
-        search: Schedule::DEFAULT.cost(Method::Rlwe, &Indexed::all(snapshot)?)?,
+        search: search::default_cost(device, remote, snapshot)?,
     })
 }
 
@@ -129,8 +135,10 @@ pub(crate) fn status(device: &Device) -> Result<Status> {
             documents: entries.len() as u64,
             unsearchable: entries.iter().filter(|entry| !entry.searchable).count() as u64,
             bytes: sizes.map(u64::from).sum(),
+            is_strict: snapshot.local.is_strict()?,
+            needs_compacting: !Kept::of(&snapshot).removed,
             storage: (me.role == Role::Admin)
-                .then(|| storage(&snapshot))
+                .then(|| storage(device, &remote, &snapshot))
                 .transpose()?,
         })
     })
@@ -144,12 +152,12 @@ pub(crate) fn check(device: &Device) -> Result<Checked> {
         let total = segments().map(|tables| tables.stored_bytes()).sum();
         let mut checked = Checked::default();
         for segment in segments() {
-            for table in segment.check_one_round(&remote)? {
+            for table in tfhe::check_tables(&remote, segment)? {
                 checked.pages += u64::from(table.pages);
                 checked.bytes += table.stored_bytes();
             }
             let tables = segment.shapes.iter().map(|it| segment.table(it));
-            let tables: Vec<Table> = tables.filter(Table::is_sealed).collect();
+            let tables: Vec<Table> = tables.filter(tfhe::is_sealed).collect();
             remote.download(
                 &tables.iter().collect::<Vec<_>>(),
                 |index, first, sealed| {

@@ -3,7 +3,7 @@
 use std::{ops::Range, sync::Arc};
 
 use super::{Line, matches::EXCERPT, query::Context};
-use crate::{Result, Tampering, segment::Text};
+use crate::{Result, segment::Text};
 
 /// Few lines are longer than this, so pages within this many bytes a line are fetched at once.
 const LINE_BYTES: u32 = 120;
@@ -84,7 +84,8 @@ pub(super) fn missing_pages(
     Ok(walk(text, document, offset, context)?.missing)
 }
 
-/// The lines before and after that of a hit at `offset`. No page may be missing.
+/// The lines before and after that of a hit at `offset`. They end where a page is missing,
+/// which happens only in a strict search.
 pub(super) fn lines(
     text: &Text,
     document: &Range<u32>,
@@ -92,9 +93,6 @@ pub(super) fn lines(
     context: Context,
 ) -> Result<(Lines, Lines)> {
     let walk = walk(text, document, offset, context)?;
-    if !walk.missing.is_empty() {
-        return Err(Tampering::Page.into());
-    }
     let shown = |line: &blindgrep_index::Line| {
         let whole = String::from_utf8_lossy(line.bytes);
         let whole = (whole.strip_suffix('\r').filter(|_| !line.cut_after)).unwrap_or(&whole);

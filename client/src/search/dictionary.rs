@@ -7,9 +7,7 @@ use zeroize::Zeroizing;
 use super::matcher::{Label, Matcher, Needle, Rules};
 use crate::{
     Error, FileNotice, Name, Result, Stats,
-    device::Device,
     files::{Body, Extracted, Form, MAX_FILE_BYTES, extract},
-    read,
 };
 
 /// A stored list, fetched by [`Collection::dictionary`](crate::Collection::dictionary). Matching it makes no call to the server.
@@ -35,20 +33,20 @@ pub struct Mention {
     pub page: Option<u32>,
 }
 
-pub(crate) fn dictionary(device: &Device, name: &Name) -> Result<Dictionary> {
-    let download = read::text(device, name)?;
-    let text = String::from_utf8(download.bytes).map_err(Error::malformed("text table"))?;
-    Ok(Dictionary {
-        text: Zeroizing::new(text),
-        rules: Rules {
-            match_case: false,
-            whole_words: false,
-        },
-        stats: download.stats,
-    })
-}
-
 impl Dictionary {
+    /// `stats` are those of fetching the list.
+    pub(crate) fn new(list: Vec<u8>, stats: Stats) -> Result<Self> {
+        let text = String::from_utf8(list).map_err(Error::malformed("text table"))?;
+        Ok(Self {
+            text: Zeroizing::new(text),
+            rules: Rules {
+                match_case: false,
+                whole_words: false,
+            },
+            stats,
+        })
+    }
+
     /// Matches case.
     pub fn match_case(mut self, yes: bool) -> Self {
         self.rules.match_case = yes;

@@ -1,12 +1,14 @@
 //! What a query would do, cost and reveal.
 
-use super::{
-    Class, Limit, Query, Scheme,
-    fetch::Costs,
-    plan::Plan,
-    schedule::{Indexed, Schedule},
+use super::{Query, Scheme, plan::Plan, schedule::Schedule, segments::Indexed};
+use crate::{
+    Cost, Error, Result,
+    device::Device,
+    fetcher,
+    net::Remote,
+    session::{Class, Prices},
+    snapshot::Snapshot,
 };
-use crate::{Cost, Error, Result, device::Device};
 
 /// The call that [`Collection::explain`](crate::Collection::explain) explains.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +61,7 @@ pub struct Explanation {
 }
 
 pub(crate) fn explain(device: &Device, query: &Query, goal: Goal) -> Result<Explanation> {
-    let (plan, method) = (Plan::new(query)?, query.method()?);
+    let (plan, method) = (Plan::new(query, goal)?, query.method()?);
     if query.scheme == Scheme::Tfhe {
         let why = "only searches under the rlwe and paillier schemes can be explained";
         return Err(Error::BadOptions(why.to_owned()));
@@ -70,56 +72,45 @@ pub(crate) fn explain(device: &Device, query: &Query, goal: Goal) -> Result<Expl
         Ok(snapshot)
     })?;
     remote.hang_up();
-    let segments = &Indexed::all(&snapshot)?;
-    let costs = Costs {
-        plan: &plan,
-        method,
-        segments,
-    };
-    let scan_cost = costs.download();
-    if !plan.has_terms() && !plan.scans {
-        let bytes = scan_cost.bytes_down;
-        return Err(Error::NeedsScan { bytes });
-    }
+    let reader = fetcher::open(device, &remote, &snapshot, method, true);
+    describe(plan, query, &snapshot, reader.prices())
+}
 
-    let limit = match goal {
-        Goal::Search => query.limit,
-        Goal::Count | Goal::Matching => Limit::All,
-    };
-    let mut schedule: Schedule = costs.schedule(limit, goal == Goal::Search && query.with_text);
-    let takes_every_row = |segment: &Indexed| {
-        segment.state.is_wholly_readable()
-            && (!query.both_strands || segment.state.catalogue().has_only_sequences())
-    };
-    let is_unfiltered =
-        query.is_plain() && !query.match_case && segments.iter().all(takes_every_row);
-    if goal == Goal::Count && is_unfiltered {
-        schedule.located = None;
-    }
-    let scans = !query.is_plain() && costs.starts_with_download(schedule)?;
-    let growth = match limit {
-        _ if scans || schedule.located.is_none() => Growth::Never,
-        Limit::All => Growth::WithCandidates,
-        _ if is_unfiltered => Growth::Never,
-        _ => Growth::IfUnsettled,
-    };
+/// The cost of a default search. The snapshot's directories must be loaded.
+pub(crate) fn default_cost(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Cost> {
+    let query = Query::literal("any");
+    let reader = fetcher::open(device, remote, snapshot, query.method()?, true);
+    let plan = Plan::new(&query, Goal::Search)?;
+    Ok(describe(plan, &query, snapshot, reader.prices())?.cost)
+}
+
+fn describe(
+    mut plan: Plan,
+    query: &Query,
+    snapshot: &Snapshot,
+    prices: &dyn Prices,
+) -> Result<Explanation> {
+    let indexed = Indexed::all(snapshot)?;
+    super::adapt(&mut plan, query, snapshot, &indexed)?;
+    let schedule = Schedule::new(&plan, &indexed, prices)?;
+    let scans = schedule.downloads;
     let clauses = plan.probes.iter().flat_map(|probe| &probe.clauses);
     let group = |clause: &Vec<usize>| {
         let terms = clause.iter().map(|&term| plan.terms[term].bytes.to_vec());
         terms.collect()
     };
+    // The index that hides least decides.
+    let shown_length = |it: &Indexed| it.index.depth().unwrap_or(plan.length_class);
+    let length_class = indexed.iter().map(shown_length).min();
     Ok(Explanation {
         literals: clauses.filter(|_| !scans).map(group).collect(),
         terms: if scans { 0 } else { plan.slots },
-        length_class: plan.length_class,
-        result_class: schedule.located.filter(|_| !scans).map_or(0, Class::size),
+        length_class: length_class.unwrap_or(plan.length_class),
+        result_class: schedule.class.filter(|_| !scans).map_or(0, Class::size),
         verifies: plan.verifies(),
         scans,
-        growth,
-        cost: match scans {
-            true => scan_cost,
-            false => schedule.cost(method, segments)?,
-        },
-        scan_cost,
+        growth: schedule.growth(),
+        cost: schedule.cost(prices)?,
+        scan_cost: schedule.download(),
     })
 }

@@ -31,22 +31,6 @@ pub(crate) struct Match {
 }
 
 impl Match {
-    /// `None` if `range` starts in a document that is hidden or removed.
-    pub fn readable(snapshot: &Snapshot, segment: usize, range: Range<u32>) -> Option<Self> {
-        let catalogue = snapshot.segments[segment].catalogue();
-        let document = catalogue.document_at(range.start)?;
-        let place = catalogue.file_of(document);
-        let file = FileId { segment, place };
-        snapshot.is_readable(file).then_some(Self {
-            file,
-            document,
-            range,
-            strand: Strand::Forward,
-            pattern: 0,
-            distance: None,
-        })
-    }
-
     pub fn is_in_sequence(&self, snapshot: &Snapshot) -> bool {
         snapshot.catalogue(self.file).is_sequence(self.document)
     }

@@ -1,95 +1,68 @@
 //! Searching a collection.
+//!
+//! A query becomes a [`plan`], the plan and the collection's public sizes give a [`schedule`], and
+//! the [`driver`] carries that out over any index and any page fetcher.
 
-mod class;
+mod check;
 mod context;
 mod dictionary;
+mod driver;
 mod explain;
-mod fetch;
-mod literal;
+mod findings;
 mod matcher;
 mod matches;
-mod one_round;
 mod plan;
 mod query;
 mod results;
+mod scan;
 mod schedule;
-mod searcher;
+mod segments;
+mod standing;
+#[cfg(test)]
+mod tests;
+mod withheld;
 
-use class::Class;
-pub(crate) use dictionary::dictionary;
 pub use dictionary::{Dictionary, Mention};
-pub(crate) use explain::explain;
+use driver::Outcome;
 pub use explain::{Explanation, Goal, Growth};
-use literal::Literal;
-use matches::Match;
+pub(crate) use explain::{default_cost, explain};
 use plan::Plan;
 pub use query::{Limit, MAX_PATTERN_BYTES, Query, Scheme};
-pub use results::{Count, Hit, Line, Matching, Results, Strand};
-pub(crate) use schedule::{Indexed, Schedule};
-use searcher::Searcher;
+pub use results::{Caveat, Count, Hit, Line, Matching, Results, Strand};
+use schedule::Schedule;
+use segments::{Indexed, Segments};
+pub(crate) use withheld::Kept;
 
-use crate::{Name, Result, Stats, device::Device};
-
-/// A checked query. The index answers a plain substring by itself, and any other needs a plan.
-enum Prepared {
-    Plain(Literal),
-    Planned(Box<Plan>),
-}
-
-impl Prepared {
-    fn new(query: &Query) -> Result<Self> {
-        query.method()?;
-        Ok(match query.is_plain() {
-            true => Self::Plain(Literal::new(query)?),
-            false => Self::Planned(Box::new(Plan::new(query)?)),
-        })
-    }
-
-    fn count(&self, searcher: &mut Searcher) -> Result<u64> {
-        match self {
-            Self::Plain(literal) => literal.count(searcher),
-            Self::Planned(plan) if plan.is_boolean => Ok(plan.tally(searcher)?.len() as u64),
-            Self::Planned(plan) => Ok(plan.tally(searcher)?.iter().map(|it| it.1).sum()),
-        }
-    }
-
-    fn tally(&self, searcher: &mut Searcher) -> Result<Vec<(Name, u64)>> {
-        let literal = match self {
-            Self::Plain(literal) => literal,
-            Self::Planned(plan) => return plan.tally(searcher),
-        };
-        let matches = literal.gather(searcher, Limit::All, false)?.matches;
-        let documents = matches.chunk_by(Match::shares_document_with);
-        let tally = |it: &[Match]| (it[0].document_name(searcher.snapshot), it.len() as u64);
-        Ok(documents.map(tally).collect())
-    }
-}
+use crate::{
+    Error, Result, Stats, device::Device, fetcher, net::Remote, session::Reader,
+    snapshot::Snapshot, tfhe,
+};
 
 pub(crate) fn search(device: &Device, query: &Query) -> Result<Results> {
-    let (prepared, limit) = (Prepared::new(query)?, query.limit);
-    let ((hits, more), stats) = with_searcher(device, query, |searcher| {
-        let gathered = match &prepared {
-            Prepared::Plain(literal) => literal.gather(searcher, limit, query.with_text)?,
-            Prepared::Planned(plan) => plan.gather(searcher, limit, query.with_text)?,
-        };
-        let (snapshot, matches) = (searcher.snapshot, &gathered.matches);
-        let texts = query.with_text.then_some(&searcher.texts[..]);
-        let (hits, cut) = matches::hits(snapshot, texts, matches, limit, query.context)?;
-        Ok((hits, cut || gathered.more))
-    })?;
-    Ok(Results { hits, more, stats })
+    let (mut results, stats) = run(device, query, Goal::Search, to_results)?;
+    results.stats = stats;
+    Ok(results)
 }
 
 pub(crate) fn count(device: &Device, query: &Query) -> Result<Count> {
-    let prepared = Prepared::new(query)?;
-    let (count, stats) = with_searcher(device, query, |searcher| prepared.count(searcher))?;
-    Ok(Count { count, stats })
+    let (mut count, stats) = run(device, query, Goal::Count, to_count)?;
+    count.stats = stats;
+    Ok(count)
 }
 
 pub(crate) fn matching(device: &Device, query: &Query) -> Result<Matching> {
-    let prepared = Prepared::new(query)?;
-    let (documents, stats) = with_searcher(device, query, |searcher| prepared.tally(searcher))?;
-    Ok(Matching { documents, stats })
+    let tally = |plan: &Plan, segments: &Segments, outcome: Outcome| {
+        Ok((
+            scan::tally(plan, segments, &outcome.matches)?,
+            outcome.caveat,
+        ))
+    };
+    let ((documents, caveat), stats) = run(device, query, Goal::Matching, tally)?;
+    Ok(Matching {
+        documents,
+        stats,
+        caveat,
+    })
 }
 
 pub(crate) fn top(device: &Device, query: &Query, count: usize) -> Result<Matching> {
@@ -99,26 +72,111 @@ pub(crate) fn top(device: &Device, query: &Query, count: usize) -> Result<Matchi
     Ok(matching)
 }
 
-/// Runs `work` on the last state seen. That saves a round trip, since the first lookup finds
-/// out whether it is current.
-fn with_searcher<T>(
+pub(crate) fn set_strict(device: &Device, yes: bool) -> Result<()> {
+    let view = device.current_view(&device.connect()?)?;
+    device.local_state(&view.head).set_strict(yes)
+}
+
+fn to_results(plan: &Plan, segments: &Segments, outcome: Outcome) -> Result<Results> {
+    let texts = plan.with_text.then_some(&segments.texts[..]);
+    let (hits, cut) = matches::hits(
+        segments.snapshot,
+        texts,
+        &outcome.matches,
+        plan.limit,
+        plan.context,
+    )?;
+    Ok(Results {
+        hits,
+        more: cut || outcome.more,
+        stats: Stats::default(),
+        caveat: outcome.caveat,
+    })
+}
+
+fn to_count(plan: &Plan, segments: &Segments, outcome: Outcome) -> Result<Count> {
+    let documents = scan::tally(plan, segments, &outcome.matches)?;
+    let listed = match plan.is_boolean {
+        true => documents.len() as u64,
+        false => documents.iter().map(|it| it.1).sum(),
+    };
+    Ok(Count {
+        count: outcome.counted + listed,
+        stats: Stats::default(),
+        caveat: outcome.caveat,
+    })
+}
+
+/// Fits a plan to this device's default for strictness, and to the indexes.
+fn adapt(plan: &mut Plan, query: &Query, snapshot: &Snapshot, indexed: &[Indexed]) -> Result<()> {
+    plan.is_strict = match query.strict {
+        Some(is_strict) => is_strict,
+        None => snapshot.local.is_strict()?,
+    };
+    if let Some(depth) = indexed.iter().filter_map(|it| it.index.depth()).min() {
+        plan.cut_terms(depth);
+    }
+    Ok(())
+}
+
+/// Searches the last state seen. That saves a round trip, since the first round finds out whether
+/// it is current.
+fn run<T>(
     device: &Device,
     query: &Query,
-    mut work: impl FnMut(&mut Searcher) -> Result<T>,
+    goal: Goal,
+    present: impl Fn(&Plan, &Segments, Outcome) -> Result<T>,
 ) -> Result<(T, Stats)> {
-    let method = query.method()?;
+    // Planning takes a time that depends on the pattern, so it comes before the connection.
+    let (method, mut plan) = (query.method()?, Plan::new(query, goal)?);
     let remote = device.connect()?;
     let assumed = device.known_head();
-    let mut confirmed = assumed.is_none();
-    let outcome = device.with_view(&remote, assumed, |view| {
+    let mut is_current = assumed.is_none();
+    let presented = device.with_view(&remote, assumed, |view| {
         // A head that comes with a retry is as fresh as can be.
-        let confirmed = std::mem::replace(&mut confirmed, true);
+        let is_current = std::mem::replace(&mut is_current, true);
         let snapshot = device.open_snapshot(&remote, view)?;
-        let mut searcher = Searcher::open(device, &remote, &snapshot, method, confirmed)?;
-        if query.scheme == Scheme::Tfhe {
-            searcher.use_one_round(&remote)?;
+        snapshot.load_directories(&remote)?;
+        let mut reader = fetcher::open(device, &remote, &snapshot, method, is_current);
+        let one_round = match query.scheme {
+            Scheme::Tfhe => tfhe::open_indexes(&remote, &snapshot, &device.events),
+            Scheme::Rlwe | Scheme::Paillier => Ok(Vec::new()),
+        };
+        let one_round = unless_stale(one_round, &mut reader)?;
+        let mut indexed = Indexed::all(&snapshot)?;
+        for (segment, index) in indexed.iter_mut().zip(&one_round) {
+            segment.index = &**index;
         }
-        work(&mut searcher)
+        adapt(&mut plan, query, &snapshot, &indexed)?;
+        drive(&plan, &remote, &snapshot, &indexed, &mut reader, &present)
     })?;
-    Ok((outcome, remote.stats()))
+    Ok((presented, remote.stats()))
+}
+
+fn drive<T>(
+    plan: &Plan,
+    remote: &Remote,
+    snapshot: &Snapshot,
+    indexed: &[Indexed],
+    reader: &mut Reader,
+    present: impl Fn(&Plan, &Segments, Outcome) -> Result<T>,
+) -> Result<T> {
+    let schedule = unless_stale(Schedule::new(plan, indexed, reader.prices()), reader)?;
+    let mut segments = Segments::open(remote, snapshot, indexed)?;
+    let outcome = driver::run(plan, &schedule, &mut segments, reader)?;
+    present(plan, &segments, outcome)
+}
+
+/// Passes on a refusal only if it is true of the current state of the collection.
+fn unless_stale<T>(result: Result<T>, reader: &mut Reader) -> Result<T> {
+    if let Err(
+        Error::NeedsScan { .. }
+        | Error::NoOneRoundIndex
+        | Error::OneRoundRetired
+        | Error::TooLargeForOneRound { .. },
+    ) = result
+    {
+        reader.session(|_| Ok(()))?;
+    }
+    result
 }

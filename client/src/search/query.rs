@@ -5,7 +5,7 @@ use std::{fmt, ops::Range};
 use blindgrep_crypto::paillier::{DEFAULT_MODULUS_BITS, MODULUS_BITS};
 use zeroize::Zeroizing;
 
-use crate::{Error, Result, session::Method};
+use crate::{Error, Result, fetcher::Method};
 
 /// The longest pattern, in bytes of UTF-8.
 pub const MAX_PATTERN_BYTES: usize = 4096;
@@ -23,6 +23,8 @@ pub struct Query {
     pub(super) range: Option<Range<u64>>,
     pub(super) context: Context,
     pub(super) scan: bool,
+    /// `None` leaves it to the device's default for the collection.
+    pub(super) strict: Option<bool>,
     pub(super) match_case: bool,
     pub(super) both_strands: bool,
     pub(super) limit: Limit,
@@ -97,6 +99,7 @@ impl Query {
             range: None,
             context: Context::default(),
             scan: false,
+            strict: None,
             match_case: false,
             both_strands: false,
             limit: Limit::Hits(10),
@@ -195,6 +198,14 @@ impl Query {
         self
     }
 
+    /// Never leaves the first shape, whatever the search finds. It returns the hits that this shape
+    /// settles, with [`Caveat::Unsettled`](crate::Caveat::Unsettled) if there may be others. This
+    /// overrides the default that [`Collection::set_strict`](crate::Collection::set_strict) sets.
+    pub fn strict(mut self, yes: bool) -> Self {
+        self.strict = Some(yes);
+        self
+    }
+
     /// Matches case. The client checks this on the text, which can take further rounds.
     pub fn match_case(mut self, yes: bool) -> Self {
         self.match_case = yes;
@@ -269,7 +280,7 @@ impl Query {
         match self.scheme {
             Scheme::Rlwe => Ok(Method::Rlwe),
             Scheme::Paillier => Ok(Method::Paillier { modulus_bits }),
-            Scheme::Tfhe => crate::one_round::require_built().map(|()| Method::Rlwe),
+            Scheme::Tfhe => crate::tfhe::require_built().map(|()| Method::Rlwe),
         }
     }
 }

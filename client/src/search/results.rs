@@ -1,6 +1,6 @@
 //! What a search returns.
 
-use std::sync::Arc;
+use std::{fmt, sync::Arc};
 
 use crate::{Name, Stats};
 
@@ -14,6 +14,8 @@ pub struct Results {
     pub more: bool,
     /// What the server saw.
     pub stats: Stats,
+    /// What the user should be told about this search.
+    pub caveat: Option<Caveat>,
 }
 
 /// The outcome of [`Collection::count`](crate::Collection::count).
@@ -25,6 +27,8 @@ pub struct Count {
     pub count: u64,
     /// What the server saw.
     pub stats: Stats,
+    /// What the user should be told about this search.
+    pub caveat: Option<Caveat>,
 }
 
 /// The outcome of [`Collection::matching`](crate::Collection::matching) and
@@ -36,6 +40,56 @@ pub struct Matching {
     pub documents: Vec<(Name, u64)>,
     /// What the server saw.
     pub stats: Stats,
+    /// What the user should be told about this search.
+    pub caveat: Option<Caveat>,
+}
+
+/// How a search fell short of being both complete and of a fixed shape. `Display` says it in a line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Caveat {
+    /// A [strict](crate::Query::strict) search has stopped, and there may be hits that it lacks.
+    #[non_exhaustive]
+    Unsettled {
+        /// The pages with candidates, or with hits or their context, that it did not read.
+        unread_pages: u64,
+        /// Whether there are candidates that it did not even locate.
+        has_unlocated: bool,
+    },
+    /// A limited search or a count has gone beyond its first shape, to be complete.
+    #[non_exhaustive]
+    Revealed {
+        /// The largest result class that the server saw, or `None` if all text was downloaded.
+        class: Option<u64>,
+    },
+}
+
+impl fmt::Display for Caveat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Unsettled {
+                unread_pages,
+                has_unlocated,
+            } => {
+                f.write_str("the results may be incomplete: a strict search left ")?;
+                let pages = if unread_pages == 1 { "page" } else { "pages" };
+                match (unread_pages, has_unlocated) {
+                    (0, _) => write!(f, "some candidates unlocated"),
+                    (count, false) => write!(f, "{count} {pages} unread"),
+                    (count, true) => {
+                        write!(f, "{count} {pages} unread and some candidates unlocated")
+                    }
+                }
+            }
+            Self::Revealed { class } => {
+                f.write_str("the server saw that this search had more candidates than usual: ")?;
+                match class {
+                    Some(class) => write!(f, "it went on, with room for {class}"),
+                    None => write!(f, "it downloaded all text"),
+                }
+            }
+        }
+    }
 }
 
 /// One occurrence.

@@ -1,137 +1,224 @@
-//! The public shape of each stage of a search.
+//! The *first shape* of a search, and the prices of going beyond it.
+//!
+//! Everything here follows from public sizes and from the form of the query. The driver carries
+//! it out and `explain` prints it, so the two cannot drift apart.
 
-use blindgrep_index::SuffixLayout;
-
-use super::Class;
+use super::{
+    Goal, Growth, Limit,
+    plan::Plan,
+    segments::{Indexed, TextRound},
+    withheld,
+};
 use crate::{
-    Cost, Result,
-    segment::{Kind, Table},
-    session::{Method, Shape},
-    snapshot::{SegmentState, Snapshot},
+    Cost, Error, Result,
+    index::{Sought, Step},
+    session::{Class, Prices, Shape},
 };
 
-/// A segment that is searched by lookups.
-pub(crate) struct Indexed<'a> {
-    /// Its place in the snapshot.
-    pub place: usize,
-    pub state: &'a SegmentState,
-    pub rows: SuffixLayout,
-    steps: Table,
-    /// The even and the odd pages.
-    suffixes: [Table; 2],
-    pub text: Table,
+/// Up to this many terms are always looked up, as a default search is, however small the text.
+const ALWAYS_LOOKED_UP: usize = 8;
+
+/// The text that a page holds, roughly.
+const PAGE_BYTES: u32 = 1700;
+
+/// The pages that confirm one term's rows: its occurrence may run on into a second.
+const CONFIRMING_PAGES: u64 = 2;
+
+pub(super) struct Schedule<'a> {
+    plan: &'a Plan,
+    indexed: &'a [Indexed<'a>],
+    /// All text is downloaded, without a single lookup.
+    pub downloads: bool,
+    /// The class in which rows are located and text is read. `None` if the index counts them.
+    pub class: Option<Class>,
+    /// Every hit needs its page.
+    pub reads_hits: bool,
+    /// A round of text follows the locating.
+    pub reads_text: bool,
+    /// Every hit is asked for, so the classes follow the rows instead of being fixed.
+    pub grows: bool,
 }
 
-impl<'a> Indexed<'a> {
-    pub fn all(snapshot: &'a Snapshot) -> Result<Vec<Self>> {
-        let large = (snapshot.segments.iter().enumerate()).filter(|(_, state)| !state.is_small);
-        let indexed = large.map(|(place, state)| {
-            let tables = &state.segment.tables;
-            let suffixes = [
-                tables.get(Kind::EvenSuffixes)?,
-                tables.get(Kind::OddSuffixes)?,
-            ];
-            let payload_bytes = suffixes[0].payload_bytes();
-            Ok(Self {
-                place,
-                state,
-                rows: SuffixLayout::new(state.catalogue().text_len(), payload_bytes),
-                steps: tables.get(Kind::Steps)?,
-                suffixes,
-                text: tables.get(Kind::Text)?,
-            })
-        });
-        indexed.collect()
-    }
-
-    /// One round of backward search.
-    pub fn step_shape(&self, lookups: usize) -> Shape<'_> {
-        Shape {
-            tables: vec![&self.steps],
-            slots: lookups as u64,
-            span: 1,
-            may_download: false,
-        }
-    }
-
-    /// The least that a suffix page holds. The true number would show the text's length more
-    /// exactly than its padded size does.
-    pub fn fewest_rows(&self) -> u64 {
-        (self.suffixes[0].payload_bytes() as u64 * 8 / 31).max(1)
-    }
-
-    /// The suffix pages that surely hold one row more than the class, wherever the rows start.
-    pub fn suffix_span(&self, class: Class) -> u64 {
-        class.size().div_ceil(self.fewest_rows()) + 1
-    }
-
-    /// Such a run for each of `ranges` ranges: its even pages, and its odd ones.
-    pub fn suffix_shapes(&self, ranges: usize, class: Class) -> [Shape<'_>; 2] {
-        self.suffixes.each_ref().map(|table| Shape {
-            tables: vec![table],
-            slots: ranges as u64,
-            span: self.suffix_span(class).div_ceil(2),
-            may_download: class > Class::SMALLEST,
-        })
-    }
-}
-
-/// As many text pages as the class holds, from any of the segments.
-pub(crate) fn text_shape<'a>(segments: &'a [Indexed], class: Class) -> Shape<'a> {
-    Shape {
-        tables: segments.iter().map(|segment| &segment.text).collect(),
-        slots: class.size(),
-        span: 1,
-        may_download: class > Class::SMALLEST,
-    }
-}
-
-/// A search that needs no further rounds to filter its hits.
-#[derive(Clone, Copy)]
-pub(crate) struct Schedule {
-    /// A power of two.
-    pub terms: usize,
-    pub length_class: usize,
-    /// `None` to count only.
-    pub located: Option<Class>,
-    pub with_text: bool,
-}
-
-impl Schedule {
-    pub const DEFAULT: Self = Self {
-        terms: 1,
-        length_class: 16,
-        located: Some(Class::SMALLEST),
-        with_text: true,
-    };
-
-    /// The segments' directories must be loaded.
-    pub fn cost(self, method: Method, segments: &[Indexed]) -> Result<Cost> {
-        let steps_of = |it: &Indexed| {
-            (self.length_class).div_ceil(it.state.segment.directories().steps.stride())
+impl<'a> Schedule<'a> {
+    pub fn new(plan: &'a Plan, indexed: &'a [Indexed<'a>], prices: &dyn Prices) -> Result<Self> {
+        let is_unsealed = indexed.iter().any(|it| it.index.is_unsealed());
+        let reads_hits = plan.with_text || (is_unsealed && plan.goal != Goal::Count);
+        let context = plan.context.likely_bytes();
+        let context_pages: u32 = context.iter().map(|it| it.div_ceil(PAGE_BYTES)).sum();
+        let pages_a_hit = 1 + u64::from(if plan.with_text { context_pages } else { 0 });
+        let pages = plan.limit.count().unwrap_or(0).saturating_mul(pages_a_hit);
+        let mut schedule = Self {
+            plan,
+            indexed,
+            downloads: false,
+            class: Some(Class::holding(pages)),
+            reads_hits,
+            reads_text: reads_hits || plan.verifies(),
+            grows: plan.limit == Limit::All && !plan.is_strict,
         };
-        let mut rounds: Vec<Vec<Shape>> = Vec::new();
-        for step in 0..segments.iter().map(steps_of).max().unwrap_or(0) {
-            let active = segments.iter().filter(|it| step < steps_of(it));
-            rounds.push(active.map(|it| it.step_shape(2 * self.terms)).collect());
+        if plan.goal == Goal::Count && schedule.rows_are_hits() {
+            schedule.class = None;
         }
-        if let Some(class) = self.located {
-            let text = self.with_text.then(|| text_shape(segments, class));
-            // Downloaded text is scanned, which needs no positions.
-            if !text
-                .as_ref()
-                .map_or(Ok(false), |text| text.is_downloaded(method))?
-            {
-                let suffixes = segments
-                    .iter()
-                    .flat_map(|it| it.suffix_shapes(self.terms, class));
-                rounds.push(suffixes.collect());
-            }
-            rounds.push(text.into_iter().collect());
+        let download = schedule.download();
+        if !plan.has_terms() && !plan.scans {
+            let bytes = download.bytes_down;
+            return Err(Error::NeedsScan { bytes });
+        }
+        let class = schedule.class.unwrap_or(Class::SMALLEST);
+        schedule.downloads = plan.scans
+            || (schedule.reads_text && schedule.downloads_for(class, prices)?)
+            || (plan.slots > ALWAYS_LOOKED_UP
+                && schedule.cost(prices)?.seconds() > download.seconds());
+        Ok(schedule)
+    }
+
+    /// Whether a segment's hits are just its rows, less those in text that this device keeps.
+    fn rows_are_hits_in(&self, segment: &Indexed) -> bool {
+        self.plan.is_substrings()
+            && segment.withheld.is_some()
+            && (!self.plan.both_strands || segment.state.catalogue().has_only_sequences())
+    }
+
+    pub fn rows_are_hits(&self) -> bool {
+        self.plan.is_substrings() && self.indexed.iter().all(|it| self.rows_are_hits_in(it))
+    }
+
+    /// Whether a segment's hits are counted without being located.
+    pub fn only_counts(&self, segment: &Indexed) -> bool {
+        self.plan.goal == Goal::Count && self.rows_are_hits_in(segment)
+    }
+
+    pub fn sought(&self, segment: &Indexed) -> Sought {
+        let subtracts = segment.withheld.as_ref().is_some_and(|it| !it.is_empty());
+        Sought {
+            terms: self.plan.slots,
+            length_class: self.plan.length_class,
+            counts: self.plan.limit == Limit::All || subtracts,
+            locates: !self.only_counts(segment),
+        }
+    }
+
+    pub fn find_rounds(&self) -> usize {
+        let rounds = (self.indexed.iter()).map(|it| it.index.find_rounds(self.sought(it)));
+        rounds.max().unwrap_or(0)
+    }
+
+    /// What a step asks of one segment, or `None` if the segment takes no part in it.
+    pub fn shapes(&self, segment: &Indexed<'a>, step: Step) -> Option<Vec<Shape<'a>>> {
+        let sought = self.sought(segment);
+        let takes_part = match step {
+            Step::Find(round) => round < segment.index.find_rounds(sought),
+            Step::Locate(_) => sought.locates,
+        };
+        takes_part.then(|| segment.index.shapes(sought, step))
+    }
+
+    fn round(&self, step: Step) -> Vec<Shape<'a>> {
+        let shapes = self.indexed.iter().filter_map(|it| self.shapes(it, step));
+        shapes.flatten().collect()
+    }
+
+    /// Whether the text that a blind index's hits are shown with also confirms them. With several
+    /// terms, the rows of an absent one could crowd out the pages of another.
+    fn confirms_with_text(&self) -> bool {
+        self.reads_text && self.plan.slots == 1 && self.plan.limit != Limit::All
+    }
+
+    fn each_blind_segment(&self) -> impl Iterator<Item = Vec<&'a Indexed<'a>>> {
+        let blind = self.indexed.iter().filter(|it| it.index.is_blind());
+        blind.map(|segment| vec![segment])
+    }
+
+    /// The round that confirms rows before anything hangs on their number. Often it is empty.
+    pub fn confirming_round(&self) -> TextRound<'a> {
+        let groups = self.each_blind_segment();
+        TextRound {
+            groups: groups.filter(|_| !self.confirms_with_text()).collect(),
+            slots: CONFIRMING_PAGES * self.plan.slots as u64,
+        }
+    }
+
+    /// The first round of text. A segment whose rows may yet prove false has slots of its own, so
+    /// that it takes none from true hits elsewhere.
+    pub fn text_round(&self, class: Class) -> TextRound<'a> {
+        let mut round = TextRound::shared(self.indexed, class);
+        if self.confirms_with_text() {
+            round.groups[0].retain(|it| !it.index.is_blind());
+            round.groups.extend(self.each_blind_segment());
+            round.groups.retain(|group| !group.is_empty());
+        }
+        round
+    }
+
+    /// The shapes of each round of the first shape, unless it [`downloads`](Self::downloads).
+    pub fn rounds(&self) -> Vec<Vec<Shape<'a>>> {
+        let finding = (0..self.find_rounds()).map(|round| self.round(Step::Find(round)));
+        let mut rounds: Vec<_> = finding.collect();
+        rounds.push(self.confirming_round().shapes());
+        if let Some(class) = self.class {
+            rounds.push(self.round(Step::Locate(class)));
+            rounds.extend(self.reads_text.then(|| self.text_round(class).shapes()));
         }
         rounds
+    }
+
+    /// Of the first shape.
+    pub fn cost(&self, prices: &dyn Prices) -> Result<Cost> {
+        match self.downloads {
+            true => Ok(self.download()),
+            false => (self.rounds().iter().map(|it| prices.price_round(it))).sum(),
+        }
+    }
+
+    pub fn growth(&self) -> Growth {
+        let withholds = |it: &Indexed| it.withheld.as_ref().is_none_or(|it| !it.is_empty());
+        let is_always_settled = withheld::keeps_everything(self.indexed)
+            || (self.rows_are_hits()
+                && !self.plan.has_context()
+                && !self.indexed.iter().any(withholds));
+        match self.class {
+            _ if self.downloads || self.plan.is_strict => Growth::Never,
+            Some(_) if self.grows => Growth::WithCandidates,
+            Some(_) if !is_always_settled => Growth::IfUnsettled,
+            Some(_) | None => Growth::Never,
+        }
+    }
+
+    /// Of all the text.
+    pub fn download(&self) -> Cost {
+        Cost::of_download(self.indexed.iter().map(|it| &it.text))
+    }
+
+    /// Whether downloading all text is cheaper than fetching `class` pages of it.
+    pub fn downloads_for(&self, class: Class, prices: &dyn Prices) -> Result<bool> {
+        prices.downloads(&TextRound::shared(self.indexed, class).shapes()[0])
+    }
+
+    pub fn locating_seconds(&self, class: Class, prices: &dyn Prices) -> Result<f64> {
+        let round = self.round(Step::Locate(class));
+        Ok(prices.price_round(&round)?.seconds())
+    }
+
+    pub fn reading_seconds(&self, class: Class, prices: &dyn Prices) -> Result<f64> {
+        let round = TextRound::shared(self.indexed, class).shapes();
+        Ok(prices.price_round(&round)?.seconds())
+    }
+
+    /// The next class that locates clearly more rows than `class`.
+    pub fn class_after(&self, class: Class) -> Class {
+        let in_smallest = self
+            .indexed
             .iter()
-            .map(|round| Cost::of_round(method, round))
-            .sum()
+            .map(|it| it.index.rows_in_smallest_class());
+        class
+            .max(Class::holding(in_smallest.max().unwrap_or(0)))
+            .next()
+    }
+
+    /// The class that locates all of a range of `rows`.
+    pub fn class_for(&self, rows: u64) -> Class {
+        let mut indexes = self.indexed.iter().map(|it| it.index);
+        let fits_smallest = indexes.all(|it| rows <= it.rows_in_smallest_class());
+        Class::holding(if fits_smallest { 0 } else { rows })
     }
 }

@@ -1,32 +1,29 @@
 //! Turning files into an uploaded segment.
 
-use std::{
-    panic,
-    sync::{Mutex, PoisonError},
-    thread,
-};
+use std::sync::Mutex;
 
-use blindgrep_index::{
-    Pages, SEPARATOR, SuffixArray, fold_case, step_table, suffix_table, text_table,
-};
+use blindgrep_index::{SEPARATOR, SuffixArray, fold_case, text_table};
 use blindgrep_proto::v1;
 use bytes::Bytes;
 
-use super::{
-    Catalogue, File, Kind, SMALL_SEGMENTS_BYTES, Table, Tables, blob, tables::PAYLOAD_BYTES,
-};
+use super::{Catalogue, File, Kind, SMALL_SEGMENTS_BYTES, Tables, blob, tables::PAYLOAD_BYTES};
 use crate::{
-    Error, Result, Stage, event::Events, head::SegmentRecord, home::LocalState, net::Remote,
+    Result, Stage,
+    event::Events,
+    head::SegmentRecord,
+    home::LocalState,
+    index::{FillPage, IndexKind, TableWriter, unindexable},
+    lock::locked,
+    net::Remote,
+    table::{Table, copy_page},
+    threads::both,
 };
-
-/// Pattern bytes taken by each step of a search.
-pub(crate) const DEFAULT_STRIDE: usize = 4;
 
 /// A segment that is on the server, and that no manifest names yet.
 pub(crate) struct Built {
     pub tables: Tables,
     /// Sealed tables that this device would otherwise download again.
-    pub(super) worth_caching: Vec<(v1::TableId, Vec<u8>)>,
+    worth_caching: Vec<(v1::TableId, Vec<u8>)>,
 }
 
 /// Uploads tables from several threads.
@@ -34,69 +31,71 @@ struct Sender<'a> {
     remote: &'a Remote,
     events: &'a Events,
     tables: &'a Tables,
-    text_len: u64,
     /// Each table sent, with its sealed pages if they are worth caching.
     sent: Mutex<Vec<(Table, Vec<u8>)>>,
 }
 
+/// Whether this device keeps a table that it has sent.
+#[derive(PartialEq)]
+enum Keep {
+    Yes,
+    No,
+}
+
+/// Uploads `table`, and returns the sealed pages that are kept.
+fn send(
+    remote: &Remote,
+    table: &Table,
+    pages: u32,
+    fill: &FillPage,
+    keep: Keep,
+) -> Result<Vec<u8>> {
+    let mut sealed = Vec::new();
+    let parts = table.seal(|number, page| {
+        if number < pages {
+            fill(number, page);
+        }
+    });
+    remote.upload(parts.inspect(|part| {
+        if keep == Keep::Yes {
+            sealed.extend_from_slice(&part.pages);
+        }
+    }))?;
+    Ok(sealed)
+}
+
+fn pages_for(plaintext: &[u8]) -> u32 {
+    plaintext.len().div_ceil(PAYLOAD_BYTES) as u32
+}
+
 impl Sender<'_> {
-    /// Every kind but the originals, which a segment may lack.
+    /// About how many a segment has.
     const TABLES: u64 = 8;
 
-    fn send(&self, kind: Kind, plaintext: &[u8]) -> Result<()> {
-        let table = self.tables.sized_for(kind, plaintext.len());
-        let is_cached = match kind {
-            Kind::Steps | Kind::Originals => false,
-            Kind::Text => self.text_len <= SMALL_SEGMENTS_BYTES,
-            _ => true,
-        };
-        let mut sealed = Vec::new();
-        self.remote.upload(table.seal(plaintext).inspect(|part| {
-            if is_cached {
-                sealed.extend_from_slice(&part.pages);
-            }
-        }))?;
-        self.note(table, sealed);
-        Ok(())
-    }
-
-    fn send_suffixes(&self, pages: &Pages) -> Result<()> {
-        let half = pages.count().div_ceil(2) as usize * PAYLOAD_BYTES;
-        for (parity, kind) in [Kind::EvenSuffixes, Kind::OddSuffixes]
-            .into_iter()
-            .enumerate()
-        {
-            let table = self.tables.sized_for(kind, half);
-            let plaintext = &pages.as_bytes()[parity * PAYLOAD_BYTES..];
-            self.remote.upload(table.seal_every(2, plaintext))?;
-            self.note(table, Vec::new());
-        }
-        Ok(())
-    }
-
-    fn note(&self, table: Table, sealed: Vec<u8>) {
-        let mut sent = self.sent.lock().unwrap_or_else(PoisonError::into_inner);
+    fn send_pages(&self, number: u32, pages: u32, fill: &FillPage, keep: Keep) -> Result<()> {
+        let table = self.tables.sized_for(number, pages);
+        let sealed = send(self.remote, &table, pages, fill, keep)?;
+        let mut sent = locked(&self.sent);
         sent.push((table, sealed));
         let done = Self::TABLES.min(sent.len() as u64);
         self.events.progress(Stage::Indexing, done, Self::TABLES);
+        Ok(())
+    }
+
+    fn send(&self, number: impl Into<u32>, plaintext: &[u8], keep: Keep) -> Result<()> {
+        let fill = |number, page: &mut [u8]| copy_page(plaintext, number, page);
+        self.send_pages(number.into(), pages_for(plaintext), &fill, keep)
     }
 }
 
-/// Runs both at once. They wait on the network, so they stay off `rayon`'s threads.
-fn both<T>(
-    side: impl FnOnce() -> Result<()> + Send,
-    main: impl FnOnce() -> Result<T>,
-) -> Result<T> {
-    thread::scope(|scope| {
-        let side = scope.spawn(side);
-        let result = main();
-        (side.join()).unwrap_or_else(|cause| panic::resume_unwind(cause))?;
-        result
-    })
-}
+impl TableWriter for Sender<'_> {
+    fn payload_bytes(&self) -> usize {
+        PAYLOAD_BYTES
+    }
 
-fn unindexable(error: blindgrep_index::IndexError) -> Error {
-    Error::BadOptions(format!("cannot index the text: {error}"))
+    fn write(&self, number: u32, pages: u32, fill: &FillPage) -> Result<()> {
+        self.send_pages(number, pages, fill, Keep::No)
+    }
 }
 
 impl Built {
@@ -106,9 +105,9 @@ impl Built {
         events: &Events,
         collection: &[u8; 16],
         files: Vec<File>,
-        stride: usize,
+        index: IndexKind,
     ) -> Result<Self> {
-        let mut tables = Tables::generate(collection);
+        let mut tables = Tables::generate(collection, index);
         events.progress(Stage::Indexing, 0, Sender::TABLES);
 
         let catalogue = Catalogue::encode(&files);
@@ -118,7 +117,6 @@ impl Built {
             remote,
             events,
             tables: &tables,
-            text_len: text.len() as u64,
             sent: Mutex::default(),
         };
         let mut folded = text.clone();
@@ -126,14 +124,20 @@ impl Built {
 
         // Sorting suffixes keeps one core busy, so everything that can be sent goes meanwhile.
         let send_contents = || {
+            let is_small = text.len() as u64 <= SMALL_SEGMENTS_BYTES;
             let (pages, directory) = text_table(&text, PAYLOAD_BYTES).map_err(unindexable)?;
             drop(text);
-            sender.send(Kind::Text, pages.as_bytes())?;
-            sender.send(Kind::TextDirectory, &blob::pack(&directory.encode()))?;
-            sender.send(Kind::Catalogue, &blob::pack(&catalogue))?;
-            sender.send(Kind::Digests, &digests)?;
+            let keep = if is_small { Keep::Yes } else { Keep::No };
+            sender.send(Kind::Text, pages.as_bytes(), keep)?;
+            sender.send(
+                Kind::TextDirectory,
+                &blob::pack(&directory.encode()),
+                Keep::Yes,
+            )?;
+            sender.send(Kind::Catalogue, &blob::pack(&catalogue), Keep::Yes)?;
+            sender.send(Kind::Digests, &digests, Keep::Yes)?;
             if !originals.is_empty() {
-                sender.send(Kind::Originals, &originals)?;
+                sender.send(Kind::Originals, &originals, Keep::No)?;
             }
             drop(originals);
             Ok(())
@@ -141,15 +145,11 @@ impl Built {
         let sort = || SuffixArray::build(&folded).map_err(unindexable);
         let suffixes = both(send_contents, sort)?;
 
-        let send_suffixes = || sender.send_suffixes(&suffix_table(&suffixes, PAYLOAD_BYTES).0);
-        both(send_suffixes, || {
-            let (pages, directory) =
-                step_table(&folded, &suffixes, stride, PAYLOAD_BYTES).map_err(unindexable)?;
-            sender.send(Kind::Steps, pages.as_bytes())?;
-            sender.send(Kind::StepDirectory, &blob::pack(&directory.encode()))
-        })?;
+        let directory = index.format().build(&folded, &suffixes, &sender)?;
+        let number = index.format().directory_table();
+        sender.send(number, &blob::pack(&directory), Keep::Yes)?;
 
-        let mut sent = (sender.sent.into_inner()).unwrap_or_else(PoisonError::into_inner);
+        let mut sent = std::mem::take(&mut *locked(&sender.sent));
         sent.sort_by_key(|(table, _)| table.id.number);
         tables.shapes = sent.iter().map(|(table, _)| table.shape()).collect();
         let cached = sent.into_iter().filter(|(_, sealed)| !sealed.is_empty());
@@ -158,6 +158,17 @@ impl Built {
             tables,
             worth_caching,
         })
+    }
+
+    /// Uploads one more small table, which this device keeps.
+    pub fn add_table(&mut self, remote: &Remote, number: u32, plaintext: &[u8]) -> Result<()> {
+        let pages = pages_for(plaintext);
+        let table = self.tables.sized_for(number, pages);
+        let fill = |number, page: &mut [u8]| copy_page(plaintext, number, page);
+        let sealed = send(remote, &table, pages, &fill, Keep::Yes)?;
+        self.tables.shapes.push(table.shape());
+        self.worth_caching.push((table.id, sealed));
+        Ok(())
     }
 
     /// The segment's entries in a manifest: the clear one and the sealed one.
@@ -171,6 +182,7 @@ impl Built {
             key: self.tables.key.expose().to_vec(),
             removed: Vec::new(),
             lists: Default::default(),
+            index: self.tables.index as u32,
         };
         (segment, record)
     }

@@ -4,16 +4,14 @@ mod blob;
 mod build;
 mod catalogue;
 mod content;
-mod one_round;
 mod opened;
 mod tables;
 mod text;
 
 pub(crate) use blob::unpack;
-pub(crate) use build::{Built, DEFAULT_STRIDE};
+pub(crate) use build::Built;
 pub(crate) use catalogue::Catalogue;
 pub(crate) use content::{Digest, File, read_files};
-pub(crate) use one_round::folded_text;
 pub(crate) use opened::Segment;
 pub(crate) use tables::{Kind, Tables};
 pub(crate) use text::Text;

@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
-use blindgrep_index::{StepDirectory, TextDirectory};
+use blindgrep_index::TextDirectory;
 
-use super::{Catalogue, Kind, Tables, unpack};
-use crate::{Error, Result, Tampering};
+use super::{Catalogue, Kind, Table, Tables, unpack};
+use crate::{Error, Result, Tampering, index::Index};
 
 pub(crate) struct Segment {
     pub tables: Tables,
@@ -16,7 +16,7 @@ pub(crate) struct Segment {
 
 /// Which page holds what.
 pub(crate) struct Directories {
-    pub steps: StepDirectory,
+    pub index: Box<dyn Index>,
     pub text: TextDirectory,
 }
 
@@ -30,18 +30,23 @@ impl Segment {
         })
     }
 
-    /// Takes the plaintext of the two directory tables.
-    pub fn read_directories(&self, steps: &[u8], text: &[u8]) -> Result<()> {
+    /// The tables of the index's directory and of the text's.
+    pub fn directory_tables(&self) -> [Result<Table>; 2] {
+        let index = self.tables.index.format().directory_table();
+        [self.tables.get(index), self.tables.get(Kind::TextDirectory)]
+    }
+
+    /// Takes the plaintext of those two.
+    pub fn read_directories(&self, index: &[u8], text: &[u8]) -> Result<()> {
         const WHAT: &str = "page directory";
-        let steps = StepDirectory::decode(&unpack(steps, WHAT)?).map_err(Error::malformed(WHAT))?;
+        let (tables, text_len) = (&self.tables, self.catalogue.text_len());
+        let index = unpack(index, WHAT)?;
+        let index = (tables.index.format()).open(&|it| tables.get(it), text_len, &index)?;
         let text = TextDirectory::decode(&unpack(text, WHAT)?).map_err(Error::malformed(WHAT))?;
-        if steps.page_count() > self.tables.get(Kind::Steps)?.pages
-            || text.page_count() > self.tables.get(Kind::Text)?.pages
-            || text.text_len() != self.catalogue.text_len()
-        {
+        if text.page_count() > tables.get(Kind::Text)?.pages || text.text_len() != text_len {
             return Err(Tampering::Malformed(WHAT).into());
         }
-        self.directories.get_or_init(|| Directories { steps, text });
+        self.directories.get_or_init(|| Directories { index, text });
         Ok(())
     }
 

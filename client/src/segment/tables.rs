@@ -7,30 +7,26 @@ use blindgrep_crypto::{
 };
 use blindgrep_proto::v1;
 
-use crate::{Result, Tampering, head::SegmentRecord, table::Table};
+use crate::{Result, Tampering, head::SegmentRecord, index::IndexKind, table::Table};
 
 /// The plaintext in each page of a new table.
 pub(super) const PAYLOAD_BYTES: usize = PAGE_BYTES - TAG_BYTES;
 
-/// What a table holds. The values are the stored table numbers.
+/// The tables that every kind of segment has, by their stored numbers. An index has the others.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
-    Steps = 0,
-    /// The suffix table is dealt into two, so a lookup of neighbouring pages scans each page once.
-    EvenSuffixes = 1,
     Text = 2,
     /// Absent when every file is its own text.
     Originals = 3,
     Catalogue = 4,
-    StepDirectory = 5,
     TextDirectory = 6,
     Digests = 7,
-    /// As long as the even ones.
-    OddSuffixes = 8,
-    /// These three are present together, after `add --one-round`.
-    OneRoundKeys = 16,
-    OneRoundIndex = 17,
-    OneRoundSummary = 18,
+}
+
+impl From<Kind> for u32 {
+    fn from(kind: Kind) -> Self {
+        kind as u32
+    }
 }
 
 /// A segment's public shape, and its key.
@@ -38,16 +34,18 @@ pub(crate) struct Tables {
     pub id: [u8; 16],
     pub key: SecretKey,
     pub shapes: Vec<v1::Table>,
+    pub index: IndexKind,
     collection: [u8; 16],
 }
 
 impl Tables {
     /// A new segment, with no tables yet.
-    pub fn generate(collection: &[u8; 16]) -> Self {
+    pub fn generate(collection: &[u8; 16], index: IndexKind) -> Self {
         Self {
             id: random_bytes(),
             key: SecretKey::generate(),
             shapes: Vec::new(),
+            index,
             collection: *collection,
         }
     }
@@ -63,6 +61,7 @@ impl Tables {
                 id: record.id[..].try_into().ok()?,
                 key: SecretKey::from_slice(&record.key)?,
                 shapes: segment.tables.clone(),
+                index: IndexKind::from_number(record.index)?,
                 collection: *collection,
             })
         };
@@ -72,37 +71,35 @@ impl Tables {
     /// Whether both are one segment under one key. An id alone is anyone's to claim.
     pub fn are_same_as(&self, other: &Self) -> bool {
         let keys = [self, other].map(|it| blake3::hash(it.key.expose()));
-        self.id == other.id && self.shapes == other.shapes && keys[0] == keys[1]
+        (self.id, self.index) == (other.id, other.index) && self.shapes == other.shapes && keys[0] == keys[1]
     }
 
-    pub fn find(&self, kind: Kind) -> Option<Table> {
-        let shape = self.shapes.iter().find(|it| it.number == kind as u32)?;
+    pub fn find(&self, number: impl Into<u32>) -> Option<Table> {
+        let number = number.into();
+        let shape = self.shapes.iter().find(|it| it.number == number)?;
         Some(self.table(shape))
     }
 
-    pub fn get(&self, kind: Kind) -> Result<Table> {
-        Ok(self.find(kind).ok_or(Tampering::Malformed("manifest"))?)
+    pub fn get(&self, number: impl Into<u32>) -> Result<Table> {
+        Ok(self.find(number).ok_or(Tampering::Malformed("manifest"))?)
     }
 
     pub fn table(&self, shape: &v1::Table) -> Table {
         Table::new(&self.key, &self.collection, &self.id, shape)
     }
 
-    /// The padded table that would hold `bytes` of plaintext.
-    pub(super) fn sized_for(&self, kind: Kind, bytes: usize) -> Table {
+    /// The padded table that would hold `pages` pages.
+    pub fn sized_for(&self, number: u32, pages: u32) -> Table {
         self.table(&v1::Table {
-            number: kind as u32,
+            number,
             page_bytes: PAGE_BYTES as u32,
-            pages: padme(bytes.div_ceil(PAYLOAD_BYTES).max(1) as u32),
+            pages: padme(pages.max(1)),
         })
     }
 
-    /// The most text that the padded suffix tables can index. It shows the server nothing new.
+    /// The most text that the padded tables can index. It shows the server nothing new.
     pub fn most_text(&self) -> Result<u64> {
-        let half = self.get(Kind::EvenSuffixes)?;
-        let bits = 2 * 8 * u64::from(half.pages) * half.payload_bytes() as u64;
-        let with_width = |width: u64| (bits / width).min(1 << width);
-        Ok((1..32).map(with_width).max().unwrap_or(0))
+        self.index.format().most_text(&|number| self.get(number))
     }
 
     pub fn stored_bytes(&self) -> u64 {

@@ -7,16 +7,12 @@ use std::{
 };
 
 use blindgrep_index::{IndexError, Line, TextDirectory, TextPage};
-use rayon::prelude::*;
 use zeroize::Zeroizing;
 
 use super::Payload;
 use crate::{Error, Result, Tampering};
 
 const WHAT: &str = "text table";
-
-/// The fewest pages that one task of [`Text::whole`] unpacks.
-const TASK_PAGES: usize = 256;
 
 pub(crate) struct Text<'a> {
     pub directory: &'a TextDirectory,
@@ -47,6 +43,10 @@ impl<'a> Text<'a> {
         Self::pages_of(self.directory, range).filter(|page| !self.pages.contains_key(page))
     }
 
+    pub fn has_page_of(&self, offset: u32) -> bool {
+        self.pages.contains_key(&self.directory.page_of(offset))
+    }
+
     fn page(&self, number: u32) -> Result<&TextPage> {
         let (stored, page) = self.pages.get(&number).ok_or(Tampering::Page)?;
         let page = page.get_or_init(|| TextPage::parse(self.directory, number, stored));
@@ -66,26 +66,6 @@ impl<'a> Text<'a> {
             let place = |offset: u32| (offset.clamp(own.start, own.end) - own.start) as usize;
             bytes.extend_from_slice(&page.own()[place(range.start)..place(range.end)]);
         }
-        Ok(bytes)
-    }
-
-    /// The whole text, which needs every page. None is kept unpacked.
-    pub fn whole(&self) -> Result<Payload> {
-        let directory = self.directory;
-        let mut bytes = Zeroizing::new(vec![0; directory.text_len() as usize]);
-        let mut rest = &mut bytes[..];
-        let mut pieces = Vec::new();
-        for number in 0..directory.page_count() {
-            pieces.extend(rest.split_off_mut(..directory.range(number).len()));
-        }
-        let pieces = pieces.into_par_iter().zip(0..directory.page_count());
-        (pieces.with_min_len(TASK_PAGES)).try_for_each(|(piece, number)| {
-            let (stored, _) = self.pages.get(&number).ok_or(Tampering::Page)?;
-            let page =
-                TextPage::parse(directory, number, stored).map_err(Error::malformed(WHAT))?;
-            piece.copy_from_slice(page.own());
-            Ok::<_, Error>(())
-        })?;
         Ok(bytes)
     }
 }

@@ -1,106 +1,144 @@
-//! Private reads of one snapshot. What the server sees follows from each fetch's [`Shape`] alone.
+//! Private reads of one snapshot, in rounds whose sizes and pauses follow from their shapes.
 
-mod key;
-mod lookups;
-mod one_round;
+mod class;
+mod fetcher;
 mod pace;
-mod plan;
 
-use std::sync::Arc;
+use bytes::Bytes;
 
-use zeroize::Zeroizing;
-
-use key::LookupKey;
-pub(crate) use key::Method;
+pub(crate) use class::Class;
+pub(crate) use fetcher::{Arrived, Fetcher, Prices, Program, Request, Shape, TakePart};
 use pace::Pace;
-pub(crate) use plan::Shape;
 
 use crate::{
     Cost, Error, Result, Stage, Tampering,
-    device::Device,
-    head::VerifiedHead,
-    net::Remote,
-    segment::{PageSet, Table},
+    event::Events,
+    table::{PageSet, Table},
 };
 
-pub(crate) struct Fetch<'a> {
-    pub shape: Shape<'a>,
-    /// The secret: where each run starts, as a place in the shape's tables and a page. There are
-    /// at most as many as slots.
-    pub starts: Zeroizing<Vec<(usize, u32)>>,
-}
+/// Checking one output of a program takes as long as the work on about this many pages.
+const PAGES_PER_OUTPUT: u64 = 200;
 
+/// A fetcher that can be used only within a [`session`](Self::session).
+pub(crate) struct Reader<'a>(Session<'a>);
+
+/// The time in which the server is listening.
 pub(crate) struct Session<'a> {
-    device: &'a Device,
-    remote: &'a Remote,
-    head: &'a VerifiedHead,
-    pub method: Method,
-    key: Option<Arc<LookupKey>>,
-    /// The server has said that `head` is current.
-    confirmed: bool,
-    /// A page was not authentic. The schedule goes on, and [`finish`](Self::finish) fails.
-    pub damaged: bool,
+    fetcher: Box<dyn Fetcher + 'a>,
+    events: &'a Events,
+    is_connected: bool,
+    is_damaged: bool,
     pace: Option<Pace>,
 }
 
-impl<'a> Session<'a> {
-    /// Unless the head is `confirmed`, the first lookup checks that it is current.
-    pub fn new(
-        device: &'a Device,
-        remote: &'a Remote,
-        head: &'a VerifiedHead,
-        method: Method,
-        confirmed: bool,
-    ) -> Self {
-        Self {
-            device,
-            remote,
-            head,
-            method,
-            key: None,
-            confirmed,
-            damaged: false,
+impl<'a> Reader<'a> {
+    /// `fetcher` is connected.
+    pub fn new(fetcher: Box<dyn Fetcher + 'a>, events: &'a Events) -> Self {
+        Self(Session {
+            fetcher,
+            events,
+            is_connected: true,
+            is_damaged: false,
             pace: None,
-        }
+        })
     }
 
-    /// Fetches one round. The result has, for each fetch, the pages of each of its tables.
+    pub fn prices(&self) -> &dyn Prices {
+        self.0.prices()
+    }
+
+    /// Runs `rounds`, and hands over their outcome only once the server is gone and every page
+    /// has proved authentic. So the server cannot time what is done with it.
+    ///
+    /// Damage outranks every other outcome. Otherwise a server could spoil one answer, fail a
+    /// later round with a status that is retried or excused, and so test guesses about the lookup
+    /// key again and again without being reported.
+    pub fn session<T>(&mut self, rounds: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
+        let session = &mut self.0;
+        if !session.is_connected {
+            session.pause();
+            session.fetcher.reconnect()?;
+            session.is_connected = true;
+        }
+        let mut outcome = rounds(session);
+        if outcome.is_ok() && !session.is_damaged {
+            outcome = session.fetcher.confirm_snapshot().and(outcome);
+        }
+        if session.is_damaged {
+            outcome = Err(Tampering::Page.into());
+        }
+        // The work is about to be done again, on the newer state.
+        if !matches!(outcome, Err(Error::Changed)) {
+            session.pause();
+            session.fetcher.hang_up();
+            session.is_connected = false;
+            session.pace = Some(Pace::after(0).lengthened());
+        }
+        outcome
+    }
+}
+
+impl Session<'_> {
+    pub fn prices(&self) -> &dyn Prices {
+        &*self.fetcher
+    }
+
+    /// See [`Fetcher::announce`].
+    pub fn announce(&self, cost: Cost) {
+        self.fetcher.announce(cost);
+    }
+
+    /// Whether a page was not what it should be. The session will then fail, but its rounds must
+    /// go on as scheduled, and nothing that has arrived may choose them.
+    pub fn is_damaged(&self) -> bool {
+        self.is_damaged
+    }
+
+    /// For damage that shows only in what a page says.
+    pub fn note_damage(&mut self) {
+        self.is_damaged = true;
+    }
+
+    /// Makes one round. The result has, for each request, the pages of each of its tables.
     ///
     /// It may hold more pages than were asked for, and lacks those that were not authentic.
-    pub fn fetch(&mut self, fetches: &[Fetch]) -> Result<Vec<Vec<PageSet>>> {
-        let plans = fetches.iter().map(|it| Ok(it.shape.plan(self.method)?.0));
-        let plans = plans.collect::<Result<Vec<_>>>()?;
-        let empty = |fetch: &Fetch| vec![PageSet::new(); fetch.shape.tables.len()];
-        let mut fetched: Vec<_> = fetches.iter().map(empty).collect();
-        let (mut lookups, mut places, mut wanted) = (Vec::new(), Vec::new(), Vec::new());
-        let mut pages = 0;
-        for (index, (fetch, plan)) in fetches.iter().zip(&plans).enumerate() {
-            assert!(
-                fetch.starts.len() as u64 <= fetch.shape.slots,
-                "a start has no slot"
-            );
-            pages += fetch.most_pages();
-            for stack in plan.iter().flatten() {
-                lookups.extend(lookups::schedule(index, fetch, stack));
-            }
-            for table in (0..fetch.shape.tables.len()).filter(|_| plan.is_none()) {
-                places.push((index, table));
-                wanted.push(fetch.wanted_in(table));
+    pub fn fetch(&mut self, requests: &[Request]) -> Result<Vec<Vec<PageSet>>> {
+        if requests.iter().all(|it| it.shape.tables.is_empty()) {
+            return Ok(vec![Vec::new(); requests.len()]);
+        }
+        let (mut private, mut tables, mut wanted) = (Vec::new(), Vec::new(), Vec::new());
+        let mut is_downloaded = Vec::new();
+        for request in requests {
+            let Request { shape, starts } = request;
+            assert!(starts.len() as u64 <= shape.slots, "a start has no slot");
+            let downloads = self.fetcher.downloads(shape)?;
+            is_downloaded.push(downloads);
+            if downloads {
+                tables.extend(&shape.tables);
+                wanted.extend((0..shape.tables.len()).map(|table| request.wanted_in(table)));
+            } else {
+                private.push(request);
             }
         }
 
-        self.wait();
-        self.look_up(&lookups, &mut fetched)?;
-        let tables: Vec<_> = places
-            .iter()
-            .map(|&(at, it)| fetches[at].shape.tables[it])
-            .collect();
+        self.pause();
+        let mut arrived = Arrived::none_of(&private);
+        let fetched = match private.is_empty() {
+            true => Ok(()),
+            false => self.fetcher.fetch(&private, &mut arrived),
+        };
+        self.is_damaged |= arrived.is_damaged;
+        fetched?;
         let downloaded = self.download(&tables, |table, page| wanted[table][page as usize])?;
-        for ((index, table), pages) in places.into_iter().zip(downloaded) {
-            fetched[index][table] = pages;
-        }
+        let pages = requests.iter().map(|it| it.shape.most_pages()).sum();
         self.pace = Some(Pace::after(pages));
-        Ok(fetched)
+
+        let (mut fetched, mut downloaded) = (arrived.pages.into_iter(), downloaded.into_iter());
+        let in_order = requests.iter().zip(is_downloaded).map(|it| match it {
+            (request, true) => (downloaded.by_ref().take(request.shape.tables.len())).collect(),
+            (_, false) => fetched.next().unwrap_or_default(),
+        });
+        Ok(in_order.collect())
     }
 
     /// Downloads tables, and keeps the pages that `keep` accepts by table and number.
@@ -113,39 +151,33 @@ impl<'a> Session<'a> {
         if tables.is_empty() {
             return Ok(kept);
         }
-        self.wait();
+        self.pause();
         let (mut done, total) = (0, tables.iter().map(|table| table.stored_bytes()).sum());
-        self.remote.download(tables, |index, first, sealed| {
+        self.fetcher.download(tables, &mut |table, first, sealed| {
             // Every page is opened, so that neither time nor failure shows which were wanted.
-            match tables[index].open_pages(first, sealed) {
+            match tables[table].open_pages(first, sealed) {
                 Ok(pages) => {
-                    kept[index].extend((first..).zip(pages).filter(|it| keep(index, it.0)))
+                    kept[table].extend((first..).zip(pages).filter(|it| keep(table, it.0)));
                 }
-                Err(_) => self.damaged = true,
+                Err(_) => self.is_damaged = true,
             }
             done += sealed.len() as u64;
-            (self.device.events).progress(Stage::Downloading, done, total);
+            self.events.progress(Stage::Downloading, done, total);
             Ok(())
         })?;
         Ok(kept)
     }
 
-    /// Ends the connection. Call it before any work whose length depends on the results.
-    pub fn finish(&mut self) -> Result<()> {
-        if !self.confirmed && !self.damaged {
-            let current = self.device.accept(self.remote.head()?, Some(self.head))?;
-            if current.generation() != self.head.generation() {
-                return Err(Error::Changed);
-            }
-            self.confirmed = true;
+    /// See [`Fetcher::run`].
+    pub fn run(&mut self, programs: Vec<Program>) -> Result<Vec<Bytes>> {
+        if programs.is_empty() {
+            return Ok(Vec::new());
         }
-        self.wait();
-        self.remote.hang_up();
-        if self.damaged {
-            Err(Tampering::Page.into())
-        } else {
-            Ok(())
-        }
+        let queries: usize = programs.iter().map(|it| it.batch.queries.len()).sum();
+        self.pause();
+        let outputs = self.fetcher.run(programs)?;
+        self.pace = Some(Pace::after(PAGES_PER_OUTPUT * queries as u64));
+        Ok(outputs)
     }
 
     /// Allows more time for work on the last round's pages, such as running a matcher on them.
@@ -153,38 +185,9 @@ impl<'a> Session<'a> {
         self.pace = self.pace.take().map(Pace::lengthened);
     }
 
-    fn wait(&mut self) {
+    fn pause(&mut self) {
         if let Some(pace) = self.pace.take() {
             pace.wait();
         }
-    }
-
-    fn key(&mut self) -> Result<Arc<LookupKey>> {
-        if let Some(key) = &self.key {
-            return Ok(key.clone());
-        }
-        let (identity, local) = (&self.device.identity, self.device.local_state(self.head));
-        let key = LookupKey::obtain(self.method, &identity.0, &local, self.remote)?;
-        Ok(self.key.insert(Arc::new(key)).clone())
-    }
-}
-
-impl Fetch<'_> {
-    fn most_pages(&self) -> u64 {
-        let stored = self.shape.tables.iter().map(|it| u64::from(it.pages)).sum();
-        self.shape.slots.saturating_mul(self.shape.span).min(stored)
-    }
-
-    /// For each page of a table, whether a run covers it.
-    fn wanted_in(&self, table: usize) -> Zeroizing<Vec<bool>> {
-        let mut wanted = Zeroizing::new(vec![false; self.shape.tables[table].pages as usize]);
-        for &(_, first) in self.starts.iter().filter(|start| start.0 == table) {
-            let run = wanted
-                .iter_mut()
-                .skip(first as usize)
-                .take(self.shape.span as usize);
-            run.for_each(|page| *page = true);
-        }
-        wanted
     }
 }

@@ -108,7 +108,7 @@ impl Snapshot {
     pub fn load_each(
         &self,
         remote: &Remote,
-        kind: Kind,
+        kind: impl Into<u32> + Copy,
         chosen: impl Fn(&SegmentState) -> bool,
     ) -> Result<Vec<Payload>> {
         let chosen = self.segments.iter().filter(|state| chosen(state));
@@ -122,11 +122,10 @@ impl Snapshot {
         let unread: Vec<&Segment> = segments
             .filter(|it| it.directories.get().is_none())
             .collect();
-        let kinds = [Kind::StepDirectory, Kind::TextDirectory];
-        let tables = (unread.iter()).flat_map(|segment| kinds.map(|kind| segment.tables.get(kind)));
+        let tables = unread.iter().flat_map(|segment| segment.directory_tables());
         let tables = tables.collect::<Result<Vec<_>>>()?;
         let loaded = load(remote, &self.local, &tables)?;
-        (unread.par_iter().zip(loaded.par_chunks(kinds.len())))
+        (unread.par_iter().zip(loaded.par_chunks(2)))
             .try_for_each(|(segment, both)| segment.read_directories(&both[0], &both[1]))
     }
 }

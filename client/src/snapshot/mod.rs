@@ -89,11 +89,6 @@ impl SegmentState {
         self.files[place] != FileState::Removed
     }
 
-    /// Whether no hit in this segment has to be withheld.
-    pub fn is_wholly_readable(&self) -> bool {
-        self.files.iter().all(|&file| file == FileState::Readable)
-    }
-
     pub fn live_places(&self) -> impl Iterator<Item = usize> {
         (self.catalogue().files()).filter(|&place| self.is_live(place))
     }

@@ -7,8 +7,9 @@ use crate::{
     device::Device,
     head::Access,
     head::{Draft, ListRecord},
+    index::IndexKind,
     net::Remote,
-    segment::{Built, DEFAULT_STRIDE, File},
+    segment::{Built, File},
     snapshot::Snapshot,
 };
 
@@ -60,7 +61,13 @@ impl Batch {
                     .iter()
                     .map(|it| (it.name.clone(), it.list.clone()))
                     .collect(),
-                built: Built::upload(remote, events, head.collection_id(), files, DEFAULT_STRIDE)?,
+                built: Built::upload(
+                    remote,
+                    events,
+                    head.collection_id(),
+                    files,
+                    IndexKind::default(),
+                )?,
             })
         });
         let uploads = uploads.collect::<Result<Vec<_>>>()?;

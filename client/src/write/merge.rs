@@ -11,8 +11,9 @@ use crate::{
     Error, Result, Role,
     device::Device,
     head::{Draft, ListRecord},
+    index::IndexKind,
     net::Remote,
-    segment::{Built, DEFAULT_STRIDE, read_files},
+    segment::{Built, read_files},
     snapshot::{SegmentState, Snapshot},
 };
 
@@ -128,11 +129,19 @@ pub(super) fn merge(
     files.sort_by(|(a, _), (b, _)| (&a.name, a.since).cmp(&(&b.name, b.since)));
     let (files, lineages): (Vec<_>, Vec<_>) = files.into_iter().unzip();
     let (head, events) = (&snapshot.view.head, &device.events);
-    let upload = |files| Built::upload(remote, events, head.collection_id(), files, DEFAULT_STRIDE);
+    let upload = |files| {
+        Built::upload(
+            remote,
+            events,
+            head.collection_id(),
+            files,
+            IndexKind::default(),
+        )
+    };
     let folded = one_round_text(device, sources, &files, one_round)?;
     let mut built = (!files.is_empty()).then(|| upload(files)).transpose()?;
     if let Some((built, folded)) = built.as_mut().zip(folded) {
-        built.add_one_round(remote, &folded)?;
+        crate::tfhe::add_tables(remote, built, &folded)?;
     }
 
     let replaced = device.edit_files(remote, |now, draft| {

@@ -156,7 +156,7 @@ fn store_sources(
     gone: impl FnOnce(&Snapshot) -> Vec<Name>,
 ) -> Result<Changes> {
     if options.one_round {
-        crate::one_round::require_built()?;
+        crate::tfhe::require_built()?;
     }
     let (chosen, remote) = (options.chosen_segment_bytes()?, device.connect()?);
     let (digests, snapshot) = device.with_snapshot(&remote, |snapshot| {

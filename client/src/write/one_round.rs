@@ -12,9 +12,9 @@ use crate::{
     device::Device,
     head::Settings,
     net::Remote,
-    one_round::require_fit,
-    segment::{File, Payload, folded_text, read_files},
+    segment::{File, Payload, read_files},
     snapshot::{FileId, SegmentState},
+    tfhe::{self, folded_text, require_fit},
 };
 
 /// The text that one audience will have.
@@ -86,7 +86,7 @@ pub(super) fn prepare_one_round(device: &Device, remote: &Remote) -> Result<()> 
         let merged = device.with_snapshot(remote, |snapshot| {
             let local = device.local_state(&snapshot.view.head);
             let is_ready = |state: &SegmentState| {
-                state.segment.tables.has_one_round()
+                tfhe::has_tables(&state.segment.tables)
                     && state.weights().1 == 0
                     && !local.is_retired(state.id())
             };
@@ -113,7 +113,9 @@ pub(super) fn one_round_text(
     files: &[File],
     required: bool,
 ) -> Result<Option<Payload>> {
-    let had_them = sources.iter().any(|it| it.segment.tables.has_one_round());
+    let had_them = sources
+        .iter()
+        .any(|it| tfhe::has_tables(&it.segment.tables));
     if files.is_empty() || !(required || had_them) {
         return Ok(None);
     }

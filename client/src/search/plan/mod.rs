@@ -15,7 +15,7 @@ pub(super) use formula::Formula;
 pub(super) use scope::Scope;
 
 use super::{
-    MAX_PATTERN_BYTES, Query, Scheme, Strand,
+    Goal, Limit, MAX_PATTERN_BYTES, Query, Scheme, Strand,
     matcher::{Label, Matcher, Needle, Rules, folded},
     query::{Context, Syntax, Tolerance},
 };
@@ -48,6 +48,14 @@ pub(super) struct Plan {
     pub context: Context,
     /// The user asked for all text to be downloaded.
     pub scans: bool,
+    pub both_strands: bool,
+    pub goal: Goal,
+    /// Only a search has one.
+    pub limit: Limit,
+    /// Hits are shown with their lines.
+    pub with_text: bool,
+    /// The search keeps to its first shape.
+    pub is_strict: bool,
 }
 
 /// Case-folded bytes that are looked up in the index.
@@ -143,8 +151,9 @@ fn needles(query: &Query, rules: Rules) -> Result<Vec<Needle>> {
 }
 
 impl Plan {
-    pub fn new(query: &Query) -> Result<Self> {
+    pub fn new(query: &Query, goal: Goal) -> Result<Self> {
         check(query)?;
+        let with_text = goal == Goal::Search && query.with_text;
         let mut plan = Self {
             terms: Vec::new(),
             slots: query.patterns().count() << usize::from(query.both_strands),
@@ -153,8 +162,22 @@ impl Plan {
             formula: Formula::Probe(0),
             is_boolean: query.syntax == Syntax::Boolean,
             scope: Scope::new(query)?,
-            context: query.context,
+            context: if with_text {
+                query.context
+            } else {
+                Context::default()
+            },
             scans: query.scan,
+            both_strands: query.both_strands,
+            goal,
+            limit: match query.limit {
+                _ if goal != Goal::Search => Limit::All,
+                // Without its line, each hit stands on a line of its own.
+                Limit::Lines(count) if !with_text => Limit::Hits(count),
+                limit => limit,
+            },
+            with_text,
+            is_strict: false,
         };
         let rules = Rules {
             match_case: query.match_case,
@@ -182,6 +205,46 @@ impl Plan {
     /// Whether matches have to be checked against the text.
     pub fn verifies(&self) -> bool {
         self.probes.iter().any(|probe| !probe.is_exact)
+    }
+
+    pub fn has_context(&self) -> bool {
+        self.context != Context::default()
+    }
+
+    /// Whether every occurrence of a term in a readable document is a hit, but for its strand.
+    pub fn is_substrings(&self) -> bool {
+        !self.is_boolean && !self.verifies() && self.scope.is_everything()
+    }
+
+    /// Fits the terms to an index that takes none longer than `depth`. A match holds every window
+    /// of a long term, so each becomes a clause, and the rarest gives the candidates.
+    pub fn cut_terms(&mut self, depth: usize) {
+        let most_windows = self.length_class.div_ceil(depth);
+        if most_windows == 1 {
+            return;
+        }
+        let mut windows = Vec::new();
+        for Term { bytes, label } in std::mem::take(&mut self.terms) {
+            let last = bytes.len().saturating_sub(depth);
+            let starts = (0..last).step_by(depth).chain([last]);
+            let window = |start: usize| &bytes[start..bytes.len().min(start + depth)];
+            windows.push(Vec::from_iter(
+                starts.map(|it| self.add_term(window(it), label)),
+            ));
+        }
+        for probe in &mut self.probes {
+            let cut = |clause: &Vec<usize>| {
+                let nth = |nth: usize| {
+                    let of_term = |&term: &usize| windows[term][nth.min(windows[term].len() - 1)];
+                    clause.iter().map(of_term).collect()
+                };
+                let count = clause.iter().map(|&term| windows[term].len()).max();
+                (0..count.unwrap_or(1)).map(nth).collect::<Vec<_>>()
+            };
+            probe.clauses = probe.clauses.iter().flat_map(cut).collect();
+            probe.is_exact = false;
+        }
+        (self.slots, self.length_class) = (self.slots * most_windows, depth);
     }
 
     fn add_term(&mut self, bytes: &[u8], label: Label) -> usize {

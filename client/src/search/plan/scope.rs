@@ -40,6 +40,10 @@ impl Scope {
         })
     }
 
+    pub fn is_everything(&self) -> bool {
+        self.globs.is_none() && self.offsets.is_none()
+    }
+
     /// `names` gives the name of a document and that of its file, which differ for a record.
     pub fn selects(&self, names: impl FnOnce() -> [Name; 2]) -> bool {
         let Some(globs) = &self.globs else {

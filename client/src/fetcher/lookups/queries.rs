@@ -6,11 +6,15 @@ use bytes::Bytes;
 use rayon::prelude::*;
 use zeroize::Zeroize;
 
-use super::{Cost, Fetch, LookupKey, Session, plan::Stack};
+use super::{
+    LookupKey, Lookups,
+    stacks::{Stack, cost_of},
+};
 use crate::{
-    Error, Result, Tampering,
-    net::{Expected, Reply},
-    segment::{PageSet, Payload, Table},
+    Cost, Error, Result,
+    net::Expected,
+    session::{Arrived, Request},
+    table::{Payload, Table},
 };
 
 /// How often the key is sent again for one call. Other devices may push it out in between.
@@ -18,8 +22,8 @@ const KEY_RESENDS: usize = 3;
 
 /// The lookup of one aligned block.
 pub(super) struct Lookup<'a> {
-    /// Which of the round's fetches it serves.
-    fetch: usize,
+    /// Which of the round's requests it serves.
+    request: usize,
     tables: &'a [&'a Table],
     stack: &'a Stack,
     /// The secret: a place in `tables`, and a page of the block.
@@ -33,14 +37,14 @@ impl Drop for Lookup<'_> {
 }
 
 /// The same number of lookups for any starts. Those that are not needed ask for random pages.
-pub(super) fn schedule<'a>(index: usize, fetch: &'a Fetch, stack: &'a Stack) -> Vec<Lookup<'a>> {
-    let (tables, block_bits) = (&fetch.shape.tables[..], stack.layout.block_bits());
-    let mut starts = fetch
+pub(super) fn lookups<'a>(place: usize, request: &'a Request, stack: &'a Stack) -> Vec<Lookup<'a>> {
+    let (tables, block_bits) = (&request.shape.tables[..], stack.layout.block_bits());
+    let mut starts = request
         .starts
         .iter()
         .filter(|it| stack.tables.contains(&it.0));
-    let mut lookups = Vec::with_capacity((fetch.shape.slots * stack.lookups_per_slot) as usize);
-    for _ in 0..fetch.shape.slots {
+    let mut lookups = Vec::with_capacity((request.shape.slots * stack.lookups_per_slot) as usize);
+    for _ in 0..request.shape.slots {
         let start = starts.next();
         for block in 0..stack.lookups_per_slot as u32 {
             let random = u64::from_le_bytes(random_bytes());
@@ -50,7 +54,7 @@ pub(super) fn schedule<'a>(index: usize, fetch: &'a Fetch, stack: &'a Stack) -> 
                 .map(|&(table, first)| (table, ((first >> block_bits) + block) << block_bits))
                 .filter(|&(table, page)| page < tables[table].pages);
             lookups.push(Lookup {
-                fetch: index,
+                request: place,
                 tables,
                 stack,
                 target: wanted.unwrap_or(filler),
@@ -83,13 +87,9 @@ impl Lookup<'_> {
     }
 }
 
-impl Session<'_> {
+impl Lookups<'_> {
     /// Makes `lookups` in as few calls as the protocol allows, and files their pages.
-    pub(super) fn look_up(
-        &mut self,
-        mut lookups: &[Lookup],
-        fetched: &mut [Vec<PageSet>],
-    ) -> Result<()> {
+    pub(super) fn look_up(&mut self, mut lookups: &[Lookup], arrived: &mut Arrived) -> Result<()> {
         while !lookups.is_empty() {
             let call;
             (call, lookups) = lookups.split_at(self.fitting_one_call(lookups));
@@ -101,15 +101,15 @@ impl Session<'_> {
                 .map(|(at, it)| it.open(&key, answers.get(at)))
                 .collect();
             for (lookup, pages) in call.iter().zip(opened) {
-                self.damaged |= pages.is_none();
-                fetched[lookup.fetch][lookup.target.0].extend(pages.unwrap_or_default());
+                arrived.is_damaged |= pages.is_none();
+                arrived.pages[lookup.request][lookup.target.0].extend(pages.unwrap_or_default());
             }
         }
         Ok(())
     }
 
     fn cost(&self, lookup: &Lookup) -> Cost {
-        Cost::of_lookups(self.method, &lookup.stack.layout, 1)
+        cost_of(self.method, &lookup.stack.layout, 1)
     }
 
     fn fitting_one_call(&self, lookups: &[Lookup]) -> usize {
@@ -147,12 +147,7 @@ impl Session<'_> {
             });
         let request = v1::LookupRequest {
             proof: None,
-            // Once confirmed, the search keeps to its snapshot whatever is committed meanwhile.
-            generation: if self.confirmed {
-                0
-            } else {
-                self.head.generation()
-            },
+            generation: self.generation_to_check(),
             scheme: self.method.scheme().into(),
             key_id: key.id.clone(),
             batches: batches.collect(),
@@ -160,21 +155,12 @@ impl Session<'_> {
         let cost: Cost = lookups.iter().map(|lookup| self.cost(lookup)).sum();
         let expected = Expected::of(cost);
         for _ in 0..=KEY_RESENDS {
-            match (self.remote).lookup(&request, &expected, &self.device.events)? {
-                Reply::Answers(answers) => {
-                    self.confirmed = true;
-                    return Ok(answers);
-                }
-                Reply::Head(_) if self.confirmed => return Err(Tampering::Reply("unasked").into()),
-                Reply::Head(head) => {
-                    self.device.accept(head, Some(self.head))?;
-                    return Err(Error::Changed);
-                }
-                Reply::KeyNeeded => {
-                    let public = key.client.evaluation_key().into();
-                    self.remote.put_key(self.method.scheme(), public)?;
-                }
+            let reply = (self.remote).lookup(&request, &expected, &self.device.events)?;
+            if let Some(answers) = self.answers(reply)? {
+                return Ok(answers);
             }
+            let public = key.client.evaluation_key().into();
+            self.remote.put_key(self.method.scheme(), public)?;
         }
         Err(Error::Refused("it does not keep the lookup key".to_owned()))
     }

@@ -1,13 +1,19 @@
-//! The TFHE scheme as the rest of the client sees it, whether or not it is built in.
+//! The TFHE scheme: a whole backward search in one round trip, on further tables of a segment.
+//! The rest of the client sees an [`Index`](crate::index::Index), whether or not it is built in.
 
 #[cfg_attr(not(feature = "tfhe"), path = "absent.rs")]
-mod scheme;
+mod cipher;
+mod index;
+mod tables;
 
 use std::ops::Range;
 
 use zeroize::{Zeroize, ZeroizeOnDrop};
 
-pub(crate) use scheme::{Cipher, require_built, require_fit};
+use cipher::Cipher;
+pub(crate) use cipher::{require_built, require_fit};
+pub(crate) use index::open_indexes;
+pub(crate) use tables::{add_tables, check_tables, folded_text, has_tables, is_sealed};
 
 /// The set of bytes in a text.
 pub(crate) type Symbols = [u8; 32];

@@ -1,4 +1,4 @@
-//! Takes the place of `scheme.rs` without the `tfhe` feature, and refuses everything.
+//! Takes the place of `cipher.rs` without the `tfhe` feature, and refuses everything.
 
 use blindgrep_crypto::secret::SecretKey;
 

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use blindgrep_index::Found;
-
 use super::{
     document::{Document, Finding, Verdict},
     windows::{Framer, merged},
@@ -11,16 +9,21 @@ use super::{
 use crate::{
     Result,
     search::{
+        findings::InSegment,
         matches::{self, Match},
         plan::{Plan, Probe},
-        schedule::Indexed,
-        searcher::{Searcher, Spot},
+        segments::{Indexed, Page, Segments},
     },
     segment::Text,
+    snapshot::Snapshot,
 };
 
-/// A text page: its segment's place in the snapshot, and its number.
-pub type Page = (usize, u32);
+/// Where a term stands in a segment's text.
+#[derive(Clone, Copy)]
+pub struct Location {
+    pub offset: u32,
+    pub term: usize,
+}
 
 /// The state of a search in the indexed segments.
 #[derive(Default)]
@@ -30,7 +33,7 @@ pub struct Survey {
     /// Pages that may hold others, by document name. Some are listed twice.
     pub unread: Vec<Page>,
     /// There may be hits where nothing has been located yet.
-    pub is_blind: bool,
+    pub lacks_locations: bool,
 }
 
 /// How a probe is sought in one segment.
@@ -45,12 +48,11 @@ struct Approach<'a> {
 }
 
 impl<'a> Approach<'a> {
-    /// `rows` and `located` count the occurrences of each term.
-    fn new(probe: &'a Probe, rows: &[usize], located: &[usize]) -> Self {
-        let is_whole = |clause: &[usize]| clause.iter().all(|&term| located[term] >= rows[term]);
-        let size = |clause: &[usize]| clause.iter().map(|&term| rows[term]).sum::<usize>();
+    fn new(probe: &'a Probe, found: &InSegment) -> Self {
+        let is_whole = |clause: &[usize]| clause.iter().all(|&term| found.is_whole(term));
+        let size = |clause: &[usize]| clause.iter().map(|&term| found.rows(term)).sum::<u64>();
         let mut clauses: Vec<&[usize]> = probe.clauses.iter().map(Vec::as_slice).collect();
-        clauses.sort_by_key(|clause| (!is_whole(clause), size(clause)));
+        clauses.sort_by_cached_key(|clause| (!is_whole(clause), size(clause)));
         let anchor = clauses.remove(0);
         clauses.retain(|clause| is_whole(clause));
         Self {
@@ -62,28 +64,34 @@ impl<'a> Approach<'a> {
     }
 }
 
-fn spots_of<'a>(clause: &'a [usize], spots: &'a [Spot]) -> impl Iterator<Item = &'a Spot> {
-    (spots.iter()).filter(|spot| clause.binary_search(&spot.term).is_ok())
+fn locations_of<'a>(
+    clause: &'a [usize],
+    locations: &'a [Location],
+) -> impl Iterator<Item = &'a Location> {
+    (locations.iter()).filter(|location| clause.binary_search(&location.term).is_ok())
 }
 
-/// Those of the sorted `spots` that lie at `range`.
-fn spots_at<'a>(spots: &'a [Spot], range: &Range<u32>) -> &'a [Spot] {
-    let before = |offset: u32| spots.partition_point(|spot| spot.offset < offset);
-    &spots[before(range.start)..before(range.end)]
+/// Those of the sorted `locations` that lie at `range`.
+fn locations_at<'a>(locations: &'a [Location], range: &Range<u32>) -> &'a [Location] {
+    let before = |offset: u32| locations.partition_point(|location| location.offset < offset);
+    &locations[before(range.start)..before(range.end)]
 }
 
 impl Survey {
-    /// `spots` are sorted by segment and offset. Every probe of `plan` has a clause.
-    pub fn take(plan: &Plan, searcher: &Searcher, found: &Found, spots: &[Spot]) -> Result<Self> {
-        let (snapshot, mut survey, mut unread) = (searcher.snapshot, Self::default(), Vec::new());
-        for (at, segment) in searcher.indexed.iter().enumerate() {
-            let before = |place| spots.partition_point(|spot| spot.segment < place);
-            let spots = &spots[before(segment.place)..before(segment.place + 1)];
-            let rows: Vec<usize> = found.rows.iter().map(|rows| rows[at].len()).collect();
-            let surveyor = Surveyor::new(plan, searcher, segment, &rows, spots);
-            survey.is_blind |= surveyor.is_blind;
-            for document in surveyor.documents(searcher, spots) {
-                let verdict = surveyor.examine(&document, spots_at(spots, &document.text))?;
+    /// Every probe of `plan` has a clause, unless there are no `findings`.
+    pub fn take<'a>(
+        plan: &Plan,
+        segments: &Segments,
+        findings: impl Iterator<Item = &'a InSegment<'a>>,
+    ) -> Result<Self> {
+        let (snapshot, mut survey, mut unread) = (segments.snapshot, Self::default(), Vec::new());
+        for found in findings {
+            let locations = &found.locations();
+            let surveyor = Surveyor::new(plan, &segments.texts[found.segment.place], found);
+            survey.lacks_locations |= surveyor.lacks_locations;
+            for document in surveyor.documents(snapshot, locations) {
+                let verdict =
+                    surveyor.examine(&document, locations_at(locations, &document.text))?;
                 survey.matches.extend(verdict.matches);
                 if !verdict.unread.is_empty() {
                     unread.push((document.file, verdict.unread));
@@ -107,41 +115,33 @@ struct Surveyor<'a> {
     approaches: Vec<Approach<'a>>,
     /// Whether a document in which no term has been located is selected.
     selects_bare: Option<bool>,
-    is_blind: bool,
+    lacks_locations: bool,
 }
 
 impl<'a> Surveyor<'a> {
-    fn new(
-        plan: &'a Plan,
-        searcher: &'a Searcher,
-        segment: &'a Indexed,
-        rows: &[usize],
-        spots: &[Spot],
-    ) -> Self {
-        let mut located = vec![0; rows.len()];
-        spots.iter().for_each(|spot| located[spot.term] += 1);
-        let approach = |probe| Approach::new(probe, rows, &located);
+    fn new(plan: &'a Plan, text: &'a Text, found: &'a InSegment) -> Self {
+        let approach = |probe| Approach::new(probe, found);
         let approaches: Vec<Approach> = plan.probes.iter().map(approach).collect();
         let selects_bare = (plan.formula).value(&|at| approaches[at].is_whole.then_some(false));
         let hides_hits = |it: &Approach| it.probe.is_shown && !it.is_whole;
         Self {
             plan,
-            segment,
-            text: &searcher.texts[segment.place],
-            is_blind: selects_bare.is_none_or(|it| it && approaches.iter().any(hides_hits)),
+            segment: found.segment,
+            text,
+            lacks_locations: selects_bare.is_none_or(|it| it && approaches.iter().any(hides_hits)),
             approaches,
             selects_bare,
         }
     }
 
     /// The documents of which something is known that may select them.
-    fn documents(&self, searcher: &Searcher, spots: &[Spot]) -> Vec<Document> {
-        let (snapshot, segment) = (searcher.snapshot, self.segment.place);
+    fn documents(&self, snapshot: &Snapshot, locations: &[Location]) -> Vec<Document> {
+        let segment = self.segment.place;
         if self.selects_bare == Some(true) {
             return Document::all(snapshot, self.plan, segment).collect();
         }
         let catalogue = self.segment.state.catalogue();
-        let places = spots
+        let places = locations
             .iter()
             .filter_map(|it| catalogue.document_at(it.offset));
         let mut places: Vec<usize> = places.collect();
@@ -150,10 +150,10 @@ impl<'a> Surveyor<'a> {
         places.into_iter().filter_map(open).collect()
     }
 
-    fn examine(&self, document: &Document, spots: &[Spot]) -> Result<Verdict> {
-        let findings = (self.approaches.iter()).map(|it| self.seek(it, document, spots));
+    fn examine(&self, document: &Document, locations: &[Location]) -> Result<Verdict> {
+        let findings = (self.approaches.iter()).map(|it| self.seek(it, document, locations));
         let mut verdict = document.judge(self.plan, findings.collect::<Result<_>>()?);
-        if verdict.lacks_candidates && !self.is_blind {
+        if verdict.lacks_candidates && !self.lacks_locations {
             // Rare terms have singled the document out, and its text settles the frequent ones.
             let missing = self.text.missing(&document.text);
             verdict.unread = missing.filter(|_| !document.text.is_empty()).collect();
@@ -164,28 +164,37 @@ impl<'a> Surveyor<'a> {
         Ok(verdict)
     }
 
-    /// `spots` are those in `document`.
-    fn seek(&self, approach: &Approach, document: &Document, spots: &[Spot]) -> Result<Finding> {
-        let (probe, candidates) = (approach.probe, spots_of(approach.anchor, spots));
+    /// `locations` are those in `document`.
+    fn seek(
+        &self,
+        approach: &Approach,
+        document: &Document,
+        locations: &[Location],
+    ) -> Result<Finding> {
+        let (probe, candidates) = (approach.probe, locations_of(approach.anchor, locations));
         let mut finding = Finding {
             matches: Vec::new(),
             unread: Vec::new(),
             is_whole: approach.is_whole,
         };
         if probe.is_exact {
-            finding.matches.extend(candidates.filter_map(|spot| {
-                let term = &self.plan.terms[spot.term];
-                let range = spot.offset..spot.offset + term.bytes.len() as u32;
+            finding.matches.extend(candidates.filter_map(|location| {
+                let term = &self.plan.terms[location.term];
+                let range = location.offset..location.offset + term.bytes.len() as u32;
                 document.admit(range, term.label, None)
             }));
             return Ok(finding);
         }
 
-        let offsets = |clause: &&[usize]| spots_of(clause, spots).map(|it| it.offset).collect();
+        let offsets = |clause: &&[usize]| {
+            locations_of(clause, locations)
+                .map(|it| it.offset)
+                .collect()
+        };
         let filters: Vec<Vec<u32>> = approach.filters.iter().map(offsets).collect();
         let mut framer = Framer::new(document, self.text, probe.extent);
         let (mut windows, mut last_read) = (Vec::new(), 0..0);
-        for &Spot { offset, .. } in candidates {
+        for &Location { offset, .. } in candidates {
             let reach = framer.reach(offset);
             let is_met = |offsets: &Vec<u32>| {
                 let first = offsets.partition_point(|&it| it < reach.start);

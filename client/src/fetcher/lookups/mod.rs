@@ -1,0 +1,153 @@
+//! Homomorphic lookups: the server computes over a whole table, and returns one encrypted block.
+
+mod key;
+mod queries;
+mod stacks;
+
+use std::sync::Arc;
+
+use blindgrep_crypto::paillier;
+use blindgrep_proto::{MAX_SEARCHES_PER_CALL, v1};
+use bytes::Bytes;
+
+use key::LookupKey;
+pub(crate) use key::Method;
+
+use crate::{
+    Cost, Error, Event, Result, Tampering,
+    device::Device,
+    head::VerifiedHead,
+    net::{Expected, Remote, Reply},
+    session::{Arrived, Fetcher, Prices, Program, Request, Shape, TakePart},
+    table::Table,
+};
+
+pub(super) struct Lookups<'a> {
+    device: &'a Device,
+    remote: &'a Remote,
+    head: &'a VerifiedHead,
+    method: Method,
+    key: Option<Arc<LookupKey>>,
+    /// The server has said that `head` is current.
+    is_current: bool,
+}
+
+impl<'a> Lookups<'a> {
+    pub fn new(
+        device: &'a Device,
+        remote: &'a Remote,
+        head: &'a VerifiedHead,
+        method: Method,
+        is_current: bool,
+    ) -> Self {
+        Self {
+            device,
+            remote,
+            head,
+            method,
+            key: None,
+            is_current,
+        }
+    }
+
+    fn key(&mut self) -> Result<Arc<LookupKey>> {
+        if let Some(key) = &self.key {
+            return Ok(key.clone());
+        }
+        let (identity, local) = (&self.device.identity, self.device.local_state(self.head));
+        let key = LookupKey::obtain(self.method, &identity.0, &local, self.remote)?;
+        Ok(self.key.insert(Arc::new(key)).clone())
+    }
+
+    /// The generation that a call asks the server to check, or 0 for none. Once it has passed, a
+    /// search keeps to its snapshot whatever is committed meanwhile.
+    fn generation_to_check(&self) -> u64 {
+        match self.is_current {
+            true => 0,
+            false => self.head.generation(),
+        }
+    }
+
+    /// The answers of a reply, or `None` if the server asks for the evaluation key.
+    fn answers(&mut self, reply: Reply) -> Result<Option<Vec<Bytes>>> {
+        match reply {
+            Reply::Answers(answers) => {
+                self.is_current = true;
+                Ok(Some(answers))
+            }
+            Reply::Head(_) if self.is_current => Err(Tampering::Reply("unasked").into()),
+            Reply::Head(head) => {
+                self.device.accept(head, Some(self.head))?;
+                Err(Error::Changed)
+            }
+            Reply::KeyNeeded => Ok(None),
+        }
+    }
+}
+
+impl Prices for Lookups<'_> {
+    fn price(&self, shape: &Shape) -> Result<Cost> {
+        let stacks = stacks::cheapest(self.method, shape)?;
+        Ok(stacks.iter().map(|stack| stack.cost).sum())
+    }
+}
+
+impl Fetcher for Lookups<'_> {
+    fn fetch(&mut self, requests: &[&Request], arrived: &mut Arrived) -> Result<()> {
+        let stacks = (requests.iter()).map(|it| stacks::cheapest(self.method, &it.shape));
+        let stacks = stacks.collect::<Result<Vec<_>>>()?;
+        let mut lookups = Vec::new();
+        for (place, (request, stacks)) in requests.iter().zip(&stacks).enumerate() {
+            lookups.extend((stacks.iter()).flat_map(|it| queries::lookups(place, request, it)));
+        }
+        self.look_up(&lookups, arrived)
+    }
+
+    fn download(&mut self, tables: &[&Table], take: &mut TakePart) -> Result<()> {
+        self.remote.download(tables, take)
+    }
+
+    fn run(&mut self, programs: Vec<Program>) -> Result<Vec<Bytes>> {
+        let cost: Cost = programs.iter().map(|program| program.cost).sum();
+        if cost.lookups > MAX_SEARCHES_PER_CALL as u64 {
+            let why = format!("this scheme takes at most {MAX_SEARCHES_PER_CALL} terms");
+            return Err(Error::BadOptions(why));
+        }
+        let request = v1::SearchRequest {
+            proof: None,
+            generation: self.generation_to_check(),
+            batches: programs.into_iter().map(|program| program.batch).collect(),
+        };
+        let events = &self.device.events;
+        events.send(Event::Estimate(cost.time));
+        let reply = self.remote.search(&request, &Expected::of(cost), events)?;
+        Ok(self.answers(reply)?.ok_or(Tampering::Reply("unasked"))?)
+    }
+
+    fn confirm_snapshot(&mut self) -> Result<()> {
+        if !self.is_current {
+            let head = self.remote.head()?;
+            let current = self.device.accept(head, Some(self.head))?;
+            if current.generation() != self.head.generation() {
+                return Err(Error::Changed);
+            }
+            self.is_current = true;
+        }
+        Ok(())
+    }
+
+    fn announce(&self, cost: Cost) {
+        if let Method::Paillier { modulus_bits } = self.method {
+            let time = cost.time.mul_f64(paillier::slowdown(modulus_bits));
+            self.device.events.send(Event::Estimate(time));
+        }
+    }
+
+    fn reconnect(&mut self) -> Result<()> {
+        self.device.reconnect(self.remote)
+    }
+
+    fn hang_up(&mut self) {
+        self.remote.hang_up();
+    }
+}

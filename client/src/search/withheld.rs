@@ -1,0 +1,158 @@
+//! Text that the index still finds but that gives no hits: that of removed and hidden documents.
+//!
+//! A device keeps it, and subtracts its occurrences from what the index says. Otherwise a search
+//! would have to locate every row to learn which of them count, and so show their number.
+
+use std::ops::Range;
+
+use aho_corasick::AhoCorasick;
+use blindgrep_index::fold_case;
+use blindgrep_proto::v1;
+use rayon::prelude::*;
+
+use super::segments::{Indexed, Page, Segments, TextRound};
+use crate::{
+    Cost, Error, Result,
+    segment::Text,
+    session::{Class, Session},
+    snapshot::{SegmentState, Snapshot},
+};
+
+/// The most removed text that a device keeps, and the most hidden text.
+pub(crate) const KEPT_BYTES: u64 = 4 << 20;
+
+/// Text tables of up to this size in all are kept whole. That takes one download however many
+/// changes follow, and lets the device settle by itself any search that its first shape does not.
+const WHOLE_COPY_BYTES: u64 = 16 << 20;
+
+/// Added to a text table's number, this names its kept pages in the device's cache.
+const KEPT_PAGES: u32 = 1 << 16;
+
+/// Which kinds of withheld text are little enough to keep.
+pub(crate) struct Kept {
+    pub removed: bool,
+    hidden: bool,
+}
+
+/// Each document of a segment that is not readable, and whether it is removed.
+fn documents(state: &SegmentState) -> impl Iterator<Item = (Range<u32>, bool)> {
+    let catalogue = state.catalogue();
+    let files = catalogue.files().filter(|&file| !state.is_readable(file));
+    let documents = files.flat_map(move |file| {
+        let texts = catalogue.documents(file).map(|it| catalogue.text(it));
+        texts.map(move |text| (text, !state.is_live(file)))
+    });
+    documents.filter(|(text, _)| !text.is_empty())
+}
+
+impl Kept {
+    pub fn of(snapshot: &Snapshot) -> Self {
+        let (mut hidden, mut removed) = (0, 0);
+        let large = snapshot.segments.iter().filter(|state| !state.is_small);
+        for (text, is_removed) in large.flat_map(documents) {
+            *(if is_removed {
+                &mut removed
+            } else {
+                &mut hidden
+            }) += text.len() as u64;
+        }
+        Self {
+            removed: removed <= KEPT_BYTES,
+            hidden: hidden <= KEPT_BYTES,
+        }
+    }
+
+    /// Where a segment's withheld text lies, ascending, if all of it is kept.
+    pub(super) fn ranges(&self, state: &SegmentState) -> Option<Vec<Range<u32>>> {
+        let is_kept = |is_removed| {
+            if is_removed {
+                self.removed
+            } else {
+                self.hidden
+            }
+        };
+        let ranges = documents(state).map(|(text, is_removed)| is_kept(is_removed).then_some(text));
+        ranges.collect()
+    }
+}
+
+pub(super) fn keeps_everything(indexed: &[Indexed]) -> bool {
+    let ranges = indexed.iter().map(|it| Some(it.withheld.as_ref()?.len()));
+    let stored = Cost::of_download(indexed.iter().map(|it| &it.text)).bytes_down;
+    ranges.sum::<Option<usize>>().is_some_and(|it| it > 0) && stored <= WHOLE_COPY_BYTES
+}
+
+fn cache_name(segment: &Indexed) -> v1::TableId {
+    v1::TableId {
+        number: segment.text.id.number + KEPT_PAGES,
+        ..segment.text.id.clone()
+    }
+}
+
+fn missing_pages(segment: &Indexed, kept: &Text) -> Vec<Page> {
+    let pages = (segment.withheld.iter().flatten()).flat_map(|text| kept.missing(text));
+    let mut pages: Vec<Page> = pages.map(|page| (segment.place, page)).collect();
+    pages.dedup();
+    pages
+}
+
+/// Brings every page of withheld text to hand, from this device's cache or else privately.
+///
+/// The round depends on the collection and the cache, never on a pattern. It shows roughly how
+/// much is newly withheld, and not where.
+pub(super) fn complete(segments: &mut Segments, session: &mut Session) -> Result<()> {
+    let (local, mut missing, mut cached) = (&segments.snapshot.local, Vec::new(), Vec::new());
+    for segment in segments.indexed {
+        let (kept, table) = (&mut segments.kept[segment.place], &segment.text);
+        let mut entries = Vec::new();
+        if !missing_pages(segment, kept).is_empty() {
+            // Each entry is a page's number and the sealed page. A damaged one is a miss.
+            let stored = local.table(&cache_name(segment)).unwrap_or_default();
+            for entry in stored.chunks_exact(4 + table.page_bytes) {
+                let (number, sealed) = entry.split_first_chunk().expect("an entry has a number");
+                let number = u32::from_le_bytes(*number);
+                if let Some(page) = table.open_page(number, sealed) {
+                    kept.add([(number, page)]);
+                    entries.extend_from_slice(entry);
+                }
+            }
+        }
+        missing.extend(missing_pages(segment, kept));
+        cached.push(entries);
+    }
+    if missing.is_empty() {
+        return Ok(());
+    }
+    let round = TextRound::shared(segments.indexed, Class::holding(missing.len() as u64));
+    let fetched = round.fetch(session, &missing)?;
+    for ((segment, mut entries), (_, pages)) in segments.indexed.iter().zip(cached).zip(fetched) {
+        for (&number, page) in &pages {
+            entries.extend(number.to_le_bytes());
+            entries.extend(segment.text.seal_again(number, page));
+        }
+        if !pages.is_empty() {
+            local.keep_table(&cache_name(segment), &entries);
+        }
+        segments.kept[segment.place].add(pages);
+    }
+    session.lengthen_pause();
+    Ok(())
+}
+
+/// How often each case-folded term occurs at `ranges` of `kept`. A filler never does.
+pub(super) fn occurrences(kept: &Text, ranges: &[Range<u32>], terms: &[&[u8]]) -> Result<Vec<u64>> {
+    let mut counts = vec![0; terms.len()];
+    if ranges.is_empty() {
+        return Ok(counts);
+    }
+    let real = terms.iter().take_while(|term| !term.is_empty());
+    let automaton = AhoCorasick::new(real)
+        .map_err(|_| Error::QueryTooLarge("its patterns fit no automaton".to_owned()))?;
+    let texts = ranges.par_iter().map(|range| kept.bytes(range.clone()));
+    for mut text in texts.collect::<Result<Vec<_>>>()? {
+        fold_case(&mut text);
+        let found = automaton.find_overlapping_iter(&text[..]);
+        found.for_each(|it| counts[it.pattern().as_usize()] += 1);
+    }
+    Ok(counts)
+}
