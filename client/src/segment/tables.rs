@@ -71,7 +71,9 @@ impl Tables {
     /// Whether both are one segment under one key. An id alone is anyone's to claim.
     pub fn are_same_as(&self, other: &Self) -> bool {
         let keys = [self, other].map(|it| blake3::hash(it.key.expose()));
-        (self.id, self.index) == (other.id, other.index) && self.shapes == other.shapes && keys[0] == keys[1]
+        (self.id, self.index) == (other.id, other.index)
+            && self.shapes == other.shapes
+            && keys[0] == keys[1]
     }
 
     pub fn find(&self, number: impl Into<u32>) -> Option<Table> {
