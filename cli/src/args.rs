@@ -63,7 +63,7 @@ pub enum Command {
     Ls(inspect::ListArgs),
     /// Remove documents
     Rm(change::RemoveArgs),
-    /// Mirror a folder, deletions included
+    /// Mirror folders, deletions included
     Sync(change::SyncArgs),
     /// Merge the segments, and erase removed documents from the server
     Compact,
@@ -93,7 +93,7 @@ pub enum Command {
     /// Create groups and change their members
     #[command(subcommand)]
     Group(team::GroupCommand),
-    /// Set and show who may read a document
+    /// Set and show who may read a document or folder
     #[command(subcommand)]
     Acl(team::AclCommand),
     /// Set, change or remove the identity's passphrase

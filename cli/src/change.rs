@@ -1,9 +1,12 @@
 //! `add`, `sync`, `rm` and `compact`.
 
-use std::{io::Write, path::PathBuf};
+use std::{
+    io::{self, IsTerminal, Read, Write},
+    path::PathBuf,
+};
 
-use anyhow::Result;
-use blindgrep_client::{AddOptions, Changes, Encoding, Name};
+use anyhow::{Context as _, Result, bail, ensure};
+use blindgrep_client::{AddOptions, Changes, Encoding, Error, Name, files::MAX_FILE_BYTES};
 
 use crate::{
     Outcome,
@@ -15,9 +18,11 @@ use crate::{
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   blindgrep add docs/ notes.pdf
-  blindgrep add salaries.csv --allow hr,owner")]
+  blindgrep add salaries.csv --allow hr,owner
+  blindgrep add ~/old/reports --as reports-2019
+  dmesg | blindgrep add - --as logs/boot.txt")]
 pub struct AddArgs {
-    /// Files and folders. A document's name is its path as given
+    /// Files and folders. A document's name is its path as given. With --as, `-` is standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
@@ -26,8 +31,12 @@ pub struct AddArgs {
 
 #[derive(clap::Args)]
 pub struct SyncArgs {
-    /// The folder, spelled as when it was added
-    path: PathBuf,
+    /// Folders. Only documents that came from them are removed
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Go through with a removal that looks like a mistake
+    #[arg(long)]
+    force: bool,
     #[command(flatten)]
     store: StoreArgs,
 }
@@ -53,13 +62,16 @@ pub struct ReadArgs {
 struct StoreArgs {
     #[command(flatten)]
     read: ReadArgs,
-    /// The members and groups who may read [default: everyone, or a replaced document's list]
+    /// Store PATH under this name. A folder keeps it from then on
+    #[arg(long = "as", value_name = "NAME")]
+    name: Option<PathBuf>,
+    /// The members and groups who may read. A folder keeps its list [default: the list of the replaced document or of the folder, else everyone]
     #[arg(long = "allow", value_name = "WHO,...", value_delimiter = ',')]
     allow: Option<Vec<String>>,
     /// Print what would change, and change nothing
     #[arg(long, short = 'n')]
     dry_run: bool,
-    /// The most text in one segment, which takes ten times as much memory to build [default: 320M]
+    /// The most text in one segment, which takes ten times as much memory to build [default: as last chosen, at first 320M]
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
     segment_size: Option<u64>,
     /// Also prepare the collection for `--scheme tfhe`
@@ -95,10 +107,39 @@ impl StoreArgs {
     fn options(&self) -> AddOptions {
         let mut options = self.read.options();
         options.allow = self.allow.clone();
+        options.name = self.name.as_deref().map(Name::from_path);
         options.dry_run = self.dry_run;
         options.segment_bytes = self.segment_size;
         options.one_round = self.one_round;
         options
+    }
+
+    /// On a terminal, asks before `change` replaces documents that came from elsewhere.
+    fn run(
+        &self,
+        mut options: AddOptions,
+        change: impl Fn(&AddOptions) -> blindgrep_client::Result<Changes>,
+    ) -> Result<Outcome> {
+        options.keep_others =
+            !self.dry_run && io::stdin().is_terminal() && io::stderr().is_terminal();
+        let mut changes = change(&options);
+        if let Err(Error::WouldReplace(names)) = &changes {
+            for name in names {
+                notice(format_args!(
+                    "{name} is already stored, and is not known to come from here"
+                ));
+            }
+            ensure!(
+                confirm(&format!("Replace {}?", counted(names.len(), "document")))?,
+                "nothing was changed: --as NAME keeps both"
+            );
+            options.keep_others = false;
+            changes = change(&options);
+        }
+        if let Err(Error::WouldRemove { documents, .. }) = &changes {
+            (documents.iter()).for_each(|name| notice(format_args!("would remove {name}")));
+        }
+        self.report(&changes?)
     }
 
     fn report(&self, changes: &Changes) -> Result<Outcome> {
@@ -116,6 +157,8 @@ impl StoreArgs {
                 }
             }
             output.flush()?;
+        } else {
+            (changes.removed.iter()).for_each(|name| notice(format_args!("removed {name}")));
         }
         let outcome = report_problems(changes);
         notice(format_args!(
@@ -154,13 +197,33 @@ pub fn report_problems(changes: &Changes) -> Outcome {
 }
 
 pub fn add(context: &Context, args: AddArgs) -> Result<Outcome> {
-    args.store
-        .report(&context.open()?.add(&args.paths, &args.store.options())?)
+    let (collection, options) = (context.open()?, args.store.options());
+    let is_dash = |it: &PathBuf| it.as_os_str() == "-";
+    match (&args.paths[..], options.name.clone()) {
+        ([path], Some(name)) if is_dash(path) => {
+            let mut bytes = Vec::new();
+            let read = io::stdin().take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes);
+            read.context("cannot read standard input")?;
+            (args.store).run(options, |options| collection.put(&name, &bytes, options))
+        }
+        (paths, None) if paths.iter().any(|it| is_dash(it) && !it.exists()) => {
+            bail!("standard input needs a name: add - --as NAME")
+        }
+        (paths, _) => (args.store).run(options, |options| collection.add(paths, options)),
+    }
 }
 
 pub fn sync(context: &Context, args: SyncArgs) -> Result<Outcome> {
-    args.store
-        .report(&context.open()?.sync(&args.path, &args.store.options())?)
+    let (collection, mut options) = (context.open()?, args.store.options());
+    options.force = args.force;
+    (args.store).run(options, |options| collection.sync_all(&args.paths, options))
+}
+
+fn confirm(question: &str) -> Result<bool> {
+    write!(io::stderr(), "{question} [y/N] ").context("cannot ask")?;
+    let mut answer = String::new();
+    (io::stdin().read_line(&mut answer)).context("cannot read the answer")?;
+    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
 }
 
 pub fn remove(context: &Context, args: RemoveArgs) -> Result<()> {

@@ -64,17 +64,17 @@ pub enum GroupCommand {
 
 #[derive(clap::Subcommand)]
 pub enum AclCommand {
-    /// Replace a document's access list
+    /// Replace the access list of a document, or of a folder and all that is in it
     Set {
-        /// The document
+        /// The document or folder
         doc: PathBuf,
         /// Members and groups, or `everyone`
         #[arg(value_name = "WHO,...", value_delimiter = ',', required = true)]
         who: Vec<String>,
     },
-    /// Print who may read a document, one a line
+    /// Print who may read a document, or what is new in a folder, one a line
     Show {
-        /// The document
+        /// The document or folder
         doc: PathBuf,
     },
 }

@@ -73,6 +73,7 @@ impl Client {
 
     /// Creates a collection that this identity owns, or opens it if it did so before.
     pub fn create(&self, store: &Store, options: &CreateOptions) -> Result<Collection> {
+        store.require_room()?;
         let device = self.reach(store, None)?;
         let owner_name = options.owner_name.as_deref().unwrap_or("owner");
         let head = Draft::first_head(&self.identity.0, owner_name, store.collection())?;

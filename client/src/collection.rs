@@ -29,9 +29,16 @@ impl Collection {
         write::add(&self.device, paths, options)
     }
 
-    /// Like [`add`](Self::add), and removes the documents under `folder` whose files are gone.
+    /// Like [`add`](Self::add), and removes the documents that came from `folder` and whose files
+    /// are gone. If that looks like a mistake, it fails with
+    /// [`Error::WouldRemove`](crate::Error::WouldRemove) and changes nothing.
     pub fn sync(&self, folder: &Path, options: &AddOptions) -> Result<Changes> {
-        write::sync(&self.device, folder, options)
+        self.sync_all(&[folder.to_owned()], options)
+    }
+
+    /// [`sync`](Self::sync) for several folders at once.
+    pub fn sync_all(&self, folders: &[PathBuf], options: &AddOptions) -> Result<Changes> {
+        write::sync(&self.device, folders, options)
     }
 
     /// Adds `bytes` as the file `name`.
@@ -192,12 +199,13 @@ impl Collection {
         team::remove_from_group(&self.device, group, member)
     }
 
-    /// Who may read a document: names of members and groups, or `everyone`.
+    /// Who may read a document, or what is new in a folder: names of members and groups, or `everyone`.
     pub fn access_list(&self, name: &Name) -> Result<Vec<String>> {
         team::access_list(&self.device, name)
     }
 
-    /// Replaces a document's access list. Nothing is indexed again.
+    /// Replaces the access list of a document, or of a folder and all that is in it. Nothing is
+    /// indexed again.
     pub fn set_access_list(&self, name: &Name, allow: &[String]) -> Result<()> {
         team::set_access_list(&self.device, name, allow)
     }

@@ -49,7 +49,12 @@ pub fn catalogue(bytes: &[u8]) -> bool {
     };
     for file in catalogue.files() {
         let namesakes = catalogue.named(catalogue.name(file)).take(2).count();
-        let entry = (catalogue.list(file), catalogue.since(file), namesakes);
+        let entry = (
+            catalogue.list(file),
+            catalogue.source(file),
+            catalogue.since(file),
+            namesakes,
+        );
         std::hint::black_box((entry, catalogue.size(file), catalogue.weight(file)));
         for document in catalogue.documents(file) {
             let found = catalogue.document_at(catalogue.text(document).start);

@@ -43,6 +43,14 @@ pub enum Error {
     NoSuchDocument(Name),
     #[error("{record} is one record of {file}: name the whole file")]
     PartOfFile { record: Name, file: Name },
+    /// Who may read a file, or which document it replaces, takes a choice. Nothing was changed.
+    #[error("{0}")]
+    Unclear(String),
+    #[error("{why}, so nothing was changed: --force goes on, and removes {} of the documents", documents.len())]
+    #[non_exhaustive]
+    WouldRemove { why: String, documents: Vec<Name> },
+    #[error("this would replace {} of the documents that came from elsewhere: --as keeps both", .0.len())]
+    WouldReplace(Vec<Name>),
     #[error("{}: {cause}", path.display())]
     Io { path: PathBuf, cause: io::Error },
     #[error(transparent)]

@@ -2,12 +2,12 @@
 
 use std::{
     borrow::Borrow,
-    fmt,
+    fmt, iter,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use crate::files;
+use crate::{Error, Result, files};
 
 /// The name of a document: its path as it was given, or `FILE#ID` for a sequence record.
 ///
@@ -36,13 +36,63 @@ impl Name {
 
     /// Whether this is `folder` or lies below it. An empty `folder` is the working directory.
     pub(crate) fn is_under(&self, folder: &Name) -> bool {
+        self.below(folder).is_some()
+    }
+
+    /// What follows `folder` in this name.
+    fn below(&self, folder: &Name) -> Option<&[u8]> {
         let rest = match folder.as_bytes() {
             b"" => Some(self.as_bytes()).filter(|name| !name.starts_with(b"/")),
             b"/" => self.0.strip_prefix(b"/"),
-            _ if self == folder => return true,
+            _ if self == folder => return Some(b""),
             folder => (self.0.strip_prefix(folder)).and_then(|rest| rest.strip_prefix(b"/")),
         };
-        rest.is_some_and(|rest| !rest.split(|&byte| byte == b'/').any(|part| part == b".."))
+        rest.filter(|rest| !rest.split(|&byte| byte == b'/').any(|part| part == b".."))
+    }
+
+    /// What this is called once the folder `from` is called `to`.
+    pub(crate) fn moved(&self, from: &Name, to: &Name) -> Option<Name> {
+        Some(match (to.as_bytes(), self.below(from)?) {
+            (_, b"") => to.clone(),
+            (to @ (b"" | b"/"), rest) => [to, rest].concat().into(),
+            (to, rest) => [to, b"/", rest].concat().into(),
+        })
+    }
+
+    pub(crate) fn parent(&self) -> Option<Name> {
+        let parent: &[u8] = match memchr::memrchr(b'/', &self.0) {
+            Some(0) => b"/",
+            Some(at) => &self.0[..at],
+            None => b"",
+        };
+        Some(Name::from(parent)).filter(|it| it != self && self.is_under(it))
+    }
+
+    /// The folders that hold this, from the inside out.
+    pub(crate) fn folders(&self) -> impl Iterator<Item = Name> + use<> {
+        iter::successors(self.parent(), Name::parent)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// For messages about a folder.
+    pub(crate) fn or_dot(&self) -> Name {
+        if self.is_empty() {
+            ".".into()
+        } else {
+            self.clone()
+        }
+    }
+
+    /// For a name that the user has made up.
+    pub(crate) fn require_valid(&self) -> Result<()> {
+        if (1..=4096).contains(&self.0.len()) && !self.0.contains(&0) {
+            return Ok(());
+        }
+        let why = "a name has 1 to 4,096 bytes, none of them zero";
+        Err(Error::BadOptions(why.to_owned()))
     }
 }
 
@@ -107,6 +157,30 @@ mod tests {
         assert!(under("a/b", "a") && under("a", "a") && under("a/b", "") && under("/a", "/"));
         assert!(!under("ab", "a") && !under("/a", "") && !under("../a", ""));
         assert!(!under("a/../b", "a") && under("../a/b", "../a"));
+    }
+
+    #[test]
+    fn names_move_with_their_folders() {
+        let moved =
+            |name: &str, from: &str, to: &str| Name::from(name).moved(&from.into(), &to.into());
+        assert_eq!(moved("a/b", "a", "/"), Some("/b".into()));
+        assert_eq!(moved("a/b", "", "/c"), Some("/c/a/b".into()));
+        assert_eq!(moved("/c/a", "/c", ""), Some("a".into()));
+        assert_eq!(
+            (moved("a", "a", "b"), moved("ab", "a", "b")),
+            (Some("b".into()), None)
+        );
+        for (name, folders) in [
+            ("a/b", &["a", ""][..]),
+            ("/a/b", &["/a", "/"]),
+            ("../a", &[".."]),
+        ] {
+            assert!(
+                Name::from(name)
+                    .folders()
+                    .eq(folders.iter().map(|&it| Name::from(it)))
+            );
+        }
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! Where a collection is kept, and how its server is recognised.
 
 use std::{
-    fmt,
+    fmt, fs,
     path::{self, Path, PathBuf},
     str::FromStr,
 };
@@ -13,6 +13,9 @@ use crate::{Error, Result};
 
 /// The name of the one collection in a directory store.
 const DIRECTORY_COLLECTION: &str = "default";
+
+/// What a server or a file system leaves in a directory that holds no collection yet.
+const OWN_ENTRIES: [&str; 5] = ["collections", "cache", "secrets", ".lock", "lost+found"];
 
 /// A directory, or `http(s)://HOST:PORT/NAME`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -87,10 +90,37 @@ impl Store {
         }
     }
 
+    /// Refuses to make a store among other files.
+    pub(crate) fn require_room(&self) -> Result<()> {
+        let Some(path) = self.path() else {
+            return Ok(());
+        };
+        let mut entries = fs::read_dir(path).into_iter().flatten().flatten();
+        let is_own = |it: fs::DirEntry| OWN_ENTRIES.iter().any(|own| it.file_name() == *own);
+        let head = path
+            .join("collections")
+            .join(DIRECTORY_COLLECTION)
+            .join("head");
+        if head.is_file() || entries.all(is_own) {
+            return Ok(());
+        }
+        Err(self.error(
+            "this folder holds other files: name a new or empty one for the store, and then `add` these",
+        ))
+    }
+
     pub(crate) fn error(&self, why: &'static str) -> Error {
         let store = self.to_string();
         Error::BadStore { store, why }
     }
+}
+
+/// Whether a path starts like `HOST:PORT`, or like a scheme that has lost a slash.
+fn looks_like_address(text: &str) -> bool {
+    let first = text.split('/').next().unwrap_or_default();
+    first.rsplit_once(':').is_some_and(|(host, port)| {
+        port.parse::<u16>().is_ok() || (port.is_empty() && matches!(host, "http" | "https" | "s3"))
+    })
 }
 
 impl FromStr for Store {
@@ -106,6 +136,11 @@ impl FromStr for Store {
             return Err(bad(form));
         }
         if !text.contains("://") {
+            if looks_like_address(text) && !Path::new(text).is_dir() {
+                return Err(bad(
+                    "a server's address starts with http:// or https://, and a folder of this name with ./",
+                ));
+            }
             return Self::directory(text);
         }
         let uri: Uri = text.parse().map_err(|_| bad(form))?;
@@ -153,6 +188,9 @@ mod tests {
         for bad in [
             "",
             "ftp://h/a",
+            "localhost:7700/a",
+            "[::1]:7700",
+            "http:/h/a",
             "http://h",
             "http://h/a/b",
             "http://h/..",

@@ -2,7 +2,7 @@
 
 use std::fs::{self, DirEntry};
 use std::path::{Path, PathBuf};
-use std::{fmt, io};
+use std::{fmt, io, ops};
 
 use ignore::{IncrementalIgnore, WalkBuilder};
 
@@ -62,6 +62,16 @@ impl LeftOut {
     /// The number left out for any reason.
     pub fn total(&self) -> usize {
         self.hidden + self.ignored + self.links + self.special + self.own
+    }
+}
+
+impl ops::AddAssign for LeftOut {
+    fn add_assign(&mut self, other: Self) {
+        self.hidden += other.hidden;
+        self.ignored += other.ignored;
+        self.links += other.links;
+        self.special += other.special;
+        self.own += other.own;
     }
 }
 

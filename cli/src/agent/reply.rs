@@ -148,6 +148,7 @@ pub fn added(changes: &Changes) -> api::AddResponse {
         updated: changes.updated.len() as u64,
         unchanged: changes.unchanged,
         notices: notices.collect(),
+        displaced: changes.displaced.iter().map(name).collect(),
         stats: Some(stats(&changes.stats)),
     }
 }

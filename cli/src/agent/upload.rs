@@ -61,6 +61,7 @@ fn add_options(chosen: api::AddOptions) -> Result<AddOptions, Status> {
     let mut options = AddOptions::default();
     options.allow = Some(chosen.allow).filter(|names| !names.is_empty());
     options.dry_run = chosen.dry_run;
+    options.keep_others = chosen.keep_others;
     if !chosen.encoding.is_empty() {
         let encoding = chosen.encoding.parse();
         options.encoding =

@@ -1,10 +1,10 @@
 //! Who may read a file.
 
 use super::{EVERYONE, EVERYONE_NAME, ListRecord, View};
-use crate::TeamError;
+use crate::{Name, TeamError};
 
 /// Who holds a file's keys, and which of them may read it.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Access {
     pub audience: u32,
     pub list: ListRecord,
@@ -38,6 +38,29 @@ impl Access {
         }
         let (audience, list) = (group.id, ListRecord { allowed });
         Ok(Self { audience, list })
+    }
+
+    pub fn is_restricted(&self) -> bool {
+        *self != Self::default()
+    }
+
+    /// The members and groups on the list who still exist, or `everyone`.
+    pub fn names(&self, view: &View) -> Vec<String> {
+        if self.list.allowed.is_empty() {
+            return vec![EVERYONE_NAME.to_owned()];
+        }
+        let names = (self.list.allowed.iter()).filter_map(|&id| view.team.name_of(id));
+        names.map(str::to_owned).collect()
+    }
+
+    /// For a writer who gives `name` this access and is not on its list.
+    pub fn lockout_warning(&self, view: &View, name: &Name) -> String {
+        format!(
+            "you will not be able to read {}: {} is not on its list ({})",
+            name.or_dot(),
+            view.me.name,
+            self.names(view).join(",")
+        )
     }
 
     /// Whether this list can replace that of a file of `audience` without new keys.

@@ -8,6 +8,7 @@ mod lost;
 mod records;
 mod settings;
 mod soundness;
+mod sources;
 mod team;
 mod verify;
 mod view;
@@ -22,6 +23,7 @@ pub(crate) use records::{
     EVERYONE, GroupRecord, ListRecord, MemberRecord, Names, SectionRecord, SegmentRecord,
 };
 pub(crate) use settings::Settings;
+pub(crate) use sources::{FolderRecord, SourceRecord};
 pub(crate) use team::{EVERYONE_NAME, Person, Team};
 pub(crate) use verify::VerifiedHead;
 pub(crate) use view::View;

@@ -55,6 +55,12 @@ pub(crate) struct SectionRecord {
     /// Only in the section of everyone.
     #[prost(message, optional, tag = "7")]
     pub settings: Option<super::Settings>,
+    /// Only in the section of everyone: the lists that stay with folders.
+    #[prost(message, repeated, tag = "8")]
+    pub folders: Vec<super::FolderRecord>,
+    /// Only in the section of everyone: the audiences whose folders of format 1 are among `folders`.
+    #[prost(uint32, repeated, tag = "9")]
+    pub surveyed: Vec<u32>,
 }
 
 /// A segment's key, and what has happened to its files since it was written.
@@ -74,6 +80,9 @@ pub(crate) struct SegmentRecord {
     /// The number of its kind of index.
     #[prost(uint32, tag = "5")]
     pub index: u32,
+    /// Sources that replace the catalogue's.
+    #[prost(message, repeated, tag = "10")]
+    pub moved: Vec<super::sources::MovedRecord>,
 }
 
 impl Drop for SegmentRecord {

@@ -183,6 +183,7 @@ impl Built {
             removed: Vec::new(),
             lists: Default::default(),
             index: self.tables.index as u32,
+            moved: Vec::new(),
         };
         (segment, record)
     }

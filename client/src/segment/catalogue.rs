@@ -2,14 +2,20 @@
 //!
 //! A file holds one document, one for each sequence record, or none if it is not searchable.
 
-use std::{collections::HashMap, ops::Range};
+use std::{collections::HashMap, hash::Hash, ops::Range};
 
 use prost::Message;
 
 use super::File;
-use crate::{Error, Result, Tampering, files::Form, head::ListRecord};
+use crate::{
+    Error, Result, Tampering,
+    files::Form,
+    head::{ListRecord, SourceRecord},
+};
 
 /// The stored form. It is kept in columns, which compress well and decode without a fuss.
+///
+/// A column that is newer than format 1 may be empty, and then every file has its default.
 #[derive(Message)]
 struct Columns {
     #[prost(bytes, tag = "1")]
@@ -32,6 +38,11 @@ struct Columns {
     /// The generation at which each file's name was first added.
     #[prost(uint64, repeated, tag = "8")]
     since: Vec<u64>,
+    /// Places in `sources`.
+    #[prost(uint32, repeated, tag = "14")]
+    file_sources: Vec<u32>,
+    #[prost(message, repeated, tag = "15")]
+    sources: Vec<SourceRecord>,
 
     // The rest has one entry for each document.
     #[prost(uint32, repeated, tag = "9")]
@@ -91,10 +102,25 @@ pub(crate) struct Catalogue {
     pages: Spans,
 }
 
+/// A column of values that many files share: each file's place, and each value once.
+fn shared<'a, T: Clone + Eq + Hash + 'a>(
+    values: impl Iterator<Item = &'a T>,
+) -> (Vec<u32>, Vec<T>) {
+    let (mut known, mut distinct) = (HashMap::new(), Vec::new());
+    let places = values.map(|value| {
+        *known.entry(value).or_insert_with(|| {
+            distinct.push(value.clone());
+            distinct.len() as u32 - 1
+        })
+    });
+    (places.collect(), distinct)
+}
+
 impl Catalogue {
     pub(super) fn encode(files: &[File]) -> Vec<u8> {
         let mut columns = Columns::default();
-        let mut places = HashMap::new();
+        (columns.file_lists, columns.lists) = shared(files.iter().map(|it| &it.list));
+        (columns.file_sources, columns.sources) = shared(files.iter().map(|it| &it.source));
         for file in files {
             columns.names.extend_from_slice(file.name.as_bytes());
             columns.name_lengths.push(file.name.as_bytes().len() as u32);
@@ -102,12 +128,6 @@ impl Catalogue {
             let original = file.original.as_ref();
             (columns.original_lengths).push(original.map_or(0, |it| it.packed.len() as u32));
             (columns.original_sizes).push(original.map_or(0, |it| it.size));
-            columns
-                .file_lists
-                .push(*places.entry(&file.list).or_insert_with(|| {
-                    columns.lists.push(file.list.clone());
-                    columns.lists.len() as u32 - 1
-                }));
             columns.since.push(file.since);
             for document in &file.documents {
                 columns.text_lengths.push(document.text.len() as u32);
@@ -132,7 +152,11 @@ impl Catalogue {
         Ok(catalogue.ok_or(Tampering::Malformed("catalogue"))?)
     }
 
-    fn index(columns: Columns) -> Option<Self> {
+    fn index(mut columns: Columns) -> Option<Self> {
+        if columns.sources.is_empty() {
+            columns.sources.push(SourceRecord::default());
+            columns.file_sources.resize(columns.name_lengths.len(), 0);
+        }
         let spans = |lengths: &[u32]| Spans::new(lengths.iter().copied());
         Some(Self {
             names: spans(&columns.name_lengths)?,
@@ -154,6 +178,7 @@ impl Catalogue {
             columns.original_sizes.len(),
             columns.file_lists.len(),
             columns.since.len(),
+            columns.file_sources.len(),
         ];
         let per_document = [
             columns.text_lengths.len(),
@@ -168,6 +193,7 @@ impl Catalogue {
             && self.suffixes.total() == columns.suffixes.len()
             && self.pages.total() == columns.page_starts.len()
             && (columns.file_lists.iter()).all(|&list| (list as usize) < columns.lists.len())
+            && (columns.file_sources.iter()).all(|&it| (it as usize) < columns.sources.len())
             && self.files().all(is_recoverable)
     }
 
@@ -196,6 +222,10 @@ impl Catalogue {
 
     pub fn list(&self, file: usize) -> &ListRecord {
         &self.columns.lists[self.columns.file_lists[file] as usize]
+    }
+
+    pub fn source(&self, file: usize) -> &SourceRecord {
+        &self.columns.sources[self.columns.file_sources[file] as usize]
     }
 
     pub fn since(&self, file: usize) -> u64 {

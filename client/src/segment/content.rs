@@ -7,13 +7,14 @@ use super::{Catalogue, Kind, Payload, Tables, blob};
 use crate::{
     Error, Name, Result, Tampering,
     files::{Body, Form},
-    head::ListRecord,
+    head::{ListRecord, SourceRecord},
     net::Remote,
 };
 
 pub(crate) struct File {
     pub name: Name,
     pub list: ListRecord,
+    pub source: SourceRecord,
     /// The generation at which this name was first added.
     pub since: u64,
     pub digest: Digest,
@@ -66,6 +67,7 @@ impl File {
         let mut file = Self {
             name,
             list: ListRecord::default(),
+            source: SourceRecord::default(),
             since: 0,
             digest: Digest {
                 content,
@@ -180,6 +182,7 @@ pub(crate) fn read_files(
         Ok(File {
             name: catalogue.name(place).into(),
             list: catalogue.list(place).clone(),
+            source: catalogue.source(place).clone(),
             since: catalogue.since(place),
             digest: Digest::read(&digests, place)?,
             documents: catalogue.documents(place).map(document).collect(),

@@ -1,15 +1,20 @@
 //! One state of a collection as one member sees it: which files exist, and which they may read.
 
+mod folders;
 mod load;
 mod names;
 
-use std::sync::Arc;
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
+};
 
+pub(crate) use folders::{FolderLists, Grant, Ruling, Scope, Whereabouts};
 pub(crate) use load::SegmentCache;
 
 use crate::{
     head::Access,
-    head::{Draft, ListRecord, SegmentRecord, View},
+    head::{Draft, ListRecord, SegmentRecord, SourceRecord, View},
     home::LocalState,
     segment::{Catalogue, Segment},
 };
@@ -40,7 +45,7 @@ enum FileState {
 }
 
 /// A file of a snapshot.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct FileId {
     pub segment: usize,
     pub place: usize,
@@ -79,6 +84,10 @@ impl SegmentState {
     pub fn list(&self, place: usize) -> &ListRecord {
         let replaced = self.record.lists.get(&(place as u32));
         replaced.unwrap_or_else(|| self.catalogue().list(place))
+    }
+
+    pub fn source(&self, place: usize) -> &SourceRecord {
+        (self.record.moved_source(place)).unwrap_or_else(|| self.catalogue().source(place))
     }
 
     pub fn is_readable(&self, place: usize) -> bool {
@@ -130,6 +139,14 @@ impl Snapshot {
         self.segments[file.segment].catalogue()
     }
 
+    pub fn source(&self, file: FileId) -> &SourceRecord {
+        self.segments[file.segment].source(file.place)
+    }
+
+    pub fn since(&self, file: FileId) -> u64 {
+        self.catalogue(file).since(file.place)
+    }
+
     pub fn access(&self, file: FileId) -> Access {
         let state = &self.segments[file.segment];
         Access {
@@ -151,6 +168,15 @@ impl Snapshot {
             lists.remove(&(file.place as u32));
         } else {
             lists.insert(file.place as u32, list.clone());
+        }
+    }
+
+    pub fn set_sources(&self, draft: &mut Draft, sources: &HashMap<FileId, &SourceRecord>) {
+        for segment in sources.keys().map(|it| it.segment).collect::<BTreeSet<_>>() {
+            let file = |place| FileId { segment, place };
+            let files = self.segments[segment].catalogue().files();
+            (self.record(draft, file(0)))
+                .move_sources(files, |place| sources.get(&file(place)).copied());
         }
     }
 

@@ -27,12 +27,12 @@ impl Snapshot {
     fn namesakes(&self, name: &[u8]) -> Vec<FileId> {
         let readable = self.live_namesakes(name).filter(|&it| self.is_readable(it));
         let mut files: Vec<FileId> = readable.collect();
-        files.sort_by_key(|&file| self.catalogue(file).since(file.place));
+        files.sort_by_key(|&file| self.since(file));
         files
     }
 
-    /// The file that adding `name` replaces.
-    pub fn replaced_by(&self, name: &[u8]) -> Option<FileId> {
+    /// The readable file that is shown under the name that it was added as.
+    fn oldest(&self, name: &[u8]) -> Option<FileId> {
         self.namesakes(name).first().copied()
     }
 
@@ -41,7 +41,7 @@ impl Snapshot {
         let name = self.name(file);
         let older = self.namesakes(name).iter().position(|&it| it == file);
         let numbered = (2u64..).map(|number| [name, format!("~{number}").as_bytes()].concat());
-        let mut free = numbered.filter(|name| self.replaced_by(name).is_none());
+        let mut free = numbered.filter(|name| self.oldest(name).is_none());
         let renamed = older.and_then(|older| free.nth(older.checked_sub(1)?));
         renamed.map_or_else(|| name.into(), Name::from)
     }
@@ -56,7 +56,7 @@ impl Snapshot {
     }
 
     fn shown_as(&self, name: &[u8]) -> Option<FileId> {
-        self.replaced_by(name).or_else(|| {
+        self.oldest(name).or_else(|| {
             let namesakes = self.namesakes(&name[..memchr::memrchr(b'~', name)?]);
             (namesakes.into_iter()).find(|&file| self.shown_name(file).as_bytes() == name)
         })

@@ -1,66 +1,86 @@
 //! Changes that become visible in one commit.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
+use super::input::Input;
 use crate::{
-    Error, Name, Result,
+    Error, Event, Name, Result,
     device::Device,
-    head::Access,
-    head::{Draft, ListRecord},
+    head::{Draft, SourceRecord},
     index::IndexKind,
     net::Remote,
     segment::{Built, File},
-    snapshot::Snapshot,
+    snapshot::{FileId, FolderLists, Grant, Snapshot},
 };
 
+/// Its files are those of the snapshot that the change was planned on.
 #[derive(Default)]
-pub(super) struct Batch {
+pub(super) struct Batch<'a> {
     /// New files by audience, in the order of their names.
-    files: BTreeMap<u32, Vec<File>>,
+    files: BTreeMap<u32, Vec<(File, &'a Input<'a>)>>,
     pub weight: u64,
-    pub relisted: Vec<(Name, Access)>,
-    pub gone: Vec<Name>,
+    pub relisted: Vec<&'a Input<'a>>,
+    pub gone: &'a [FileId],
+    pub moved: &'a [(FileId, SourceRecord)],
+    pub grants: &'a [Grant],
     /// A newly chosen size of segments.
     pub segment_bytes: Option<u64>,
 }
 
-/// An uploaded segment, and the name and list of each of its files.
-struct Uploaded {
+/// An uploaded segment, and what each of its files was read from.
+struct Uploaded<'a> {
     audience: u32,
     built: Built,
-    files: Vec<(Name, ListRecord)>,
+    inputs: Vec<&'a Input<'a>>,
+}
+
+/// The state that a change was planned on, and the one that it is committed on.
+struct States<'a> {
+    then: &'a Snapshot,
+    now: &'a Snapshot,
+    /// The lists of folders, then and now, unless the user said who may read.
+    inherited: Option<[FolderLists<'a>; 2]>,
 }
 
 pub(super) fn keys_lost() -> Error {
     Error::Denied("this member has left the isolated group meanwhile".to_owned())
 }
 
-impl Batch {
-    pub fn push(&mut self, audience: u32, file: File) {
+fn access_changed(name: &Name) -> Error {
+    Error::BadOptions(format!(
+        "who may read {name} changed meanwhile: add it again"
+    ))
+}
+
+impl<'a> Batch<'a> {
+    pub fn push(&mut self, audience: u32, file: File, input: &'a Input) {
         self.weight += file.weight() as u64;
-        self.files.entry(audience).or_default().push(file);
+        self.files.entry(audience).or_default().push((file, input));
     }
 
-    /// With `inherits_lists`, a replaced file's list is kept even if it changes during the upload.
+    fn is_empty(&self, snapshot: &Snapshot) -> bool {
+        (self.files.is_empty() && self.relisted.is_empty() && self.gone.is_empty())
+            && (self.moved.is_empty() && self.segment_bytes.is_none())
+            && !snapshot.folder_lists_with(self.grants).is_changed()
+    }
+
+    /// With `inherits_lists`, a list that changes during the upload is kept to.
     pub fn commit(
         self,
         device: &Device,
         remote: &Remote,
-        snapshot: &Snapshot,
+        then: &Snapshot,
         inherits_lists: bool,
     ) -> Result<()> {
-        let keeps_files = self.files.is_empty() && self.relisted.is_empty() && self.gone.is_empty();
-        if keeps_files && self.segment_bytes.is_none() {
+        if self.is_empty(then) {
             return Ok(());
         }
-        let (head, events) = (&snapshot.view.head, &device.events);
+        let (head, events) = (&then.view.head, &device.events);
         let uploads = self.files.into_iter().map(|(audience, files)| {
+            let (files, inputs) = files.into_iter().unzip();
             Ok(Uploaded {
                 audience,
-                files: files
-                    .iter()
-                    .map(|it| (it.name.clone(), it.list.clone()))
-                    .collect(),
+                inputs,
                 built: Built::upload(
                     remote,
                     events,
@@ -71,27 +91,39 @@ impl Batch {
             })
         });
         let uploads = uploads.collect::<Result<Vec<_>>>()?;
-        device.edit_files(remote, |now, draft| {
+        let overtaken = device.edit_files(remote, |now, draft| {
+            let inherited = inherits_lists.then(|| [then, now].map(Snapshot::folder_lists));
+            let states = States {
+                then,
+                now,
+                inherited,
+            };
             if let Some(bytes) = self.segment_bytes {
                 draft.settings_mut().segment_bytes = bytes;
             }
+            now.folder_lists_with(self.grants).save(draft);
+            let moved = (self.moved.iter())
+                .filter_map(|(file, source)| Some((states.same(*file)?, source)));
+            now.set_sources(draft, &moved.collect::<HashMap<_, _>>());
+            let mut overtaken = Vec::new();
             for upload in &uploads {
-                upload.enter(now, draft, inherits_lists)?;
+                upload.enter(&states, draft, &mut overtaken)?;
             }
-            for (name, access) in &self.relisted {
-                let file = now.replaced_by(name.as_bytes());
-                let file = file.filter(|&it| now.access(it).audience == access.audience);
-                let file = file.ok_or_else(|| Error::NoSuchDocument(name.clone()))?;
-                now.set_list(draft, file, &access.list);
+            for input in &self.relisted {
+                let file = input.replaces.and_then(|it| states.successor(it));
+                let file = file.filter(|&it| now.access(it).audience == input.access.audience);
+                let file = file.ok_or_else(|| Error::NoSuchDocument(input.name().clone()))?;
+                now.set_list(draft, file, &input.access.list);
             }
-            for name in &self.gone {
-                let files = now
-                    .live_namesakes(name.as_bytes())
-                    .filter(|&it| now.is_readable(it));
-                files.for_each(|file| now.remove(draft, file));
-            }
-            Ok(())
+            let gone = self.gone.iter().filter_map(|&file| states.successor(file));
+            gone.for_each(|file| now.remove(draft, file));
+            Ok(overtaken)
         })?;
+        for name in overtaken {
+            events.send(Event::Warning(format!(
+                "replaced {name}, which another writer had just stored"
+            )));
+        }
         for upload in &uploads {
             upload.built.fill_cache(&device.local_state(head));
         }
@@ -99,24 +131,75 @@ impl Batch {
     }
 }
 
-impl Uploaded {
-    fn enter(&self, now: &Snapshot, draft: &mut Draft, inherits_lists: bool) -> Result<()> {
+impl States<'_> {
+    /// What a document has become: itself, maybe in a merged segment, or a later version.
+    fn successor(&self, file: FileId) -> Option<FileId> {
+        let (then, now) = (self.then, self.now);
+        let namesakes = now.live_namesakes(then.name(file));
+        let versions = (namesakes.filter(|&it| now.since(it) == then.since(file)))
+            .filter(|&it| now.is_readable(it) || now.source(it) == then.source(file));
+        // Writers who add one name at the same moment give it the same age.
+        versions.max_by_key(|&it| {
+            (
+                now.source(it) == then.source(file),
+                now.access(it) == then.access(file),
+            )
+        })
+    }
+
+    /// The document, unless another folder has taken its place.
+    fn same(&self, file: FileId) -> Option<FileId> {
+        (self.successor(file)).filter(|&it| self.now.source(it) == self.then.source(file))
+    }
+
+    /// Whether the list of a new file's folder is no longer the one that it was given.
+    fn is_outdated(&self, input: &Input) -> bool {
+        self.inherited.as_ref().is_some_and(|[then, now]| {
+            let ruling = now.ruling(&input.at);
+            ruling != then.ruling(&input.at)
+                && ruling.is_some_and(|it| it.access.as_ref() != Some(&input.access))
+        })
+    }
+}
+
+impl Uploaded<'_> {
+    /// Adds to `overtaken` the documents that it replaces unforeseen.
+    fn enter(&self, states: &States, draft: &mut Draft, overtaken: &mut Vec<Name>) -> Result<()> {
+        let States { then, now, .. } = *states;
         // A commit can succeed and still be reported as lost.
         if now.find_segment(&self.built.tables.id).is_some() {
             return Ok(());
         }
         let (segment, mut record) = self.built.entries();
-        for (place, (name, list)) in (0..).zip(&self.files) {
-            let Some(old) = now.replaced_by(name.as_bytes()) else {
+        for (place, input) in (0..).zip(&self.inputs) {
+            let name = input.name();
+            if input.replaces.is_none() && states.is_outdated(input) {
+                return Err(access_changed(name));
+            }
+            let newcomer = || {
+                let is_new = |&it: &FileId| now.since(it) > then.view.head.generation();
+                let is_mine = |it| now.source(it).author == now.view.me.id;
+                (now.live_namesakes(name.as_bytes()).filter(is_new)).find(|&it| {
+                    now.is_readable(it) && (is_mine(it) || now.access(it) == input.access)
+                })
+            };
+            let planned = input.replaces.and_then(|it| states.successor(it));
+            let Some(old) = planned.or_else(newcomer) else {
                 continue;
             };
-            let access = now.access(old);
-            if inherits_lists && access.list != *list {
-                if access.audience != self.audience {
-                    let moved = format!("{name} changed its audience meanwhile: add it again");
-                    return Err(Error::BadOptions(moved));
+            let (access, source) = (now.access(old), now.source(old));
+            let is_relisted = input.replaces.is_none_or(|it| then.access(it) != access);
+            if states.inherited.is_some() && is_relisted && access != input.access {
+                if access.audience != self.audience
+                    || (planned.is_none() && input.access.is_restricted())
+                {
+                    return Err(access_changed(name));
                 }
                 record.lists.insert(place, access.list);
+            }
+            let is_foreseen = input.replaces.is_some_and(|it| then.source(it) == source);
+            if !is_foreseen && *source != input.source {
+                overtaken.push(name.clone());
             }
             now.remove(draft, old);
         }

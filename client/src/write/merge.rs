@@ -10,21 +10,22 @@ use super::{
 use crate::{
     Error, Result, Role,
     device::Device,
-    head::{Draft, ListRecord},
+    head::{Draft, ListRecord, SourceRecord},
     index::IndexKind,
     net::Remote,
-    segment::{Built, read_files},
+    segment::{Built, File, read_files},
     snapshot::{SegmentState, Snapshot},
 };
 
 /// More merges than one change can make due.
 const MOST_MERGES: usize = 64;
 
-/// Where a merged file came from, and the list that it was written with.
+/// Where a merged file came from, and the list and source that it was written with.
 struct Lineage {
-    source: usize,
+    segment: usize,
     place: usize,
     list: ListRecord,
+    source: SourceRecord,
 }
 
 pub(super) fn weigh<'a>(segments: impl IntoIterator<Item = &'a SegmentState>) -> Vec<Weighed> {
@@ -107,21 +108,22 @@ pub(super) fn merge(
         "a merge keeps to one audience"
     );
     let mut files = Vec::new();
-    for (source, state) in sources.iter().enumerate() {
+    for (segment, state) in sources.iter().enumerate() {
         let places: Vec<usize> = state.live_places().collect();
         if places.is_empty() {
             continue;
         }
         let read = read_files(remote, &state.segment.tables, state.catalogue(), &places)?;
         for (place, mut file) in places.into_iter().zip(read) {
-            file.list = state.list(place).clone();
-            let list = file.list.clone();
+            (file.list, file.source) = (state.list(place).clone(), state.source(place).clone());
+            let (list, source) = (file.list.clone(), file.source.clone());
             files.push((
                 file,
                 Lineage {
-                    source,
+                    segment,
                     place,
                     list,
+                    source,
                 },
             ));
         }
@@ -129,6 +131,11 @@ pub(super) fn merge(
     files.sort_by(|(a, _), (b, _)| (&a.name, a.since).cmp(&(&b.name, b.since)));
     let (files, lineages): (Vec<_>, Vec<_>) = files.into_iter().unzip();
     let (head, events) = (&snapshot.view.head, &device.events);
+    let folded = one_round_text(device, sources, &files, one_round)?;
+    let budget = match folded {
+        Some(_) => u64::MAX,
+        None => snapshot.view.settings().segment_budget(),
+    };
     let upload = |files| {
         Built::upload(
             remote,
@@ -138,20 +145,37 @@ pub(super) fn merge(
             IndexKind::default(),
         )
     };
-    let folded = one_round_text(device, sources, &files, one_round)?;
-    let mut built = (!files.is_empty()).then(|| upload(files)).transpose()?;
-    if let Some((built, folded)) = built.as_mut().zip(folded) {
+    let (mut built, mut unplaced) = (Vec::new(), &lineages[..]);
+    for files in split(files, budget) {
+        let lineages = unplaced.split_off(..files.len()).unwrap_or_default();
+        built.push((upload(files)?, lineages));
+    }
+    if let Some(((built, _), folded)) = built.first_mut().zip(folded) {
         crate::tfhe::add_tables(remote, built, &folded)?;
     }
 
-    let replaced = device.edit_files(remote, |now, draft| {
-        replace(now, draft, sources, built.as_ref(), &lineages)
-    })?;
+    let replaced = device.edit_files(remote, |now, draft| replace(now, draft, sources, &built))?;
     if !replaced {
         return Err(Error::Changed);
     }
-    built.inspect(|built| built.fill_cache(&device.local_state(head)));
+    (built.iter()).for_each(|(built, _)| built.fill_cache(&device.local_state(head)));
     Ok(())
+}
+
+/// Several runs only if a segment was written before a smaller size was chosen.
+fn split(files: Vec<File>, budget: u64) -> Vec<Vec<File>> {
+    let (mut runs, mut weight) = (Vec::<Vec<File>>::new(), 0);
+    for file in files {
+        weight += file.weight() as u64;
+        match runs.last_mut().filter(|_| weight <= budget) {
+            Some(run) => run.push(file),
+            None => {
+                weight = file.weight() as u64;
+                runs.push(vec![file]);
+            }
+        }
+    }
+    runs
 }
 
 /// Swaps `sources` for `built`, with whatever has happened to their files since they were read.
@@ -159,8 +183,7 @@ fn replace(
     now: &Snapshot,
     draft: &mut Draft,
     sources: &[&SegmentState],
-    built: Option<&Built>,
-    lineages: &[Lineage],
+    built: &[(Built, &[Lineage])],
 ) -> Result<bool> {
     // A writer may have entered a segment of their own under a source's id since it was read.
     let current = sources.iter().map(|source| {
@@ -174,24 +197,22 @@ fn replace(
     current
         .iter()
         .for_each(|state| draft.drop_segment(state.id()));
-    if let Some(built) = built {
+    for (built, lineages) in built {
         let (segment, mut record) = built.entries();
-        for (
-            new_place,
-            Lineage {
-                source,
-                place,
-                list,
-            },
-        ) in (0..).zip(lineages)
-        {
-            let state = current[*source];
-            if !state.is_live(*place) {
+        for (new_place, old) in (0..).zip(*lineages) {
+            let state = current[old.segment];
+            if !state.is_live(old.place) {
                 record.removed.push(new_place);
-            } else if state.list(*place) != list {
-                record.lists.insert(new_place, state.list(*place).clone());
+            } else if *state.list(old.place) != old.list {
+                record
+                    .lists
+                    .insert(new_place, state.list(old.place).clone());
             }
         }
+        record.move_sources(0..lineages.len(), |new_place| {
+            let old = &lineages[new_place];
+            Some(current[old.segment].source(old.place)).filter(|&it| *it != old.source)
+        });
         draft
             .add_segment(current[0].audience, segment, record)
             .ok_or_else(keys_lost)?;

@@ -1,56 +1,49 @@
 //! Adding, mirroring and removing files.
 
 mod batch;
+mod input;
 mod intake;
 mod merge;
 mod one_round;
 mod options;
+mod plan;
 mod policy;
 
 use std::{
     collections::BTreeMap,
-    fs, io, mem,
+    mem,
     path::{Path, PathBuf},
+    slice,
 };
 
 use rayon::prelude::*;
 
 use batch::Batch;
-use intake::{Intake, Origin, Source, Verdict};
+use input::Input;
+use intake::{Intake, Verdict};
 pub(crate) use merge::compact;
 use merge::merge_overdue;
 use one_round::prepare_one_round;
 pub use options::{AddOptions, Changes};
+use plan::{Plan, Request, Root};
 
 use crate::{
-    Error, Name, Result, Role, Stage,
+    Error, Event, Name, Result, Role, Stage,
     device::Device,
-    files,
-    head::Access,
+    files::{self, LeftOut},
     segment::Kind,
-    snapshot::{FileId, Snapshot},
+    snapshot::{FileId, Grant, Scope, Snapshot},
 };
 
 /// Files are read in parallel, this many bytes at a time.
 const READ_AHEAD_BYTES: u64 = 16 << 20;
 
 pub(crate) fn add(device: &Device, paths: &[PathBuf], options: &AddOptions) -> Result<Changes> {
-    add_paths(device, paths, options, |_| Vec::new())
+    add_paths(device, paths, options, Request::Add)
 }
 
-pub(crate) fn sync(device: &Device, folder: &Path, options: &AddOptions) -> Result<Changes> {
-    let root = Name::from_path(folder);
-    add_paths(device, &[folder.to_owned()], options, |snapshot| {
-        let names = snapshot
-            .readable_files()
-            .map(|file| Name::from(snapshot.name(file)));
-        let mut gone: Vec<Name> = names
-            .filter(|it| it.is_under(&root) && is_gone(it))
-            .collect();
-        gone.sort();
-        gone.dedup();
-        gone
-    })
+pub(crate) fn sync(device: &Device, paths: &[PathBuf], options: &AddOptions) -> Result<Changes> {
+    add_paths(device, paths, options, Request::Sync)
 }
 
 pub(crate) fn put(
@@ -68,18 +61,8 @@ pub(crate) fn put_all<'a>(
     options: &AddOptions,
 ) -> Result<Changes> {
     let files: BTreeMap<_, _> = files.into_iter().collect();
-    let is_valid = |name: &[u8]| (1..=4096).contains(&name.len()) && !name.contains(&0);
-    if !files.keys().all(|name| is_valid(name.as_bytes())) {
-        let why = "a name has 1 to 4,096 bytes, none of them zero";
-        return Err(Error::BadOptions(why.to_owned()));
-    }
-    let sources = files.into_iter().map(|(name, bytes)| Source {
-        name: name.clone(),
-        len: bytes.len() as u64,
-        origin: Origin::Bytes(bytes),
-    });
-    let sources: Vec<_> = sources.collect();
-    let mut changes = store_sources(device, &sources, options, |_| Vec::new())?;
+    files.keys().try_for_each(|name| name.require_valid())?;
+    let mut changes = store(device, Request::Put(files), options)?;
     changes.failed.pop().map_or(Ok(changes), Err)
 }
 
@@ -112,6 +95,14 @@ fn remove_chosen(
     let mut removed: Vec<Name> = device.edit_files(&remote, |snapshot, draft| {
         let files = choose(snapshot)?;
         files.iter().for_each(|&file| snapshot.remove(draft, file));
+        // A list that was given for one file goes with it. That of a folder stays.
+        let forget = files.iter().map(|&file| Grant {
+            name: snapshot.name(file).into(),
+            path: None,
+            access: snapshot.access(file),
+            scope: Scope::StoredFile,
+        });
+        (snapshot.folder_lists_with(&forget.collect::<Vec<_>>())).save(draft);
         Ok(files
             .into_iter()
             .map(|file| snapshot.shown_name(file))
@@ -131,30 +122,31 @@ fn add_paths(
     device: &Device,
     paths: &[PathBuf],
     options: &AddOptions,
-    gone: impl FnOnce(&Snapshot) -> Vec<Name>,
+    request: fn(Vec<Root>) -> Request<'static>,
 ) -> Result<Changes> {
+    if options.name.is_some() && paths.len() != 1 {
+        return Err(Error::BadOptions("--as names exactly one path".to_owned()));
+    }
     let own = [Some(device.home.path()), device.store().path()];
     let own: Vec<PathBuf> = own.into_iter().flatten().map(Path::to_owned).collect();
-    let walk = files::walk(paths, &options.walk(), &own)?;
-    let sources = walk.files.into_iter().map(|file| Source {
-        name: file.name.into(),
-        len: file.len,
-        origin: Origin::Path(file.path),
-    });
-    let mut changes = store_sources(device, &sources.collect::<Vec<_>>(), options, gone)?;
-    changes.left_out = walk.left_out;
-    let unreadable = walk.unreadable.into_iter();
-    (changes.failed).extend(unreadable.map(|(path, cause)| Error::Io { path, cause }));
+    let (mut roots, mut left_out, mut unreadable) = (Vec::new(), LeftOut::default(), Vec::new());
+    for path in paths {
+        let walk = files::walk(slice::from_ref(path), &options.walk(), &own)?;
+        roots.push(Root::new(path, options.name.as_ref(), walk.files)?);
+        left_out += walk.left_out;
+        unreadable.extend(walk.unreadable);
+    }
+    let mut changes = store(device, request(roots), options)?;
+    changes.left_out = left_out;
+    (changes.failed).extend(
+        unreadable
+            .into_iter()
+            .map(|(path, cause)| Error::Io { path, cause }),
+    );
     Ok(changes)
 }
 
-/// `sources` are in the order of their names.
-fn store_sources(
-    device: &Device,
-    sources: &[Source],
-    options: &AddOptions,
-    gone: impl FnOnce(&Snapshot) -> Vec<Name>,
-) -> Result<Changes> {
+fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Changes> {
     if options.one_round {
         crate::tfhe::require_built()?;
     }
@@ -168,35 +160,44 @@ fn store_sources(
     })?;
     let usual = snapshot.view.settings().segment_budget();
     let budget = chosen.unwrap_or(usual);
-    let access = options
-        .allow
-        .as_ref()
-        .map(|names| Access::named(&snapshot.view, names));
     let intake = Intake {
         snapshot: &snapshot,
         digests,
-        access: access.transpose()?,
+        is_access_asked: options.allow.is_some(),
         encoding: options.encoding,
     };
+    let plan = Plan::new(device, &intake, request, options)?;
+    if options.one_round {
+        intake.require_one_round_fit(&remote, &plan.inputs, &plan.gone)?;
+    }
+    // Said first, since the change may be cut off once part of it is committed.
+    let displaced = plan.displaced.iter().map(|name| {
+        let verb = if options.dry_run {
+            "would replace"
+        } else {
+            "replacing"
+        };
+        format!("{verb} {name}, which is not known to come from here (--as keeps both)")
+    });
+    for warning in plan.warnings.iter().cloned().chain(displaced) {
+        device.events.send(Event::Warning(warning));
+    }
     let commit = |batch: Batch| match options.dry_run {
         true => Ok(()),
         false => batch.commit(device, &remote, &snapshot, options.allow.is_none()),
     };
 
     let (mut changes, mut batch) = (Changes::default(), Batch::default());
+    (batch.moved, batch.grants) = (&plan.moved, &plan.grants);
     batch.segment_bytes = chosen.filter(|&it| it != usual);
-    changes.removed = gone(&snapshot);
-    if options.one_round {
-        intake.require_one_round_fit(&remote, sources, &changes.removed)?;
-    }
-    let (mut done, total) = (0, sources.iter().map(|source| source.len).sum());
-    for group in read_ahead_groups(sources) {
+    let (mut done, total) = (0, plan.inputs.iter().map(|input| input.len).sum());
+    for group in read_ahead_groups(&plan.inputs) {
         device.events.progress(Stage::Reading, done, total);
         let judged = group
             .par_iter()
-            .map(|it| it.read().map(|bytes| intake.judge(&it.name, bytes)));
-        for (source, judged) in group.iter().zip(judged.collect::<Vec<_>>()) {
-            done += source.len;
+            .map(|it| it.read().map(|bytes| intake.judge(it, bytes)));
+        for (input, judged) in group.iter().zip(judged.collect::<Vec<_>>()) {
+            done += input.len;
             let (verdict, notice) = match judged {
                 Ok(judged) => judged?,
                 Err(unreadable) => {
@@ -204,21 +205,27 @@ fn store_sources(
                     continue;
                 }
             };
-            changes.record(source, &verdict, notice);
+            changes.record(input, &verdict, notice);
             match verdict {
                 Verdict::Unchanged | Verdict::Hidden => {}
-                Verdict::Relisted(access) => batch.relisted.push((source.name.clone(), access)),
-                Verdict::Store { file, audience, .. } => {
-                    if batch.weight + file.weight() as u64 > budget {
+                Verdict::Relisted => batch.relisted.push(input),
+                Verdict::Store { file, audience } => {
+                    if batch.weight > 0 && batch.weight + file.weight() as u64 > budget {
                         commit(mem::take(&mut batch))?;
                     }
-                    batch.push(audience, file);
+                    batch.push(audience, file, input);
                 }
             }
         }
     }
-    batch.gone = changes.removed.clone();
+    batch.gone = &plan.gone;
     commit(batch)?;
+    changes.removed = plan
+        .gone
+        .iter()
+        .map(|&it| snapshot.shown_name(it))
+        .collect();
+    changes.displaced = plan.displaced;
     match (options.dry_run, options.one_round) {
         (true, _) => {}
         (false, true) => prepare_one_round(device, &remote)?,
@@ -229,38 +236,27 @@ fn store_sources(
 }
 
 impl Changes {
-    fn record(&mut self, source: &Source, verdict: &Verdict, notice: Option<crate::FileNotice>) {
-        let name = source.name.clone();
+    fn record(&mut self, input: &Input, verdict: &Verdict, notice: Option<crate::FileNotice>) {
+        let name = input.name().clone();
         self.notices
             .extend(notice.map(|notice| (name.clone(), notice)));
-        match verdict {
-            Verdict::Unchanged => self.unchanged += 1,
-            Verdict::Relisted(_) | Verdict::Store { replaces: true, .. } => self.updated.push(name),
-            Verdict::Hidden | Verdict::Store { .. } => self.added.push(name),
+        match (verdict, input.replaces) {
+            (Verdict::Unchanged, _) => self.unchanged += 1,
+            (_, Some(_)) => self.updated.push(name),
+            (_, None) => self.added.push(name),
         }
         if matches!(verdict, Verdict::Hidden | Verdict::Store { .. }) {
-            self.bytes += source.len;
+            self.bytes += input.len;
         }
     }
 }
 
-fn read_ahead_groups<'a>(sources: &'a [Source]) -> impl Iterator<Item = &'a [Source<'a>]> {
+fn read_ahead_groups<'a>(inputs: &'a [Input]) -> impl Iterator<Item = &'a [Input<'a>]> {
     let mut bytes = 0;
-    sources.split_inclusive(move |source| {
-        bytes += source.len;
+    inputs.split_inclusive(move |input| {
+        bytes += input.len;
         let is_full = bytes >= READ_AHEAD_BYTES;
         bytes = if is_full { 0 } else { bytes };
         is_full
     })
-}
-
-/// Whether the file is certainly no longer on disk. One that cannot be reached is not.
-fn is_gone(name: &Name) -> bool {
-    match fs::symlink_metadata(name.to_path()) {
-        Ok(metadata) => metadata.is_dir(),
-        Err(error) => matches!(
-            error.kind(),
-            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
-        ),
-    }
 }

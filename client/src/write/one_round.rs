@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::{
-    intake::{Intake, Source, Verdict},
+    input::Input,
+    intake::{Intake, Verdict},
     merge::{merge, weigh},
     policy,
 };
 use crate::{
-    Name, Result,
+    Result,
     device::Device,
     head::Settings,
     net::Remote,
@@ -30,22 +31,19 @@ impl Intake<'_> {
     pub fn require_one_round_fit(
         &self,
         remote: &Remote,
-        sources: &[Source],
-        gone: &[Name],
+        sources: &[Input],
+        gone: &[FileId],
     ) -> Result<()> {
         let snapshot = self.snapshot;
-        let gone = gone
-            .iter()
-            .flat_map(|it| snapshot.live_namesakes(it.as_bytes()));
-        let mut leaving: Vec<FileId> = gone.filter(|&it| snapshot.is_readable(it)).collect();
+        let mut leaving = gone.to_vec();
         let mut tallies = BTreeMap::<u32, Tally>::new();
         let mut unread: u64 = sources.iter().map(|source| source.len).sum();
         for source in sources {
             unread -= source.len;
             // The change itself reports files that cannot be read.
             let Ok(bytes) = source.read() else { continue };
-            if let Verdict::Store { file, audience, .. } = self.judge(&source.name, bytes)?.0 {
-                leaving.extend(snapshot.replaced_by(source.name.as_bytes()));
+            if let Verdict::Store { file, audience } = self.judge(source, bytes)?.0 {
+                leaving.extend(source.replaces);
                 let (tally, text) = (tallies.entry(audience).or_default(), folded_text([&file]));
                 tally.len += text.len() as u64;
                 tally.folded.extend_from_slice(&text);

@@ -15,7 +15,8 @@ pub struct AddOptions {
     /// Read text in this encoding instead of detecting it.
     pub encoding: Option<Encoding>,
     /// The members and groups who may read the files. With `None`, a file that is replaced keeps
-    /// its list, and everyone may read a new one.
+    /// its list, and a new one gets its folder's, or else everyone may read it. A list that is given
+    /// for a folder stays with the folder.
     pub allow: Option<Vec<String>>,
     /// The most text in one segment: at first 320 MiB, and at most 1 GiB. Building a segment
     /// takes about ten times as much memory. The collection keeps the size for later changes.
@@ -24,6 +25,12 @@ pub struct AddOptions {
     pub one_round: bool,
     /// Report what would change, and change nothing.
     pub dry_run: bool,
+    /// Store the one path that is given under this name. A folder keeps the name from then on.
+    pub name: Option<Name>,
+    /// Go through with a removal that looks like a mistake: see [`Error::WouldRemove`].
+    pub force: bool,
+    /// Fail with [`Error::WouldReplace`] rather than replace a document that came from elsewhere.
+    pub keep_others: bool,
 }
 
 /// What a change did.
@@ -34,6 +41,8 @@ pub struct Changes {
     pub added: Vec<Name>,
     /// Files whose contents or access list changed.
     pub updated: Vec<Name>,
+    /// Those of `updated` whose earlier contents came from another folder, or from an unknown one.
+    pub displaced: Vec<Name>,
     /// Files that were removed.
     pub removed: Vec<Name>,
     /// How many files were already stored as they are.

@@ -8,20 +8,20 @@ use crate::model;
 
 const ROLLED_BACK: &str = "rolled the collection back";
 
-struct Backup {
+pub struct Backup {
     copy: PathBuf,
     store: PathBuf,
 }
 
 impl Backup {
-    fn of(world: &World) -> Self {
+    pub fn of(world: &World) -> Self {
         let (copy, store) = (world.path().join("backup"), (&world.owner.store).into());
         let backup = Self { copy, store };
         copy_folder(&backup.store, &backup.copy);
         backup
     }
 
-    fn restore(&self) {
+    pub fn restore(&self) {
         copy_folder(&self.copy, &self.store);
     }
 }
