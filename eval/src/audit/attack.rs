@@ -3,7 +3,8 @@
 use anyhow::{Context, Result};
 use blindgrep_proto::v1::{self, lookup_response::Event};
 use prost::{Message, bytes::Bytes};
-use rand::{Rng, RngExt, SeedableRng, rngs::StdRng};
+use rand::{Rng, RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+use tonic::{Code, Status};
 
 use super::proxy::{Exchange, Meddler};
 use crate::stored::STEP_DIRECTORY;
@@ -11,9 +12,18 @@ use crate::stored::STEP_DIRECTORY;
 /// Enough that decryption cannot round the change away.
 const CHANGED_BYTES: usize = 64;
 
+/// Two that make a client start again, and two that end its search.
+const FAILURES: [Code; 4] = [
+    Code::Aborted,
+    Code::NotFound,
+    Code::Internal,
+    Code::DataLoss,
+];
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Attack {
     ChangedAnswer,
+    ChangedAnswerThenFailure,
     SwappedAnswers,
     ReplayedAnswers,
     MissingAnswer,
@@ -27,8 +37,12 @@ pub enum Attack {
 }
 
 impl Attack {
-    pub const ALL: [(Self, &str); 11] = [
+    pub const ALL: [(Self, &str); 12] = [
         (Self::ChangedAnswer, "an answer changed"),
+        (
+            Self::ChangedAnswerThenFailure,
+            "an answer changed, then a round failed",
+        ),
         (Self::SwappedAnswers, "answers swapped"),
         (Self::ReplayedAnswers, "an earlier round replayed"),
         (Self::MissingAnswer, "a reply cut short"),
@@ -82,30 +96,43 @@ pub struct RoundAttack {
     attack: Attack,
     rounds_to_wait: Option<usize>,
     earlier: Vec<Vec<u8>>,
+    /// What the next round fails with.
+    failure: Option<Code>,
     random: StdRng,
 }
 
 impl RoundAttack {
     pub fn new(attack: Attack, rounds: usize, random: &mut StdRng) -> Self {
         let first = usize::from(attack == Attack::ReplayedAnswers);
+        let end = rounds.saturating_sub(usize::from(attack == Attack::ChangedAnswerThenFailure));
         Self {
             attack,
-            rounds_to_wait: Some(random.random_range(first..rounds.max(first + 1))),
+            rounds_to_wait: Some(random.random_range(first..end.max(first + 1))),
+            failure: None,
             earlier: Vec::new(),
             random: StdRng::from_rng(random),
         }
     }
 
-    pub fn pass(&mut self, answers: &mut Vec<Vec<u8>>) {
+    /// Returns the status with which the round fails, if it does.
+    pub fn pass(&mut self, answers: &mut Vec<Vec<u8>>) -> Option<Code> {
+        if self.failure.is_some() {
+            answers.clear();
+            return self.failure.take();
+        }
         let earlier = std::mem::replace(&mut self.earlier, answers.clone());
         let is_due = self.rounds_to_wait == Some(0) && !answers.is_empty();
         self.rounds_to_wait = self.rounds_to_wait.and_then(|rounds| rounds.checked_sub(1));
         if !is_due {
-            return;
+            return None;
         }
         let chosen = self.random.random_range(0..answers.len());
         match self.attack {
             Attack::ChangedAnswer => scribble(&mut answers[chosen], &mut self.random),
+            Attack::ChangedAnswerThenFailure => {
+                scribble(&mut answers[chosen], &mut self.random);
+                self.failure = FAILURES.choose(&mut self.random).copied();
+            }
             Attack::SwappedAnswers => answers.reverse(),
             Attack::ReplayedAnswers => {
                 *answers = earlier.into_iter().cycle().take(answers.len()).collect()
@@ -114,6 +141,7 @@ impl RoundAttack {
             Attack::ExtraAnswers => drop(answers.splice(..0, self.earlier.iter().rev().cloned())),
             _ => {}
         }
+        None
     }
 }
 
@@ -201,7 +229,7 @@ impl Hostile {
                 answers.extend(next.blocks.iter().map(|block| block.to_vec()));
             }
         }
-        attack.pass(&mut answers);
+        exchange.failure = (attack.pass(&mut answers)).map(|code| Status::new(code, "a fault"));
         let event = match attack.attack {
             Attack::Rollback => self.old_head.clone().map(Event::Head),
             _ => Some(Event::Answers(v1::Answers {

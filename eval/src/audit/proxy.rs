@@ -29,6 +29,8 @@ pub struct Exchange {
     pub route: String,
     request: Bytes,
     replies: Bytes,
+    /// Takes the place of the replies.
+    pub failure: Option<Status>,
 }
 
 impl Exchange {
@@ -142,11 +144,15 @@ async fn forward(
         route,
         request,
         replies: body.to_bytes(),
+        failure: None,
     };
     meddler
         .lock()
         .expect("no holder panics")
         .meddle(&mut exchange)?;
+    if let Some(status) = exchange.failure {
+        return Ok(status.into_http());
+    }
     let body = Full::new(exchange.replies).with_trailers(std::future::ready(trailers.map(Ok)));
     Ok(Response::from_parts(head, Body::new(body)))
 }

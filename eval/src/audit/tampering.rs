@@ -60,6 +60,7 @@ struct Tally {
     reported: usize,
     harmless: usize,
     wrong: usize,
+    unreported: usize,
     cut_short: usize,
     kept_key: usize,
 }
@@ -121,13 +122,14 @@ pub fn run(lab: &Lab, trials: usize, random: &mut StdRng) -> Result<Vec<Experime
             reported,
             harmless,
             wrong,
+            unreported,
             cut_short,
             kept_key,
         } = tally;
         experiments.push(Experiment {
             note: format!(
                 "Reported: {reported}. Right all the same: {harmless}. Wrong: {wrong}. \
-                 Schedule changed: {cut_short}. Key kept: {kept_key}."
+                 Not reported: {unreported}. Schedule changed: {cut_short}. Key kept: {kept_key}."
             ),
             ..Experiment::new(
                 "tampering",
@@ -164,7 +166,7 @@ fn with_spoilt_disk<T>(
     result
 }
 
-/// Says whether the client gave a wrong answer, left its schedule, or kept its key after a failure.
+/// Says whether the client gave a wrong answer, hid the tampering, left its schedule, or kept its key.
 fn attack_product(
     product: &Product,
     honest: &Honest,
@@ -189,8 +191,10 @@ fn attack_product(
     let result = victim.collection.search(&query(pattern, false));
     let seen = std::mem::take(&mut *victim.server());
     let cut_short = attack.spoils_pages() && seen.lookups != honest.lookups;
-    let (mut wrong, mut kept_key) = (false, false);
+    let (mut wrong, mut unreported, mut kept_key) = (false, false, false);
     match result {
+        // The client has decrypted the changed answer, so even the right hits are a fault.
+        Ok(_) if attack == Attack::ChangedAnswerThenFailure => unreported = true,
         Ok(results) if results.hits == *hits => tally.harmless += 1,
         Ok(_) => wrong = true,
         Err(Error::Tampered(_)) => {
@@ -208,12 +212,14 @@ fn attack_product(
                 kept_key = seen.last_key == Some(next_key);
             }
         }
+        Err(_) if attack == Attack::ChangedAnswerThenFailure => unreported = true,
         Err(error) => bail!("the search failed without naming tampering: {error}"),
     }
     tally.wrong += usize::from(wrong);
+    tally.unreported += usize::from(unreported);
     tally.cut_short += usize::from(cut_short);
     tally.kept_key += usize::from(kept_key);
-    Ok(wrong || cut_short || kept_key)
+    Ok(wrong || unreported || cut_short || kept_key)
 }
 
 fn fools_control(
@@ -238,7 +244,7 @@ fn fools_control(
     }
     let mut wire = RoundAttack::new(attack, view.calls.len(), random);
     served
-        .search(pattern, false, &mut |pages| wire.pass(pages))
+        .search(pattern, false, &mut |pages| _ = wire.pass(pages))
         .1
         != honest
 }

@@ -3,6 +3,7 @@
 use std::{
     pin::Pin,
     sync::{Arc, Mutex},
+    time::Duration,
 };
 
 use blindgrep_proto::v1::{
@@ -16,6 +17,9 @@ use tonic::{
     Request, Response, Status, Streaming,
     transport::{Channel, Server, server::TcpIncoming},
 };
+
+/// Shown to the gate, as if it were a route, after the parts of a download.
+pub const END_OF_DOWNLOAD: &str = "the end of a download";
 
 /// An honest reply, open to change.
 pub enum Reply<'a> {
@@ -114,7 +118,15 @@ impl Store for Relay {
     ) -> Outcome<Self::DownloadStream> {
         let mut parts = collect(self.honest.clone().download(self.admit(request)?).await).await?;
         self.tamper.lock().unwrap()(Reply::Parts(&mut parts));
-        Ok(Response::new(Box::pin(tokio_stream::iter(parts).map(Ok))))
+        let ending = self.gate.lock().unwrap()(END_OF_DOWNLOAD, &v1::Proof::default());
+        // Sent at once, the status would overtake the parts.
+        let ending = tokio_stream::iter(ending.err()).then(|status| async {
+            tokio::time::sleep(Duration::from_millis(50)).await;
+            Err(status)
+        });
+        Ok(Response::new(Box::pin(
+            tokio_stream::iter(parts).map(Ok).chain(ending),
+        )))
     }
 
     async fn lookup(&self, request: Request<v1::LookupRequest>) -> Outcome<Self::LookupStream> {
