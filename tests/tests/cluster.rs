@@ -105,6 +105,24 @@ fn a_directory_moves_into_a_bucket_and_costs_its_client_the_same() {
 
 #[test]
 #[ignore = "needs s3s-fs"]
+fn history_moves_into_a_bucket_and_goes_on_there() {
+    let world = World::local();
+    let mut devices = [world.member("away", &[]), world.owner.clone()];
+    let create = |admin: &User, number| drop(admin.ok(&["group", "create", &format!("g{number}")]));
+    (0..35).for_each(|number| create(&world.owner, number));
+    let import = ["--import", &world.owner.store];
+    let cluster = Cluster::start(&world.path().join("cluster"), &import);
+    for (device, node) in devices.iter_mut().zip(&cluster.nodes) {
+        device.store = format!("http://{}/default", node.address);
+    }
+    let [away, owner] = &devices;
+    assert_eq!(away.ok(&["group", "list"]).stdout.lines().count(), 35);
+    (35..70).for_each(|number| create(owner, number));
+    assert_eq!(away.ok(&["group", "list"]).stdout.lines().count(), 70);
+}
+
+#[test]
+#[ignore = "needs s3s-fs"]
 fn searches_stay_right_while_nodes_die_and_return() {
     let mut site = Site::new(&[]);
     let [first, second, survivor] = site.busiest();
