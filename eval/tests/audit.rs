@@ -48,7 +48,7 @@ fn the_product_leaks_nothing_where_the_control_leaks() {
     let read = |name| fs::read_to_string(out.path().join(name)).unwrap();
     let report: Value = serde_json::from_str(&read("audit.json")).unwrap();
     let findings = report["findings"].as_array().unwrap();
-    assert_eq!(findings.len(), 30);
+    assert_eq!(findings.len(), 48);
     for finding in findings {
         assert_eq!(finding["control"]["leaks"], true, "{finding}");
         assert!(

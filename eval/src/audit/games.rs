@@ -77,25 +77,49 @@ const CHANNELS: [Channel; 3] = [
     },
 ];
 
+fn channels(with_timing: bool) -> impl Iterator<Item = &'static Channel> {
+    (CHANNELS.iter()).filter(move |it| with_timing || it.name != "timing")
+}
+
+/// One pattern that does not occur in `text`, and its most frequent letter.
+pub fn patterns(text: &str, random: &mut StdRng) -> Result<[String; 2]> {
+    let absent: String = (0..LENGTH_CLASS)
+        .map(|_| random.random_range('a'..='z'))
+        .collect();
+    let mut letters = BTreeMap::<char, usize>::new();
+    for letter in text.chars().filter(|letter| letter.is_alphabetic()) {
+        *letters.entry(letter).or_default() += 1;
+    }
+    let frequent = letters
+        .into_iter()
+        .max_by_key(|it| it.1)
+        .context("there are no letters")?;
+    Ok([absent, frequent.0.to_string()])
+}
+
+/// The experiments in which the adversary guesses the coin, for the product and the control.
+pub fn guess_the_pattern(
+    group: &'static str,
+    sides: [&Trials; 2],
+    with_timing: bool,
+) -> Vec<Experiment> {
+    let name = "searches of another shape than the first";
+    let mut experiments = vec![Experiment::new(group, name, sides.map(Trials::odd_shapes))];
+    for Channel { name, single, .. } in channels(with_timing) {
+        let outcomes = sides.map(|it| learner::play(&single(it)[1..], &it.is_frequent[1..]));
+        experiments.push(Experiment::new(group, name, outcomes));
+    }
+    if with_timing {
+        let outcomes = sides.map(|it| rank_test(&it.gaps(), &it.is_frequent));
+        let name = "timing, by a rank test of each gap";
+        experiments.push(Experiment::new(group, name, outcomes));
+    }
+    experiments
+}
+
 impl Games {
     pub fn play(lab: &Lab, random: &mut StdRng) -> Result<Self> {
-        let absent: String = (0..LENGTH_CLASS)
-            .map(|_| random.random_range('a'..='z'))
-            .collect();
-        let mut letters = BTreeMap::<char, usize>::new();
-        for letter in lab
-            .control
-            .text
-            .chars()
-            .filter(|letter| letter.is_alphabetic())
-        {
-            *letters.entry(letter).or_default() += 1;
-        }
-        let frequent = letters
-            .into_iter()
-            .max_by_key(|it| it.1)
-            .context("there are no letters")?;
-        let patterns = [absent, frequent.0.to_string()];
+        let patterns = patterns(&lab.control.text, random)?;
         Ok(Self {
             control: Trials::play(&lab.control, &patterns, lab.control_trials(), random)?,
             product: Trials::play(&lab.product, &patterns, lab.trials, random)?,
@@ -103,32 +127,9 @@ impl Games {
     }
 
     pub fn experiments(&self, with_timing: bool) -> Vec<Experiment> {
-        const SINGLE: &str = "absent or frequent";
         let sides = [&self.product, &self.control];
-        let channels = || {
-            CHANNELS
-                .iter()
-                .filter(|it| with_timing || it.name != "timing")
-        };
-        let odd_shapes = sides.map(Trials::odd_shapes);
-        let mut experiments = vec![Experiment::new(
-            SINGLE,
-            "searches of another shape than the first",
-            odd_shapes,
-        )];
-        for Channel { name, single, .. } in channels() {
-            let outcomes = sides.map(|it| learner::play(&single(it)[1..], &it.is_frequent[1..]));
-            experiments.push(Experiment::new(SINGLE, name, outcomes));
-        }
-        if with_timing {
-            let outcomes = sides.map(|it| rank_test(&it.gaps(), &it.is_frequent));
-            experiments.push(Experiment::new(
-                SINGLE,
-                "timing, by a rank test of each gap",
-                outcomes,
-            ));
-        }
-        for Channel { name, paired, .. } in channels() {
+        let mut experiments = guess_the_pattern("absent or frequent", sides, with_timing);
+        for Channel { name, paired, .. } in channels(with_timing) {
             let outcomes = sides.map(|it| learner::play(&paired(it), &it.repeats()));
             experiments.push(Experiment::new("same or different", name, outcomes));
         }
@@ -170,15 +171,13 @@ impl Games {
 }
 
 impl Trials {
-    fn play(
+    pub fn play(
         system: &dyn Watched,
         patterns: &[String; 2],
         trials: usize,
         random: &mut StdRng,
     ) -> Result<Self> {
-        // The first search only gives the second something to repeat.
-        let is_frequent: Vec<bool> = (0..=trials).map(|_| random.random()).collect();
-        let views = is_frequent.iter().map(|&is_frequent| {
+        let watch = |is_frequent: bool| {
             let pattern = &patterns[usize::from(is_frequent)];
             let (view, hits) = system.watch(pattern, false)?;
             ensure!(
@@ -186,9 +185,24 @@ impl Trials {
                 "the search for {pattern:?} gave {hits} hits"
             );
             Ok(view)
-        });
+        };
+        Self::of(watch, trials, random)
+    }
+
+    /// Tosses the coins. `watch` is told whether to search for the frequent pattern.
+    pub fn of(
+        watch: impl Fn(bool) -> Result<View>,
+        trials: usize,
+        random: &mut StdRng,
+    ) -> Result<Self> {
+        // The first search only gives the second something to repeat.
+        let is_frequent: Vec<bool> = (0..=trials).map(|_| random.random()).collect();
         Ok(Self {
-            views: views.collect::<Result<_>>()?,
+            views: is_frequent
+                .iter()
+                .copied()
+                .map(watch)
+                .collect::<Result<_>>()?,
             is_frequent,
         })
     }

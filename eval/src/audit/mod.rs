@@ -6,6 +6,7 @@ mod finding;
 mod games;
 mod html;
 mod learner;
+mod lived_in;
 mod product;
 mod proxy;
 mod recovery;
@@ -67,6 +68,8 @@ enum Group {
     Tampering,
     /// A dishonest member, and a server that restores a backup
     Teams,
+    /// The first game after edits, removals and hiding, and under --strict
+    LivedIn,
 }
 
 /// The two sides of every experiment.
@@ -122,6 +125,14 @@ pub fn run(args: &Args) -> Result<bool> {
         let games = played.insert(games::Games::play(&lab, &mut random)?);
         experiments.extend(games.experiments(!args.no_timing));
         experiments.extend(uniformity::experiments(&lab, games)?);
+    }
+    if let Some(mut random) = start(Group::LivedIn, "playing on a lived-in collection") {
+        experiments.extend(lived_in::run(
+            &lab,
+            &corpus.root,
+            !args.no_timing,
+            &mut random,
+        )?);
     }
     if let Some(mut random) = start(Group::Recovery, "recovering queries") {
         let (found, described) = recovery::run(&lab, &mut random)?;

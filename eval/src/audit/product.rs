@@ -134,12 +134,14 @@ impl Product {
         let client = client(Home::at(home), self.identity.clone(), connector);
         Ok(client.open(self.collection.store())?)
     }
-}
 
-impl Watched for Product {
-    fn watch(&self, pattern: &str, all: bool) -> Result<(View, usize)> {
+    /// What the server sees of `ask`, and the number of hits that it gives.
+    pub fn watch_while(
+        &self,
+        ask: impl FnOnce(&Collection) -> blindgrep_client::Result<usize>,
+    ) -> Result<(View, usize)> {
         File::create(&self.transcript)?;
-        let hits = self.collection.search(&query(pattern, all))?.hits.len();
+        let hits = ask(&self.collection)?;
         let lifetime = self.lifetime.lock().expect("no holder panics").take();
         let lifetime = lifetime.context("the client did not connect")?;
         let lifetime = lifetime.recv_timeout(Duration::from_secs(10));
@@ -154,6 +156,12 @@ impl Watched for Product {
         }
         view.gaps.push(gap(silent_since, closed));
         Ok((view, hits))
+    }
+}
+
+impl Watched for Product {
+    fn watch(&self, pattern: &str, all: bool) -> Result<(View, usize)> {
+        self.watch_while(|collection| Ok(collection.search(&query(pattern, all))?.hits.len()))
     }
 }
 
