@@ -80,3 +80,23 @@ fn copy_history(from: &dyn Storage, to: &dyn Storage, collection: &str) -> Outco
         to.create(&key, &[object.into()]).map(drop)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::Local;
+
+    #[test]
+    fn history_is_copied_if_there_is_any_and_may_be_copied_again() {
+        let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
+        let [from, to] = folders.each_ref().map(|it| Local::new(it.path().into()));
+        copy_history(&from, &to, "c").unwrap();
+        let key = format!("{}/{}", history::folder("c"), blake3::hash(b"node"));
+        from.create(&key, &["node".into()]).unwrap();
+        for _ in 0..2 {
+            copy_history(&from, &to, "c").unwrap();
+            let mut copy = Vec::new();
+            assert!(to.read(&key, &mut copy).unwrap() && copy == b"node");
+        }
+    }
+}
