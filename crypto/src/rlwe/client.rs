@@ -157,6 +157,7 @@ impl fmt::Debug for RlweClient {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::rlwe::{PAGE_BYTES, Part, Partial, PreparedPart, RlweServer, scan};
 
     fn key(byte: u8) -> SecretKey {
         SecretKey::from_slice(&[byte; 32]).unwrap()
@@ -179,6 +180,32 @@ mod tests {
             "4018068bd3f20528121056345b993053f20a16d109ef132c82\
              5d60c8b7d369e1d9e35126f51a8cc641c9c7c15398ce90f4af"
         );
+    }
+
+    /// The values come from version 0.1.0, which had other transforms.
+    #[test]
+    fn answers_keep_their_encoding() {
+        let client = RlweClient::new(&key(1));
+        let server = RlweServer::new(&client.evaluation_key()).unwrap();
+        let layout = Layout::new(PAGE_BYTES, &[100], 1).unwrap();
+        let mut pages = vec![0; 100 * PAGE_BYTES];
+        blake3::Hasher::new().finalize_xof().fill(&mut pages);
+        let query = client.encrypt(Shape::of(&layout), 70, &[3; 32], &key(4));
+        let selection = server.expand(&layout, &query).unwrap();
+        let prepared = PreparedPart::new(PAGE_BYTES, &pages).unwrap();
+        let partial = scan(Part::Prepared(&prepared), &[&selection]).unwrap()[0].to_bytes();
+        let partials = vec![Partial::from_bytes(&layout, &partial).unwrap()];
+        let answer = selection.finish(partials).unwrap();
+        assert_eq!(
+            [&query, &partial, &answer].map(|it| blake3::hash(it).to_string()),
+            [
+                "34c97e80195d00fff349a69168b0079381e52c00158588557254915a6a91f4f4",
+                "3ce3395854c635238205ba26e96f7b8c31fb419491d23c023e26b0bd0e9ec19b",
+                "065bdbf2e3878f065ece095e7d9e1644a6d9912b43162ecc664636db6ed4f666"
+            ]
+        );
+        let block = client.decode(&layout, &answer).unwrap();
+        assert!(block[..] == pages[70 * PAGE_BYTES..72 * PAGE_BYTES]);
     }
 
     #[test]
