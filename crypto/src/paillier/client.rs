@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use zeroize::Zeroizing;
 
 use super::FORMAT_VERSION;
-use super::plan::{Plan, check_layout, part_blocks};
+use super::recursion::{Recursion, check_layout, part_blocks};
 use super::secret_key::SecretKey;
 use crate::pir::{Layout, PART_PAGES, PirClient, PirError};
 
@@ -37,10 +37,10 @@ impl PaillierClient {
         self.key.modulus().bits()
     }
 
-    pub(super) fn query_by(&self, plan: &Plan, block: u32) -> Vec<u8> {
+    pub(super) fn query_by(&self, recursion: &Recursion, block: u32) -> Vec<u8> {
         let mut query = vec![FORMAT_VERSION];
         let mut rest = Zeroizing::new(U64::from_u32(block));
-        for level in &plan.levels {
+        for level in &recursion.levels {
             let radix = NonZero::new(Limb::from(level.radix as u32)).expect("a radix is positive");
             let digit;
             (*rest, digit) = rest.div_rem_limb(radix);
@@ -58,29 +58,29 @@ impl PaillierClient {
         query
     }
 
-    pub(super) fn decode_by(&self, plan: &Plan, answer: &[u8]) -> Zeroizing<Vec<u8>> {
+    pub(super) fn decode_by(&self, recursion: &Recursion, answer: &[u8]) -> Zeroizing<Vec<u8>> {
         let peel = |ciphertext: &[u8]| {
             let outermost = Zeroizing::new(Box::from(ciphertext));
-            let levels = plan.levels.iter().rev();
+            let levels = recursion.levels.iter().rev();
             levels.fold(outermost, |layer, level| {
                 self.key.decrypt(level.degree, &layer)
             })
         };
         let lanes: Vec<_> = answer
-            .par_chunks(answer.len() / plan.lanes)
+            .par_chunks(answer.len() / recursion.lanes)
             .map(peel)
             .collect();
-        let lane_bytes = plan.levels[0].plaintext_bytes;
-        let mut block = Zeroizing::new(Vec::with_capacity(plan.lanes * lane_bytes));
+        let lane_bytes = recursion.levels[0].plaintext_bytes;
+        let mut block = Zeroizing::new(Vec::with_capacity(recursion.lanes * lane_bytes));
         for lane in &lanes {
             block.extend_from_slice(&lane[lane.len() - lane_bytes..]);
         }
-        block.truncate(plan.block_bytes);
+        block.truncate(recursion.block_bytes);
         block
     }
 
-    fn plan(&self, layout: &Layout) -> Plan {
-        Plan::new(self.modulus_bits(), layout)
+    fn recursion(&self, layout: &Layout) -> Recursion {
+        Recursion::new(self.modulus_bits(), layout)
     }
 }
 
@@ -94,20 +94,20 @@ impl PirClient for PaillierClient {
         if !layout.contains(page) {
             return Err(PirError::Layout("the page is outside the tables"));
         }
-        Ok(self.query_by(&self.plan(layout), block_number(layout, page)))
+        Ok(self.query_by(&self.recursion(layout), block_number(layout, page)))
     }
 
     fn answer_len(&self, layout: &Layout) -> usize {
-        self.plan(layout).answer_bytes()
+        self.recursion(layout).answer_bytes()
     }
 
     fn decode(&self, layout: &Layout, answer: &[u8]) -> Result<Zeroizing<Vec<u8>>, PirError> {
         check_layout(layout)?;
-        let plan = self.plan(layout);
-        if answer.len() != plan.answer_bytes() {
+        let recursion = self.recursion(layout);
+        if answer.len() != recursion.answer_bytes() {
             return Err(PirError::Malformed("Paillier answer: wrong length"));
         }
-        Ok(self.decode_by(&plan, answer))
+        Ok(self.decode_by(&recursion, answer))
     }
 }
 

@@ -9,8 +9,8 @@ use crypto_bigint::modular::BoxedMontyForm;
 use super::MODULUS_BITS;
 use super::modulus::Modulus;
 use super::multiexp::Tuning;
-use super::plan::{Level, Plan};
 use super::progress::multiplication_units;
+use super::recursion::{Level, Recursion};
 use crate::pir::Layout;
 
 const NOMINAL_SECONDS_PER_UNIT: f64 = 2.5e-9;
@@ -56,16 +56,16 @@ fn nearest_size(modulus_bits: u32) -> u32 {
 
 fn cost(modulus_bits: u32, layout: &Layout, seconds_per_unit: f64) -> Cost {
     let modulus_bits = nearest_size(modulus_bits);
-    let plan = Plan::new(modulus_bits, layout);
+    let recursion = Recursion::new(modulus_bits, layout);
     let time = |units: &dyn Fn(Level) -> u64| {
-        let units: u64 = plan.levels.iter().copied().map(units).sum();
+        let units: u64 = recursion.levels.iter().copied().map(units).sum();
         Duration::from_secs_f64(units as f64 * seconds_per_unit)
     };
     Cost {
-        server: time(&|level| Tuning::best(level, plan.lanes).units()),
-        client: time(&|level| client_units(modulus_bits, level, plan.lanes)),
-        bytes_up: plan.query_bytes() as u64,
-        bytes_down: plan.answer_bytes() as u64,
+        server: time(&|level| Tuning::best(level, recursion.lanes).units()),
+        client: time(&|level| client_units(modulus_bits, level, recursion.lanes)),
+        bytes_up: recursion.query_bytes() as u64,
+        bytes_down: recursion.answer_bytes() as u64,
     }
 }
 

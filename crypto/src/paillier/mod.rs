@@ -9,8 +9,8 @@ mod client;
 mod cost;
 mod modulus;
 mod multiexp;
-mod plan;
 mod progress;
+mod recursion;
 mod secret_key;
 mod server;
 #[cfg(test)]

@@ -10,8 +10,8 @@ use crypto_bigint::modular::{BoxedMontyForm, BoxedMontyParams};
 use crypto_bigint::{MontyForm, MontyMultiplier};
 use rayon::prelude::*;
 
-use super::plan::Level;
 use super::progress::{Meter, Progress, multiplication_units};
+use super::recursion::Level;
 use crate::pir::PirError;
 
 /// The most memory that the tables of one level take.

@@ -11,7 +11,7 @@ use libpaillier::unknown_order::BigNumber;
 use zeroize::Zeroizing;
 
 use super::modulus::Modulus;
-use super::plan::MAX_LEVELS;
+use super::recursion::MAX_LEVELS;
 use super::wiped::{self, SecretRing, Wiped, scrubbed};
 use super::{FORMAT_VERSION, bit_len, check_modulus_bits, strip_version};
 use crate::pir::PirError;

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use super::modulus::Modulus;
 use super::multiexp::{Multiplier, Tables, Tuning};
-use super::plan::{Level, Plan, check_layout};
 use super::progress::Progress;
+use super::recursion::{Level, Recursion, check_layout};
 use super::strip_version;
 use crate::pir::{Layout, PartSource, PirError, PirServer, Watcher};
 
@@ -31,27 +31,32 @@ impl PaillierServer {
 
     pub(super) fn answer_by(
         &self,
-        plan: &Plan,
+        recursion: &Recursion,
         layout: &Layout,
         queries: &[&[u8]],
         parts: &dyn PartSource,
         watcher: &dyn Watcher,
     ) -> Result<Vec<Vec<u8>>, PirError> {
-        let queries = queries.iter().map(|query| split_query(plan, query));
+        let queries = queries.iter().map(|query| split_query(recursion, query));
         let queries = queries.collect::<Result<Vec<_>, _>>()?;
-        let tunings = || plan.levels.iter().map(|&l| Tuning::best(l, plan.lanes));
+        let tunings = || {
+            recursion
+                .levels
+                .iter()
+                .map(|&l| Tuning::best(l, recursion.lanes))
+        };
         let units: u64 = tunings().map(|tuning| tuning.units()).sum();
         let table_bytes: usize = tunings().map(|tuning| tuning.table_bytes()).sum();
         let progress = Progress::new(watcher, units.saturating_mul(queries.len() as u64));
 
         let answer_one = |query: &Vec<&[u8]>| {
             let mut stages = Vec::new();
-            for ((&level, tuning), sent) in plan.levels.iter().zip(tunings()).zip(query) {
+            for ((&level, tuning), sent) in recursion.levels.iter().zip(tunings()).zip(query) {
                 let selectors = self.selectors(level, sent, &progress)?;
                 let tables = Tables::build(&selectors, tuning, &progress)?;
-                stages.push(Stage::new(level, plan.lanes, tables));
+                stages.push(Stage::new(level, recursion.lanes, tables));
             }
-            scan(plan, layout, parts, &mut stages, &progress)
+            scan(recursion, layout, parts, &mut stages, &progress)
         };
         let mut answers = Vec::with_capacity(queries.len());
         for batch in queries.chunks((CONCURRENT_TABLE_BYTES / table_bytes).max(1)) {
@@ -101,18 +106,18 @@ impl PirServer for PaillierServer {
         watcher: &dyn Watcher,
     ) -> Result<Vec<Vec<u8>>, PirError> {
         check_layout(layout)?;
-        let plan = Plan::new(self.modulus.bits(), layout);
-        self.answer_by(&plan, layout, queries, parts, watcher)
+        let recursion = Recursion::new(self.modulus.bits(), layout);
+        self.answer_by(&recursion, layout, queries, parts, watcher)
     }
 }
 
 /// The selectors that a query holds for each level.
-fn split_query<'a>(plan: &Plan, query: &'a [u8]) -> Result<Vec<&'a [u8]>, PirError> {
-    if query.len() != plan.query_bytes() {
+fn split_query<'a>(recursion: &Recursion, query: &'a [u8]) -> Result<Vec<&'a [u8]>, PirError> {
+    if query.len() != recursion.query_bytes() {
         return Err(PirError::Malformed("Paillier query: wrong length"));
     }
     let mut rest = strip_version(query, "Paillier query: unknown version")?;
-    let levels = plan.levels.iter().map(|level| {
+    let levels = recursion.levels.iter().map(|level| {
         let (selectors, later) = rest.split_at(level.query_bytes());
         rest = later;
         selectors
@@ -122,13 +127,13 @@ fn split_query<'a>(plan: &Plan, query: &'a [u8]) -> Result<Vec<&'a [u8]>, PirErr
 
 /// Streams every block through the stages, reading each part once, and returns the last record.
 fn scan(
-    plan: &Plan,
+    recursion: &Recursion,
     layout: &Layout,
     parts: &dyn PartSource,
     stages: &mut [Stage],
     progress: &Progress,
 ) -> Result<Vec<u8>, PirError> {
-    let record_bytes = plan.lanes * plan.levels[0].plaintext_bytes;
+    let record_bytes = recursion.lanes * recursion.levels[0].plaintext_bytes;
     let mut answer = Vec::new();
     for (index, &pages) in layout.part_pages().iter().enumerate() {
         let part = parts.part(index)?;
@@ -136,7 +141,7 @@ fn scan(
         if part.len() != pages as usize * layout.page_bytes() {
             return Err(PirError::Malformed("part of a table: wrong length"));
         }
-        for block in part.chunks(plan.block_bytes) {
+        for block in part.chunks(recursion.block_bytes) {
             let mut record = block.to_vec();
             record.resize(record_bytes, 0);
             answer = stages

@@ -8,7 +8,7 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use super::multiexp::Tuning;
-use super::plan::{MAX_LEVELS, Plan};
+use super::recursion::{MAX_LEVELS, Recursion};
 use super::secret_key::SecretKey;
 use super::{MODULUS_BITS, PaillierClient, PaillierServer};
 use crate::pir::{Layout, MAX_BLOCK_BITS, MAX_PARTS, PART_PAGES, PartBytes, PirClient, Unwatched};
@@ -100,14 +100,14 @@ fn assert_round_trips(radices: &[usize], blocks: usize, wanted: &[usize]) {
     let client = PaillierClient::from_secret_bytes(&key_bytes(KEYS[0])).unwrap();
     let server = PaillierServer::new(&client.evaluation_key()).unwrap();
     let layout = Layout::new(16, &[blocks as u32], 0).unwrap();
-    let plan = Plan::with_radices(256, 16, blocks, |degree| radices[degree - 1]).unwrap();
-    assert_eq!(plan.levels.len(), radices.len());
+    let recursion = Recursion::with_radices(256, 16, blocks, |degree| radices[degree - 1]).unwrap();
+    assert_eq!(recursion.levels.len(), radices.len());
     let table = random_bytes(16 * blocks);
     let parts: Vec<PartBytes> = vec![Arc::new(table.clone())];
     for &block in wanted {
-        let query = client.query_by(&plan, block as u32);
-        let answers = server.answer_by(&plan, &layout, &[&query], &parts, &Unwatched);
-        let decoded = client.decode_by(&plan, &answers.unwrap()[0]);
+        let query = client.query_by(&recursion, block as u32);
+        let answers = server.answer_by(&recursion, &layout, &[&query], &parts, &Unwatched);
+        let decoded = client.decode_by(&recursion, &answers.unwrap()[0]);
         assert_eq!(*decoded, table[16 * block..][..16], "block {block}");
     }
 }
@@ -129,8 +129,8 @@ fn records_stream_through_a_level_in_several_batches() {
 #[test]
 fn the_choice_of_radices_is_pinned() {
     let radices = |modulus_bits, pages| {
-        let plan = Plan::new(modulus_bits, &Layout::new(1792, &[pages], 0).unwrap());
-        Vec::from_iter(plan.levels.iter().map(|level| level.radix))
+        let recursion = Recursion::new(modulus_bits, &Layout::new(1792, &[pages], 0).unwrap());
+        Vec::from_iter(recursion.levels.iter().map(|level| level.radix))
     };
     for (pages, default, published) in [
         (1, &[1][..], &[1][..]),
@@ -155,9 +155,9 @@ fn the_largest_layouts_have_a_plan_whose_tables_fit() {
     for modulus_bits in MODULUS_BITS {
         for block_bits in [0, MAX_BLOCK_BITS] {
             let layout = Layout::new(2048, &[MAX_PARTS as u32 * PART_PAGES], block_bits).unwrap();
-            let plan = Plan::new(modulus_bits, &layout);
-            for &level in &plan.levels {
-                assert!(Tuning::best(level, plan.lanes).table_bytes() <= 32 << 20);
+            let recursion = Recursion::new(modulus_bits, &layout);
+            for &level in &recursion.levels {
+                assert!(Tuning::best(level, recursion.lanes).table_bytes() <= 32 << 20);
             }
         }
     }

@@ -5,7 +5,7 @@ use std::fmt;
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq, ConstantTimeLess};
 use zeroize::Zeroizing;
 
-use super::kernel::WIDE_NTT;
+use super::kernel::{Kernel, Ternary};
 use super::memory::Poly;
 use super::params::{
     ANSWER_BITS, COLUMNS, FOLD_GADGETS, LEAVES_PER_BIT, N, NARROW, PLAIN_BITS, PLAIN_STEP,
@@ -22,15 +22,14 @@ use crate::secret::{SecretKey, random_bytes};
 pub struct RlweClient {
     key: SecretKey,
     secret: Zeroizing<Poly<u64>>,
-    secret_transform: Zeroizing<Poly<u64>>,
+    secret_transform: Ternary,
 }
 
 impl RlweClient {
     /// Derives the secret polynomial from `key`.
     pub fn new(key: &SecretKey) -> Self {
         let secret = Sampler::secret(&key.derive("blindgrep rlwe v1 secret", &[])).ternary();
-        let mut secret_transform = secret.clone();
-        WIDE_NTT.fwd(&mut secret_transform);
+        let secret_transform = Kernel::current().ternary(&secret);
         Self {
             key: key.clone(),
             secret,
@@ -40,7 +39,7 @@ impl RlweClient {
 
     pub(super) fn times_secret(&self, poly: Poly<u64>) -> Zeroizing<Poly<u64>> {
         let mut product = Zeroizing::new(poly);
-        wide::mul_assign(&mut product, &self.secret_transform);
+        Kernel::current().mul_ternary(&mut product, &self.secret_transform);
         product
     }
 

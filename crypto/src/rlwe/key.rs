@@ -2,7 +2,7 @@
 
 use zeroize::Zeroizing;
 
-use super::kernel::{Kernel, SwitchingKey};
+use super::kernel::{Kernel, SwitchingKey, Ternary};
 use super::memory::Poly;
 use super::params::{
     COARSE_GADGETS, FINE_GADGETS, FIRST_COARSE_LEVEL, Gadget, LEVELS, N, SQUARE_GADGET, WIDE,
@@ -40,7 +40,7 @@ fn row_count() -> usize {
 }
 
 /// Encodes the evaluation key of `secret`, which is given as coefficients and as their transform.
-pub(super) fn generate(key: &SecretKey, secret: &Poly<u64>, transform: &[u64]) -> Vec<u8> {
+pub(super) fn generate(key: &SecretKey, secret: &Poly<u64>, transform: &Ternary) -> Vec<u8> {
     let seed: Seed = *key
         .derive("blindgrep rlwe v1 evaluation key seed", &[])
         .expose();
@@ -57,14 +57,14 @@ pub(super) fn generate(key: &SecretKey, secret: &Poly<u64>, transform: &[u64]) -
             ),
             Target::Square => {
                 let mut square = Zeroizing::new(secret.clone());
-                wide::mul_assign(&mut square, transform);
+                Kernel::current().mul_ternary(&mut square, transform);
                 (square, 1)
             }
         };
         for digit in 0..gadget.digits {
             let weight: i64 = sign << gadget.shift(digit);
             let mut body = masks.mask();
-            wide::mul_assign(&mut body, transform);
+            Kernel::current().mul_ternary(&mut body, transform);
             for (body, &message) in body.iter_mut().zip(message.iter()) {
                 // At most 2^45 for an automorphism, and N * 2^37 for the square.
                 let scaled = wide::from_signed(wide::centred(message).wrapping_mul(weight));

@@ -54,6 +54,15 @@ pub(super) fn reduce(value: i64) -> u32 {
     from_signed((value.wrapping_sub(multiple) >> 32) as i32)
 }
 
+/// Turns a transform into a sum.
+pub(super) fn divide_by_degree(transform: &mut [u32]) {
+    const FACTOR: i64 = (1 << 32) / N as i64;
+    vectorized(
+        #[inline(always)]
+        || (transform.iter_mut()).for_each(|x| *x = reduce(i64::from(*x as i32) * FACTOR)),
+    );
+}
+
 /// Rescales coefficients that are below the wide modulus in magnitude, and makes an operand of them.
 pub(super) fn operand_from_wide(wide: &[f64]) -> Poly<i32> {
     // The product is off by less than 2^-23, and the sum has its integer part in the low bits.

@@ -5,9 +5,7 @@ use std::fmt;
 use std::sync::OnceLock;
 
 use super::fold::{EncryptedBit, fold};
-use super::kernel::{
-    CHUNKS, Kernel, LANES, NARROW_NTT, SelectorLanes, SelectorSpectra, vectorized,
-};
+use super::kernel::{CHUNKS, Kernel, LANES, SelectorLanes, SelectorSpectra, vectorized};
 use super::memory::{Ciphertext, HugeArray, Poly};
 use super::params::{ANSWER_BITS, N, NARROW, NARROW_BITS, ROWS, Shape};
 use super::surplus::{Surplus, paired};
@@ -200,7 +198,7 @@ impl Partial {
             let residues = wire::unpack_residues(bytes, NARROW_BITS, NARROW.into())?;
             let mut poly: Poly<u32> = residues.iter().map(|&value| value as u32).collect();
             Kernel::current().forward(&mut poly);
-            NARROW_NTT.normalize(&mut poly);
+            narrow::divide_by_degree(&mut poly);
             Some(poly)
         };
         let ciphertexts = bytes.chunks(2 * Self::POLY_BYTES).map(|bytes| {

@@ -3,7 +3,6 @@
 //! The client runs this on secrets, so no branch or index depends on a coefficient. Operations
 //! that cannot overflow are still written as wrapping, since an overflow check is a branch.
 
-use super::kernel::WIDE_NTT;
 use super::memory::Poly;
 use super::params::{N, WIDE};
 
@@ -28,13 +27,6 @@ pub(super) fn sub(x: u64, y: u64) -> u64 {
 #[inline(always)]
 pub(super) fn add(x: u64, y: u64) -> u64 {
     sub(x.wrapping_add(y), WIDE)
-}
-
-/// Multiplies the coefficients `poly` by the polynomial whose transform is `factor`.
-pub(super) fn mul_assign(poly: &mut [u64], factor: &[u64]) {
-    WIDE_NTT.fwd(poly);
-    WIDE_NTT.mul_assign_normalize(poly, factor);
-    WIDE_NTT.inv(poly);
 }
 
 /// Substitutes `X^power` for `X`, where `power` is odd.

@@ -2,7 +2,7 @@
 
 use tfhe::core_crypto::commons::math::random::{RandomGenerator, Seed};
 use tfhe::core_crypto::prelude::DefaultRandomGenerator;
-use tfhe_ntt::prime64::Plan;
+use tfhe_ntt::prime64::Plan as Ntt;
 use zeroize::Zeroizing;
 
 use super::encoding::{Masks, pack};
@@ -24,20 +24,20 @@ pub(super) struct Secret {
     pub ring: Secrets,
     pub lwe: Secrets,
     ring_transformed: Secrets,
-    plan: Plan,
+    ntt: Ntt,
 }
 
 impl Secret {
     pub fn derive(key: &SecretKey) -> Self {
         let ring = binary_key(key, "blindgrep v1 tfhe ring key", DEGREE);
-        let plan = Plan::try_new(DEGREE, PRIME).expect("the prime is 1 modulo twice the degree");
+        let ntt = Ntt::try_new(DEGREE, PRIME).expect("the prime is 1 modulo twice the degree");
         let mut ring_transformed = ring.clone();
-        plan.fwd(&mut ring_transformed);
+        ntt.fwd(&mut ring_transformed);
         Self {
             ring,
             lwe: binary_key(key, "blindgrep v1 tfhe lwe key", LWE_DIMENSION),
             ring_transformed,
-            plan,
+            ntt,
         }
     }
 
@@ -48,10 +48,10 @@ impl Secret {
             for (half, word) in half.iter_mut().zip(polynomial) {
                 *half = word >> shift & u64::from(u32::MAX);
             }
-            self.plan.fwd(&mut half);
-            self.plan
+            self.ntt.fwd(&mut half);
+            self.ntt
                 .mul_assign_normalize(&mut half, &self.ring_transformed);
-            self.plan.inv(&mut half);
+            self.ntt.inv(&mut half);
             for (sum, &half) in product.iter_mut().zip(half.iter()) {
                 let centred = half.wrapping_sub(PRIME * u64::from(half > PRIME / 2));
                 *sum = sum.wrapping_add(centred << shift);

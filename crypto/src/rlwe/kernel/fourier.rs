@@ -36,9 +36,9 @@ pub trait Quad: Copy {
     fn transpose(self, rows: [Self::Vector; 4]) -> [Self::Vector; 4];
     fn widen(self, bytes: [i8; 4]) -> Self::Vector;
 
-    /// Has the L2 cache fetch line `number` from `start` on, which need not exist.
+    /// Has the L2 cache load line `number` from `start` on, which need not exist.
     #[inline(always)]
-    fn fetch<T>(self, _start: &[T], _number: usize) {}
+    fn prefetch_line<T>(self, _start: &[T], _number: usize) {}
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self::Vector {

@@ -14,8 +14,12 @@ mod fourier;
 #[cfg(target_arch = "x86_64")]
 mod ntt;
 mod portable;
+mod roots;
+#[cfg(target_arch = "x86_64")]
+mod shuffle;
 mod spectral;
 mod switch;
+mod ternary;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -29,9 +33,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
 
-pub(super) use self::portable::{NARROW_NTT, WIDE_NTT, shrink};
+pub(super) use self::portable::shrink;
 pub(super) use self::spectral::SelectorSpectra;
 pub(super) use self::switch::SwitchingKey;
+pub(super) use self::ternary::Ternary;
 use super::memory::{Ciphertext, Poly};
 use super::params::{Gadget, N, NARROW};
 
@@ -111,8 +116,7 @@ const _: () = {
 
 /// An instruction set that this processor has.
 ///
-/// The choice covers the scan, the fold and the expansion. But the AVX-512 and the portable kernel
-/// take their integer transforms from `tfhe-ntt`, which uses the best instructions that it finds.
+/// The choice covers the scan, the fold, the expansion and the client's products.
 #[derive(Clone, Copy)]
 pub struct Kernel(Instructions);
 
@@ -136,6 +140,11 @@ static AVAILABLE: LazyLock<Vec<Kernel>> = LazyLock::new(|| {
     ];
     detected.into_iter().flatten().map(Kernel).collect()
 });
+
+#[cfg(target_arch = "x86_64")]
+static AVX512_TWIDDLES: LazyLock<ntt::ShortTwiddles<V4>> = LazyLock::new(ntt::ShortTwiddles::new);
+#[cfg(target_arch = "x86_64")]
+static AVX2_TWIDDLES: LazyLock<ntt::ShortTwiddles<V3>> = LazyLock::new(ntt::ShortTwiddles::new);
 
 /// An index into [`AVAILABLE`].
 static SELECTED: AtomicUsize = AtomicUsize::new(0);
@@ -226,8 +235,10 @@ impl Kernel {
     pub(super) fn forward(self, poly: &mut Poly<u32>) {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2(simd) => ntt::forward(simd, poly),
-            _ => NARROW_NTT.fwd(poly),
+            Instructions::Avx512(simd) => ntt::forward(simd, &AVX512_TWIDDLES, poly),
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(simd) => ntt::forward(simd, &AVX2_TWIDDLES, poly),
+            Instructions::Portable => portable::forward(poly),
         }
     }
 
@@ -235,9 +246,21 @@ impl Kernel {
     pub(super) fn inverse(self, poly: &mut Poly<u32>) {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2(simd) => ntt::inverse(simd, poly),
-            _ => NARROW_NTT.inv(poly),
+            Instructions::Avx512(simd) => ntt::inverse(simd, &AVX512_TWIDDLES, poly),
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(simd) => ntt::inverse(simd, &AVX2_TWIDDLES, poly),
+            Instructions::Portable => portable::inverse(poly),
         }
+    }
+
+    /// Transforms wide residues that are all -1, 0 or 1.
+    pub(super) fn ternary(self, poly: &Poly<u64>) -> Ternary {
+        with_quads!(self, simd => ternary::prepare(simd, poly))
+    }
+
+    /// Multiplies wide residues by `factor`.
+    pub(super) fn mul_ternary(self, poly: &mut Poly<u64>, factor: &Ternary) {
+        with_quads!(self, simd => ternary::multiply(simd, factor, poly));
     }
 
     /// Transforms a key: the residues of one row for each digit of `gadget`.

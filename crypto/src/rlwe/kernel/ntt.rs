@@ -1,137 +1,114 @@
-//! The transforms modulo the 30-bit prime `q` for AVX2. They give what those of `tfhe-ntt` give.
+//! The transforms modulo the 30-bit prime `q`, for AVX-512 and AVX2.
 //!
 //! Butterflies use Shoup's multiplication and lazy reduction. A pass keeps a few vectors in
 //! registers for several levels. Level `l` cuts a polynomial into `2^l` blocks.
 
-use std::arch::x86_64::__m256i;
-use std::sync::LazyLock;
+use bytemuck::{cast_slice, cast_slice_mut, pod_read_unaligned};
 
-use bytemuck::{cast, cast_slice_mut};
-use pulp::x86::V3;
-
-use super::portable::NARROW_NTT;
+use super::roots::{ROOTS, Root};
+use super::shuffle::{Pair, Shuffles};
 use super::x86::Simd;
 use crate::rlwe::memory::Poly;
 use crate::rlwe::params::{LEVELS, N, NARROW};
 
-const WIDTH: usize = 8;
-const VECTORS: usize = N / WIDTH;
-/// The first level whose butterflies lie within vectors.
-const FIRST_SHORT: usize = VECTORS.ilog2() as usize;
-const SHORT_LEVELS: usize = LEVELS - FIRST_SHORT;
-
-/// The inputs or the outputs of butterflies.
-type Pair = [__m256i; 2];
 /// The vectors that a pass holds. Their four butterflies of a level hide each other's latency.
-type Held = [__m256i; 8];
+type Octet<S> = [<S as Simd>::Vector; 8];
 
 /// Roots of unity, and their quotients by the modulus for the even and the odd lanes.
 #[derive(Clone, Copy)]
-struct Twiddle {
-    roots: __m256i,
-    even: __m256i,
-    odd: __m256i,
+struct Twiddle<S: Shuffles> {
+    roots: S::Vector,
+    even: S::Vector,
+    odd: S::Vector,
 }
 
-/// The twiddles of one direction.
-struct Twiddles {
-    /// A root and its quotient for blocks of whole vectors: block `i` of level `l` is at `2^l + i`.
-    whole: [[u32; 2]; VECTORS],
-    /// For each group of vectors, each short level, and each pair of the group.
-    by_lane: Vec<[[Twiddle; 4]; SHORT_LEVELS]>,
-}
+/// The twiddles of the *short* levels, whose butterflies lie within vectors. For each direction,
+/// they go by octet, then level, then pair.
+pub struct ShortTwiddles<S: Shuffles>([Vec<[Twiddle<S>; 4]>; 2]);
 
-/// For the forward and the inverse transform.
-static TWIDDLES: LazyLock<[Twiddles; 2]> = LazyLock::new(|| {
-    let mut points = Poly::from_iter([0, 1]);
-    NARROW_NTT.fwd(&mut points);
-    let mut roots = vec![1; N];
-    for index in (1..N).rev() {
-        roots[index] = match (2 * index).checked_sub(N) {
-            Some(point) => points[point],
-            None => (u64::from(roots[2 * index]).pow(2) % u64::from(NARROW)) as u32,
+impl<S: Shuffles> ShortTwiddles<S> {
+    pub fn new() -> Self {
+        let vector = |lane: &dyn Fn(usize) -> u32| {
+            pod_read_unaligned(cast_slice(&Vec::from_iter((0..S::WIDTH).map(lane))))
         };
-    }
-    [
-        Twiddles::new(|level, block| roots[(1 << level) + block]),
-        Twiddles::new(|level, block| NARROW - roots[(2 << level) - 1 - block]),
-    ]
-});
-
-impl Twiddles {
-    fn new(root: impl Fn(usize, usize) -> u32) -> Self {
-        use std::array::from_fn;
-        let quotient = |root: u32| ((u64::from(root) << 32) / u64::from(NARROW)) as u32;
-        let whole = from_fn(|index| {
-            let level = index.max(1).ilog2() as usize;
-            let root = root(level, index % (1 << level));
-            [root, quotient(root)]
-        });
-        let for_pair = |step: usize, pair: usize| {
-            // Each half holds what was one vector, and its lanes take that vector's blocks in turn.
-            let roots: [u32; WIDTH] = from_fn(|lane| {
-                let vector = 2 * pair + lane / (WIDTH / 2);
-                root(FIRST_SHORT + step, (vector << step) + lane % (1 << step))
-            });
+        let for_pair = |roots: &[Root; N], step: usize, pair: usize| {
+            let first = (1 << (S::FIRST_SHORT + step)) + (2 << step) * pair;
+            let root = |lane| roots[first + S::block_in_lane(step, lane)];
             Twiddle {
-                roots: cast(roots),
-                even: cast(roots.map(quotient)),
-                odd: cast::<[u32; WIDTH], _>(from_fn(|lane| quotient(roots[lane | 1]))),
+                roots: vector(&|lane| root(lane)[0]),
+                even: vector(&|lane| root(lane)[1]),
+                odd: vector(&|lane| root(lane | 1)[1]),
             }
         };
-        let for_group = |group| from_fn(|step| from_fn(|pair| for_pair(step, 4 * group + pair)));
-        Self {
-            whole,
-            by_lane: (0..VECTORS / 8).map(for_group).collect(),
-        }
+        Self(ROOTS.each_ref().map(|roots| {
+            let for_level = |index| {
+                let (octet, step) = (index / S::SHORT_LEVELS, index % S::SHORT_LEVELS);
+                each!(pair => for_pair(roots, step, 4 * octet + pair))
+            };
+            (0..N / S::WIDTH / 8 * S::SHORT_LEVELS)
+                .map(for_level)
+                .collect()
+        }))
     }
 }
 
-pub fn forward(simd: V3, poly: &mut Poly<u32>) {
-    let twiddles = &TWIDDLES[0];
+pub fn forward<S: Shuffles>(simd: S, twiddles: &ShortTwiddles<S>, poly: &mut Poly<u32>) {
+    let transform = Transform::<S, false>::new(simd, twiddles);
     simd.enable(
         #[inline(always)]
         move || {
-            let (transform, poly) = (Transform::<false> { simd, twiddles }, vectors(poly));
+            let poly = &mut cast_slice_mut(poly)[..N / S::WIDTH];
             transform.pass::<0, 3>(poly);
-            transform.pass::<3, 3>(poly);
-            transform.pass::<6, 2>(poly);
+            if S::FIRST_SHORT == 8 {
+                transform.pass::<3, 3>(poly);
+                transform.pass::<6, 2>(poly);
+            } else {
+                transform.pass::<3, 2>(poly);
+                transform.pass::<5, 2>(poly);
+            }
             transform.short_pass(poly);
         },
     );
 }
 
-pub fn inverse(simd: V3, poly: &mut Poly<u32>) {
-    let twiddles = &TWIDDLES[1];
+pub fn inverse<S: Shuffles>(simd: S, twiddles: &ShortTwiddles<S>, poly: &mut Poly<u32>) {
+    let transform = Transform::<S, true>::new(simd, twiddles);
     simd.enable(
         #[inline(always)]
         move || {
-            let (transform, poly) = (Transform::<true> { simd, twiddles }, vectors(poly));
+            let poly = &mut cast_slice_mut(poly)[..N / S::WIDTH];
             transform.short_pass(poly);
-            transform.pass::<6, 2>(poly);
-            transform.pass::<3, 3>(poly);
+            if S::FIRST_SHORT == 8 {
+                transform.pass::<6, 2>(poly);
+                transform.pass::<3, 3>(poly);
+            } else {
+                transform.pass::<5, 2>(poly);
+                transform.pass::<3, 2>(poly);
+            }
             transform.pass::<0, 3>(poly);
         },
     );
-}
-
-#[inline(always)]
-fn vectors(poly: &mut Poly<u32>) -> &mut [__m256i] {
-    &mut cast_slice_mut(poly)[..VECTORS]
 }
 
 #[derive(Clone, Copy)]
-struct Transform<'a, const INVERSE: bool> {
-    simd: V3,
-    twiddles: &'a Twiddles,
+struct Transform<'a, S: Shuffles, const INVERSE: bool> {
+    simd: S,
+    roots: &'a [Root; N],
+    short: &'a [[Twiddle<S>; 4]],
 }
 
-impl<const INVERSE: bool> Transform<'_, INVERSE> {
+impl<'a, S: Shuffles, const INVERSE: bool> Transform<'a, S, INVERSE> {
+    fn new(simd: S, twiddles: &'a ShortTwiddles<S>) -> Self {
+        let direction = usize::from(INVERSE);
+        let (roots, short) = (&ROOTS[direction], &twiddles.0[direction][..]);
+        Self { simd, roots, short }
+    }
+
     /// Does `COUNT` levels from `FIRST` on: three of one block, or two of two blocks.
     #[inline(always)]
-    fn pass<const FIRST: usize, const COUNT: usize>(self, poly: &mut [__m256i]) {
+    fn pass<const FIRST: usize, const COUNT: usize>(self, poly: &mut [S::Vector]) {
         let top = FIRST + COUNT - 3;
-        let stride = VECTORS >> (FIRST + COUNT);
+        let stride = (N / S::WIDTH) >> (FIRST + COUNT);
         for (block, vectors) in poly.chunks_exact_mut(8 * stride).enumerate() {
             for offset in 0..stride {
                 let mut held = each!(i => vectors[offset + i * stride]; 0 1 2 3 4 5 6 7);
@@ -153,11 +130,11 @@ impl<const INVERSE: bool> Transform<'_, INVERSE> {
 
     /// Does level `top + STEP` on vectors that are spread evenly over a block of level `top`.
     #[inline(always)]
-    fn level<const STEP: usize>(self, top: usize, block: usize, held: &mut Held) {
+    fn level<const STEP: usize>(self, top: usize, block: usize, held: &mut Octet<S>) {
         let distance = 4 >> STEP;
         let first = ((1 << top) + block) << STEP;
         let twiddles = each!(i => {
-            let [root, quotient] = self.twiddles.whole[(first + i / distance) % VECTORS];
+            let [root, quotient] = self.roots[(first + i / distance) % N];
             let quotient = self.splat(quotient);
             Twiddle { roots: self.splat(root), even: quotient, odd: quotient }
         });
@@ -169,32 +146,40 @@ impl<const INVERSE: bool> Transform<'_, INVERSE> {
 
     /// Does the levels within vectors. Lanes stay shuffled from one to the next.
     #[inline(always)]
-    fn short_pass(self, poly: &mut [__m256i]) {
+    fn short_pass(self, poly: &mut [S::Vector]) {
         let groups = poly.as_chunks_mut::<2>().0.as_chunks_mut::<4>().0;
-        for (group, [first, second, last]) in groups.iter_mut().zip(&self.twiddles.by_lane) {
-            let pairs = each!(i => self.exchange(group[i]));
-            let pairs = if INVERSE {
-                let pairs = each!(i => self.deinterleave(pairs[i]));
-                let pairs = self.butterflies(FIRST_SHORT + 2, pairs, last);
-                let pairs = each!(i => self.deinterleave(pairs[i]));
-                let pairs = self.butterflies(FIRST_SHORT + 1, pairs, second);
-                let pairs = each!(i => self.deinterleave(pairs[i]));
-                self.butterflies(FIRST_SHORT, pairs, first)
+        let simd = self.simd;
+        for (group, twiddles) in groups
+            .iter_mut()
+            .zip(self.short.chunks_exact(S::SHORT_LEVELS))
+        {
+            let mut pairs = *group;
+            if INVERSE {
+                pairs = each!(i => simd.exchange(pairs[i]));
+                each!(step => if step < S::SHORT_LEVELS {
+                    pairs = each!(i => simd.deinterleave(pairs[i]));
+                    pairs = self.butterflies(S::FIRST_SHORT + step, pairs, &twiddles[step]);
+                }; 3 2 1 0);
+                *group = each!(i => simd.join_halves(pairs[i]));
             } else {
-                let pairs = self.butterflies(FIRST_SHORT, pairs, first);
-                let pairs = each!(i => self.interleave(pairs[i]));
-                let pairs = self.butterflies(FIRST_SHORT + 1, pairs, second);
-                let pairs = each!(i => self.interleave(pairs[i]));
-                let pairs = self.butterflies(FIRST_SHORT + 2, pairs, last);
-                each!(i => self.interleave(pairs[i]))
-            };
-            *group = each!(i => self.exchange(pairs[i]));
+                pairs = each!(i => simd.split_halves(pairs[i]));
+                each!(step => if step < S::SHORT_LEVELS {
+                    pairs = self.butterflies(S::FIRST_SHORT + step, pairs, &twiddles[step]);
+                    pairs = each!(i => simd.interleave(pairs[i]));
+                });
+                *group = each!(i => simd.exchange(pairs[i]));
+            }
         }
     }
 
     /// Maps `x, y` to `x + root * y, x - root * y`, or for the inverse to `x + y, root * (x - y)`.
     #[inline(always)]
-    fn butterflies(self, level: usize, pairs: [Pair; 4], twiddles: &[Twiddle; 4]) -> [Pair; 4] {
+    fn butterflies(
+        self,
+        level: usize,
+        pairs: [Pair<S>; 4],
+        twiddles: &[Twiddle<S>; 4],
+    ) -> [Pair<S>; 4] {
         if !INVERSE {
             let products = self.times(each!(i => pairs[i][1]), twiddles);
             return each!(i => self.combine(level, pairs[i][0], products[i]));
@@ -209,20 +194,20 @@ impl<const INVERSE: bool> Transform<'_, INVERSE> {
 
     /// Any value times a root, below `2q`.
     #[inline(always)]
-    fn times(self, x: [__m256i; 4], twiddles: &[Twiddle; 4]) -> [__m256i; 4] {
-        let (simd, avx2) = (self.simd, self.simd.avx2);
+    fn times(self, x: [S::Vector; 4], twiddles: &[Twiddle<S>; 4]) -> [S::Vector; 4] {
+        let simd = self.simd;
         let odd = each!(i => simd.odd_lanes(x[i]));
-        let even = each!(i => avx2._mm256_mul_epu32(x[i], twiddles[i].even));
-        let odd = each!(i => avx2._mm256_mul_epu32(odd[i], twiddles[i].odd));
+        let even = each!(i => simd.mul_even_u32(x[i], twiddles[i].even));
+        let odd = each!(i => simd.mul_even_u32(odd[i], twiddles[i].odd));
         let quotients = each!(i => simd.blend(simd.odd_lanes(even[i]), odd[i]));
-        let products = each!(i => avx2._mm256_mullo_epi32(x[i], twiddles[i].roots));
-        let multiples = each!(i => avx2._mm256_mullo_epi32(quotients[i], self.splat(NARROW)));
+        let products = each!(i => simd.mul_low(x[i], twiddles[i].roots));
+        let multiples = each!(i => simd.mul_low(quotients[i], self.splat(NARROW)));
         each!(i => self.sub(products[i], multiples[i]))
     }
 
     /// Ends a forward butterfly. Values start and end below `q`, and are below `4q` between levels.
     #[inline(always)]
-    fn combine(self, level: usize, x: __m256i, product: __m256i) -> Pair {
+    fn combine(self, level: usize, x: S::Vector, product: S::Vector) -> Pair<S> {
         let simd = self.simd;
         let x = if level == 0 {
             x
@@ -242,7 +227,7 @@ impl<const INVERSE: bool> Transform<'_, INVERSE> {
 
     /// Starts an inverse butterfly. Values start and end below `q`, and are below `2q` between levels.
     #[inline(always)]
-    fn separate(self, level: usize, [x, y]: Pair) -> Pair {
+    fn separate(self, level: usize, [x, y]: Pair<S>) -> Pair<S> {
         let sum = self.simd.add32(x, y);
         let sum = if level == LEVELS - 1 {
             sum
@@ -253,53 +238,24 @@ impl<const INVERSE: bool> Transform<'_, INVERSE> {
     }
 
     #[inline(always)]
-    fn splat(self, lane: u32) -> __m256i {
+    fn splat(self, lane: u32) -> S::Vector {
         self.simd.splat(lane as i32)
     }
 
     #[inline(always)]
-    fn sub(self, x: __m256i, y: __m256i) -> __m256i {
-        self.simd.avx2._mm256_sub_epi32(x, y)
+    fn sub(self, x: S::Vector, y: S::Vector) -> S::Vector {
+        self.simd.sub32(x, y)
     }
 
     /// `x - y + 2q`.
     #[inline(always)]
-    fn lifted_difference(self, x: __m256i, y: __m256i) -> __m256i {
+    fn lifted_difference(self, x: S::Vector, y: S::Vector) -> S::Vector {
         self.sub(self.simd.add32(x, self.splat(2 * NARROW)), y)
     }
 
     /// Brings values from below `2 * bound` to below `bound`.
     #[inline(always)]
-    fn below(self, bound: u32, x: __m256i) -> __m256i {
+    fn below(self, bound: u32, x: S::Vector) -> S::Vector {
         self.simd.min_u32(x, self.sub(x, self.splat(bound)))
-    }
-
-    /// Exchanges the upper half of the first vector and the lower half of the second.
-    #[inline(always)]
-    fn exchange(self, [x, y]: Pair) -> Pair {
-        let avx2 = self.simd.avx2;
-        [
-            avx2._mm256_permute2x128_si256::<0x20>(x, y),
-            avx2._mm256_permute2x128_si256::<0x31>(x, y),
-        ]
-    }
-
-    /// Takes lanes from each vector in turn, within each half.
-    #[inline(always)]
-    fn interleave(self, [x, y]: Pair) -> Pair {
-        let avx2 = self.simd.avx2;
-        [
-            avx2._mm256_unpacklo_epi32(x, y),
-            avx2._mm256_unpackhi_epi32(x, y),
-        ]
-    }
-
-    #[inline(always)]
-    fn deinterleave(self, [x, y]: Pair) -> Pair {
-        let (avx, x, y) = (self.simd.avx, cast(x), cast(y));
-        [
-            cast(avx._mm256_shuffle_ps::<0b1000_1000>(x, y)),
-            cast(avx._mm256_shuffle_ps::<0b1101_1101>(x, y)),
-        ]
     }
 }

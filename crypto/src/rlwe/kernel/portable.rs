@@ -1,22 +1,11 @@
 //! The inner loops in plain Rust, for any processor.
 
-use std::sync::LazyLock;
-
-use tfhe_ntt::{prime32, prime64};
-
 use super::fourier::Quad;
+use super::roots::{ROOTS, Root};
 use super::{BandSums, HIGH_WORD_WEIGHT, LANES, RUN, SelectorLanes, Strip};
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::narrow;
-use crate::rlwe::params::{N, NARROW, WIDE};
-
-const SUITABLE: &str = "the modulus is a prime that is 1 modulo 2N";
-
-/// The transforms. An inverse multiplies by `N`, which one factor of each product makes up for.
-pub static WIDE_NTT: LazyLock<prime64::Plan> =
-    LazyLock::new(|| prime64::Plan::try_new(N, WIDE).expect(SUITABLE));
-pub static NARROW_NTT: LazyLock<prime32::Plan> =
-    LazyLock::new(|| prime32::Plan::try_new(N, NARROW).expect(SUITABLE));
+use crate::rlwe::params::{LEVELS, N, NARROW};
 
 /// A congruent value below 2^49 in magnitude.
 #[inline(always)]
@@ -59,6 +48,70 @@ pub(super) fn add_products(
             *sum = narrow::add(*sum, narrow::reduce(shrink(total)));
         }
     }
+}
+
+/// Values start and end below `q`, and are below `4q` between levels.
+pub(super) fn forward(poly: &mut Poly<u32>) {
+    let butterfly = |x: u32, y, root| {
+        let (x, product) = (below(2 * NARROW, x), times(y, root));
+        [x.wrapping_add(product), lifted_difference(x, product)]
+    };
+    let roots = &ROOTS[0];
+    each!(l => level(poly, l, roots, butterfly); 0 1 2 3 4 5 6 7 8 9 10);
+    poly.iter_mut()
+        .for_each(|x| *x = below(NARROW, below(2 * NARROW, *x)));
+}
+
+/// Values start and end below `q`, and are below `2q` between levels.
+pub(super) fn inverse(poly: &mut Poly<u32>) {
+    let butterfly = |x: u32, y, root| {
+        [
+            below(2 * NARROW, x.wrapping_add(y)),
+            times(lifted_difference(x, y), root),
+        ]
+    };
+    let roots = &ROOTS[1];
+    each!(l => level(poly, LEVELS - 1 - l, roots, butterfly); 0 1 2 3 4 5 6 7 8 9 10);
+    poly.iter_mut().for_each(|x| *x = below(NARROW, *x));
+}
+
+/// Inlined for each level, so that the compiler knows the length of a block.
+#[inline(always)]
+fn level(
+    poly: &mut [u32],
+    level: usize,
+    roots: &[Root; N],
+    butterfly: impl Fn(u32, u32, Root) -> [u32; 2],
+) {
+    for (block, &root) in poly[..N]
+        .chunks_exact_mut(N >> level)
+        .zip(&roots[1 << level..])
+    {
+        let (low, high) = block.split_at_mut(block.len() / 2);
+        for (x, y) in low.iter_mut().zip(high) {
+            [*x, *y] = butterfly(*x, *y, root);
+        }
+    }
+}
+
+/// Any value times a root, below `2q`.
+#[inline(always)]
+fn times(x: u32, [root, quotient]: Root) -> u32 {
+    let multiple = ((u64::from(x) * u64::from(quotient)) >> 32) as u32;
+    x.wrapping_mul(root)
+        .wrapping_sub(multiple.wrapping_mul(NARROW))
+}
+
+#[inline(always)]
+fn lifted_difference(x: u32, y: u32) -> u32 {
+    x.wrapping_add(2 * NARROW).wrapping_sub(y)
+}
+
+/// Brings a value from below `2 * bound` to below `bound`.
+#[inline(always)]
+fn below(bound: u32, x: u32) -> u32 {
+    let less = x.wrapping_sub(bound);
+    less.wrapping_add(bound & (less as i32 >> 31) as u32)
 }
 
 /// Four doubles in an array, for the compiler to vectorise as it can.

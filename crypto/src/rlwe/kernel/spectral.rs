@@ -89,8 +89,8 @@ pub fn scan_band<'a, S: Quad>(
                 |turn| {
                     const LINES: usize = 2 * POINTS / BAND_ROWS / SPARE_TURNS;
                     let first = ((number * TILE_PAGES + place) * SPARE_TURNS + turn) * LINES;
-                    (0..LINES).for_each(|line| simd.fetch(first_query, first + line));
-                    simd.fetch(next, turn / 2);
+                    (0..LINES).for_each(|line| simd.prefetch_line(first_query, first + line));
+                    simd.prefetch_line(next, turn / 2);
                 },
                 spectrum::<S>(points),
             );

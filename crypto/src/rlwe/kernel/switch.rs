@@ -60,7 +60,7 @@ pub fn prepare<S: Quad>(simd: S, gadget: Gadget, rows: &[Ciphertext<u64>]) -> Sw
 
 /// Rounds to multiples of `2^bits`.
 #[inline(always)]
-fn round<S: Quad>(simd: S, x: S::Vector, bits: u32) -> S::Vector {
+pub fn round<S: Quad>(simd: S, x: S::Vector, bits: u32) -> S::Vector {
     let rounder = simd.splat(rounder(bits));
     simd.sub(simd.add(x, rounder), rounder)
 }
@@ -110,7 +110,7 @@ pub fn multiply<S: Quad>(
             |turn| {
                 const LINES: usize = LIMBS * POINTS / SPARE_TURNS;
                 let first = (digit * SPARE_TURNS + turn) * LINES;
-                (0..LINES).for_each(|line| simd.fetch(spectra, first + line));
+                (0..LINES).for_each(|line| simd.prefetch_line(spectra, first + line));
             },
             spectrum::<S>(points),
         );
@@ -127,20 +127,31 @@ pub fn multiply<S: Quad>(
     for (out, limbs) in product.iter_mut().zip(sums.chunks_exact_mut(2 * STRIDE)) {
         let (lower, upper) = cast_slice_mut::<_, S::Vector>(out).split_at_mut(POINTS);
         let (low, high) = limbs.split_at_mut(STRIDE);
-        fourier::inverse(
-            simd,
-            spectrum::<S>(low),
-            #[inline(always)]
-            |i, x| [lower[i], upper[i]] = x,
-        );
-        fourier::inverse(
-            simd,
-            spectrum::<S>(high),
-            #[inline(always)]
-            |i, x| {
-                lower[i] = assemble(simd, lower[i], x[0]);
-                upper[i] = assemble(simd, upper[i], x[1]);
-            },
-        );
+        assemble_inverses(simd, low, high, [lower, upper]);
     }
+}
+
+/// Writes the two halves of the polynomial that the spectra of two limbs' products stand for.
+#[inline(always)]
+pub fn assemble_inverses<S: Quad>(
+    simd: S,
+    low: &mut [Complex<S>],
+    high: &mut [Complex<S>],
+    [lower, upper]: [&mut [S::Vector]; 2],
+) {
+    fourier::inverse(
+        simd,
+        spectrum::<S>(low),
+        #[inline(always)]
+        |i, x| [lower[i], upper[i]] = x,
+    );
+    fourier::inverse(
+        simd,
+        spectrum::<S>(high),
+        #[inline(always)]
+        |i, x| {
+            lower[i] = assemble(simd, lower[i], x[0]);
+            upper[i] = assemble(simd, upper[i], x[1]);
+        },
+    );
 }

@@ -31,6 +31,11 @@ pub(super) trait Simd: Copy {
     fn blend(self, even: Self::Vector, odd: Self::Vector) -> Self::Vector;
     /// The signed 64-bit products of the even lanes.
     fn mul_even(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    /// The unsigned 64-bit products of the even lanes.
+    fn mul_even_u32(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    /// The low 32 bits of the products of all lanes.
+    fn mul_low(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
+    fn sub32(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
     fn add64(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
     fn add32(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
     fn min_u32(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
@@ -65,6 +70,8 @@ impl Simd for V4 {
     shared!();
     binary!(avx512f: mul_even = _mm512_mul_epi32, add64 = _mm512_add_epi64);
     binary!(avx512f: add32 = _mm512_add_epi32, min_u32 = _mm512_min_epu32);
+    binary!(avx512f: mul_even_u32 = _mm512_mul_epu32, mul_low = _mm512_mullo_epi32);
+    binary!(avx512f: sub32 = _mm512_sub_epi32);
 
     #[inline(always)]
     fn splat(self, value: i32) -> __m512i {
@@ -88,6 +95,8 @@ impl Simd for V3 {
     shared!();
     binary!(avx2: mul_even = _mm256_mul_epi32, add64 = _mm256_add_epi64);
     binary!(avx2: add32 = _mm256_add_epi32, min_u32 = _mm256_min_epu32);
+    binary!(avx2: mul_even_u32 = _mm256_mul_epu32, mul_low = _mm256_mullo_epi32);
+    binary!(avx2: sub32 = _mm256_sub_epi32);
 
     #[inline(always)]
     fn splat(self, value: i32) -> __m256i {
@@ -132,7 +141,7 @@ impl Quad for V3 {
     }
 
     #[inline(always)]
-    fn fetch<T>(self, start: &[T], number: usize) {
+    fn prefetch_line<T>(self, start: &[T], number: usize) {
         let line = start.as_ptr().wrapping_byte_add(number.wrapping_mul(64));
         self.sse._mm_prefetch::<_MM_HINT_T1>(line.cast());
     }

@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng};
 
 use super::*;
 use crate::pir::{MAX_BLOCK_BITS, MAX_PARTS, PART_PAGES, PirClient};
-use crate::rlwe::kernel::{CHUNKS, NARROW_NTT};
+use crate::rlwe::kernel::{CHUNKS, Kernel};
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::params::{COLUMNS, LEAVES_PER_BIT, PAGE_BYTES, WIDE_BITS, leaf_coefficient};
 use crate::rlwe::sample::Sampler;
@@ -45,7 +45,8 @@ fn times_secret(client: &RlweClient, poly: impl IntoIterator<Item = i64>) -> Vec
 
 /// The noise of a sum that encrypts `message`, padded with zeros.
 fn sum_noise(client: &RlweClient, mut sum: Ciphertext<u32>, message: &[i64]) -> Vec<i64> {
-    sum.iter_mut().for_each(|poly| NARROW_NTT.inv(poly));
+    sum.iter_mut()
+        .for_each(|poly| Kernel::current().inverse(poly));
     let pads = times_secret(client, sum[0].iter().copied().map(i64::from));
     let noise = (0..N).map(|i| i64::from(sum[1][i]) - pads[i] - message.get(i).unwrap_or(&0));
     noise

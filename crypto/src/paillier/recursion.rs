@@ -11,7 +11,7 @@ const MAX_PAGE_BYTES: usize = 2048;
 const MAX_FIRST_RADIX: usize = 128;
 const MAX_SHARE: usize = 256;
 
-/// The bytes up and down that a lookup keeps within, where any plan does.
+/// The bytes up and down that a lookup keeps within, where any recursion does.
 const TARGET_BYTES: usize = 50 * 1024;
 
 /// A group's squarings cost about as much as this many more records in it.
@@ -45,7 +45,7 @@ impl Level {
 
 /// How a layout is looked up under a modulus of some size.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Plan {
+pub(super) struct Recursion {
     pub block_bytes: usize,
     /// How many plaintexts a block is cut into. The same selectors serve them all.
     pub lanes: usize,
@@ -53,7 +53,7 @@ pub(super) struct Plan {
     pub levels: Vec<Level>,
 }
 
-/// Refuses a layout that [`Plan::new`] does not describe.
+/// Refuses a layout that [`Recursion::new`] does not describe.
 pub(super) fn check_layout(layout: &Layout) -> Result<(), PirError> {
     if layout.page_bytes() > MAX_PAGE_BYTES {
         return Err(PirError::Layout("Paillier takes pages of up to 2048 bytes"));
@@ -68,8 +68,8 @@ pub(super) fn part_blocks(layout: &Layout) -> impl Iterator<Item = u32> {
     parts.map(move |pages| pages.div_ceil(block_pages))
 }
 
-impl Plan {
-    /// The best plan for a layout.
+impl Recursion {
+    /// The best recursion for a layout.
     pub fn new(modulus_bits: u32, layout: &Layout) -> Self {
         let modulus_bytes = modulus_bits as usize / 8;
         let block_bytes = layout.page_bytes().min(MAX_PAGE_BYTES) * layout.block_pages();
@@ -92,7 +92,7 @@ impl Plan {
             .expect("the largest radices cover the largest layout")
     }
 
-    /// The plan with at most the given radix at each degree, if that narrows the blocks to one.
+    /// The recursion with at most the given radix at each degree, if that narrows the blocks to one.
     pub fn with_radices(
         modulus_bytes: usize,
         block_bytes: usize,
@@ -132,7 +132,7 @@ impl Plan {
         self.lanes * self.levels[self.levels.len() - 1].ciphertext_bytes
     }
 
-    /// Lower is better. Plans within the target compete on the server's work, and the others on
+    /// Lower is better. Recursions within the target compete on the server's work, and the others on
     /// that work times the square of their bytes.
     fn score(&self) -> (bool, u128, usize) {
         let level_work = |level: &Level| {

@@ -107,7 +107,7 @@ fn every_kernel_transforms_like_the_portable_one() {
     }
 }
 
-/// A key switch in integers, with the transforms of `tfhe-ntt`.
+/// A key switch in integers.
 fn exact_switch(poly: &[f64], gadget: Gadget, rows: &[Ciphertext<u64>]) -> Ciphertext<u64> {
     let mut product = Ciphertext::<u64>::default();
     // The multiple of a digit's weight that is nearest to a value.
@@ -116,11 +116,9 @@ fn exact_switch(poly: &[f64], gadget: Gadget, rows: &[Ciphertext<u64>]) -> Ciphe
     for (digit, row) in rows.iter().enumerate() {
         let above = |value| digit.checked_sub(1).map_or(0, |it| nearest(value, it));
         let digit = |&value: &f64| nearest(value, digit) - (above(value) << gadget.digit_bits);
-        let mut digits: Poly<u64> = poly.iter().map(digit).map(wide::from_signed).collect();
-        WIDE_NTT.fwd(&mut digits);
+        let digits: Vec<_> = poly.iter().map(digit).collect();
         for (sum, factor) in product.iter_mut().zip(row) {
-            let mut term = factor.clone();
-            wide::mul_assign(&mut term, &digits);
+            let term = products::exact_product(factor, &digits, WIDE);
             *sum = sum
                 .iter()
                 .zip(term.iter())
@@ -258,63 +256,6 @@ fn every_kernel_folds_exactly() {
     }
 }
 
-/// The loops at the width of AVX-512, on any x86 processor.
 #[cfg(target_arch = "x86_64")]
-mod emulated {
-    use std::array::from_fn;
-
-    use bytemuck::cast;
-
-    use super::*;
-
-    type Vector = [i32; LANES];
-
-    #[derive(Clone, Copy)]
-    struct SixteenLanes;
-
-    impl x86::Simd for SixteenLanes {
-        type Vector = Vector;
-
-        fn enable(self, work: impl FnOnce()) {
-            work();
-        }
-
-        fn prefetch(self, _: *const u8) {}
-
-        fn splat(self, value: i32) -> Vector {
-            [value; LANES]
-        }
-
-        fn odd_lanes(self, x: Vector) -> Vector {
-            from_fn(|i| x[i | 1])
-        }
-
-        fn blend(self, even: Vector, odd: Vector) -> Vector {
-            from_fn(|i| [even, odd][i % 2][i])
-        }
-
-        fn mul_even(self, x: Vector, y: Vector) -> Vector {
-            cast::<[i64; 8], _>(from_fn(|i| i64::from(x[2 * i]) * i64::from(y[2 * i])))
-        }
-
-        fn add64(self, x: Vector, y: Vector) -> Vector {
-            let [x, y]: [[i64; 8]; 2] = cast([x, y]);
-            cast::<[i64; 8], _>(from_fn(|i| x[i] + y[i]))
-        }
-
-        fn add32(self, x: Vector, y: Vector) -> Vector {
-            from_fn(|i| x[i].wrapping_add(y[i]))
-        }
-
-        fn min_u32(self, x: Vector, y: Vector) -> Vector {
-            from_fn(|i| (x[i] as u32).min(y[i] as u32) as i32)
-        }
-    }
-
-    #[test]
-    fn sixteen_lanes_scan_exactly() {
-        check_scan("sixteen lanes", |strip, selectors, upcoming, sums| {
-            x86::add_strip::<_, 4, 1>(SixteenLanes, strip, selectors, upcoming, sums)
-        });
-    }
-}
+mod emulated;
+mod products;
