@@ -1,5 +1,7 @@
 //! Quantities as people read them.
 
+use unit_prefix::NumberPrefix;
+
 /// What a number measures. Values are always held in these base units.
 #[derive(Clone, Copy, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -13,20 +15,21 @@ pub enum Unit {
 
 impl Unit {
     pub fn show(self, value: f64) -> String {
-        let scaled = |value: f64, names: &[&str]| {
-            let steps =
-                (0..names.len() - 1).take_while(|&at| value >= 999.5 * 1e3f64.powi(at as i32));
-            let steps = steps.count();
-            format!(
-                "{} {}",
-                digits(value / 1e3f64.powi(steps as i32)),
-                names[steps]
-            )
-        };
+        // Rounded first, so that 999.6 B is 1 KB.
+        let rounded = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
         match self {
             Self::Seconds if value >= 600.0 => format!("{} min", digits(value / 60.0)),
-            Self::Seconds => scaled(value * 1e6, &["µs", "ms", "s"]),
-            Self::Bytes => scaled(value, &["B", "KB", "MB", "GB"]),
+            Self::Seconds => match rounded(value) {
+                ..1e-3 => format!("{} µs", digits(value * 1e6)),
+                ..1.0 => format!("{} ms", digits(value * 1e3)),
+                _ => format!("{} s", digits(value)),
+            },
+            Self::Bytes => match NumberPrefix::decimal(rounded(value)) {
+                NumberPrefix::Standalone(value) => format!("{} B", digits(value)),
+                NumberPrefix::Prefixed(prefix, value) => {
+                    format!("{} {}B", digits(value), prefix.symbol().to_uppercase())
+                }
+            },
             Self::Count => digits(value),
             Self::PerSecond => format!("{}/s", digits(value)),
             Self::BytesPerSecond => format!("{}/s", Self::Bytes.show(value)),

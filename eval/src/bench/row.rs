@@ -1,6 +1,7 @@
 //! One measured figure, and the targets that it is held to.
 
 use serde::Serialize;
+use statrs::statistics::{Data, Max, Median, Min};
 
 use crate::units::{Unit, digits};
 
@@ -15,15 +16,13 @@ pub struct Spread {
 
 impl FromIterator<f64> for Spread {
     fn from_iter<I: IntoIterator<Item = f64>>(samples: I) -> Self {
-        let mut sorted: Vec<f64> = samples.into_iter().collect();
-        sorted.sort_by(f64::total_cmp);
-        let samples = sorted.len();
-        assert!(samples > 0, "a row needs a sample");
+        let data = Data::new(Vec::from_iter(samples));
+        assert!(!data.is_empty(), "a row needs a sample");
         Self {
-            median: (sorted[(samples - 1) / 2] + sorted[samples / 2]) / 2.0,
-            min: sorted[0],
-            max: sorted[samples - 1],
-            samples,
+            median: data.median(),
+            min: data.min(),
+            max: data.max(),
+            samples: data.len(),
         }
     }
 }
