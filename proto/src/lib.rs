@@ -50,3 +50,9 @@ pub fn is_collection_name(name: &str) -> bool {
             .chars()
             .all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.'))
 }
+
+/// Whether searches look up pages of the table with this number, so that a server should hold it
+/// ready. Originals, and the tables that are only ever downloaded, are 3 to 7.
+pub fn is_searched_table(number: u32) -> bool {
+    matches!(number, 0..3 | 8..16)
+}

@@ -8,7 +8,6 @@ use std::{
 use blindgrep_proto::{Request, is_collection_name, v1};
 use prost::Message;
 use tokio::sync::mpsc;
-use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Response, Status};
 
 use crate::{
@@ -16,6 +15,7 @@ use crate::{
     node::Node,
     tasks::unix_time,
     transcript::{Batch, Record, Table},
+    transport::ReplyStream,
 };
 
 /// How long a caller may leave a reply unread.
@@ -154,9 +154,6 @@ impl Drop for Call {
         }
     }
 }
-
-/// The replies of a streaming route.
-pub type ReplyStream<T> = ReceiverStream<Result<T, Status>>;
 
 /// The sending end of a streaming call.
 pub struct Replies<T> {

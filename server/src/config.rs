@@ -178,3 +178,12 @@ impl fmt::Debug for Token {
         f.write_str("Token(..)")
     }
 }
+
+/// Who can reach the server.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Reach {
+    /// Only its own process, which may end after one search.
+    Process,
+    Loopback,
+    Network,
+}

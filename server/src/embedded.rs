@@ -9,12 +9,7 @@ use tokio::{
 };
 use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 
-use crate::{
-    Config, ServerError,
-    node::{Node, Reach},
-    storage::Local,
-    transport,
-};
+use crate::{Config, ServerError, config::Reach, node::Node, service, storage::Local, transport};
 
 const PIPE_BYTES: usize = 1 << 20;
 
@@ -43,7 +38,7 @@ impl Embedded {
         let incoming = UnboundedReceiverStream::new(incoming).map(Ok::<_, Infallible>);
         runtime.spawn(async move {
             transport::builder()
-                .serve_with_incoming(transport::routes(&node), incoming)
+                .serve_with_incoming(service::routes(&node), incoming)
                 .await
         });
         Ok(Self {

@@ -36,6 +36,11 @@ impl Gate {
         self.enter_many(1).await
     }
 
+    /// Waits for `turns` turns, or for all that there are.
+    pub async fn enter_up_to(&self, turns: usize) -> Outcome<OwnedSemaphorePermit> {
+        self.enter_many(turns.min(self.capacity)).await
+    }
+
     /// Waits for `turns` turns at once.
     pub async fn enter_many(&self, turns: usize) -> Outcome<OwnedSemaphorePermit> {
         let turns = u32::try_from(turns).ok().filter(|_| turns <= self.capacity);

@@ -22,14 +22,15 @@ use crate::{
     tasks::lock,
 };
 
-/// Charged for a slow scheme's key, for each of its bytes: room for tables derived from it.
-const SLOW_KEY_GROWTH: usize = 64;
+/// Charged for a Paillier key, for each of its bytes: room for tables derived from it.
+const PAILLIER_KEY_GROWTH: usize = 64;
 
 /// A parsed evaluation key.
 #[derive(Clone)]
 pub enum Key {
     Rlwe(Arc<RlweServer>),
-    Slow(Arc<dyn PirServer>),
+    /// Of a scheme that runs in the background lane.
+    Background(Arc<dyn PirServer>),
 }
 
 impl Key {
@@ -43,7 +44,7 @@ impl Key {
             }
             Scheme::Paillier => {
                 let server = Arc::new(PaillierServer::new(bytes)?);
-                Ok((Self::Slow(server), bytes.len() * SLOW_KEY_GROWTH))
+                Ok((Self::Background(server), bytes.len() * PAILLIER_KEY_GROWTH))
             }
             Scheme::Tfhe => Err(Refusal::Invalid("TFHE keys are uploaded as a table")),
             Scheme::Unspecified => Err(Refusal::Invalid("this server does not know the scheme")),

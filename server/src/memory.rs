@@ -4,7 +4,7 @@ use std::{fs, path::Path};
 
 use sysinfo::{MemoryRefreshKind, System};
 
-use crate::node::Reach;
+use crate::config::Reach;
 
 /// Assumed where the system does not say.
 const FALLBACK_BYTES: u64 = 4 << 30;

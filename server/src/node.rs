@@ -10,13 +10,14 @@ use blindgrep_proto::{
 use crate::{
     Config, ServerError, Token,
     auth::{Caller, Nonces, Proven},
-    cluster::{Cluster, Shard},
+    cluster::{self, Cluster, Shard},
     collections::{Collections, MAX_PART_BYTES, Snapshot},
+    config::Reach,
     error::{Outcome, Refusal},
     gate::Gate,
     intake::Intake,
     keys::Keys,
-    lookup::{PartCache, QuickLane, SlowLane, one_round},
+    lanes::{BackgroundLane, PartCache, RlweLane},
     memory::Budget,
     metrics::Metrics,
     storage::{Copies, Storage},
@@ -24,30 +25,21 @@ use crate::{
     transcript,
 };
 
-/// Who can reach the server.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Reach {
-    /// Only its own process, which may end after one search.
-    Process,
-    Loopback,
-    Network,
-}
-
 pub struct Node {
     pub collections: Arc<Collections>,
     pub cluster: Option<Arc<Cluster>>,
     pub keys: Arc<Keys>,
     pub cache: Arc<PartCache>,
-    pub quick: QuickLane,
-    pub slow: SlowLane,
-    /// Bounds the memory of one-round searches.
-    pub one_round: Gate,
+    pub rlwe: Arc<RlweLane>,
+    pub background: BackgroundLane,
+    /// One turn for each byte that calls of the `Search` route may hold.
+    pub searches: Gate,
     pub intake: Intake,
     /// One turn for each byte that downloads may hold.
     pub downloads: Gate,
     pub metrics: Arc<Metrics>,
     pub transcript: Option<transcript::Writer>,
-    pub nonces: Nonces,
+    pub nonces: Arc<Nonces>,
     operator_token: Option<Token>,
     reach: Reach,
 }
@@ -100,7 +92,7 @@ impl Node {
         let collections = Arc::new(collections);
         let transcript = config.transcript.as_ref();
         let open = |path: &_| transcript::Writer::open(path, config.transcript_ciphertexts);
-        let quick = QuickLane::new(
+        let rlwe = RlweLane::new(
             config,
             threads,
             budget.queries,
@@ -109,24 +101,33 @@ impl Node {
             &collections,
             &metrics,
         )?;
-        Ok(Arc::new(Self {
-            slow: SlowLane::new(limits, threads, quick.activity.clone(), &metrics),
-            one_round: one_round::gate(budget.queries, limits, &metrics),
-            quick,
-            transcript: transcript.map(|path| open(path.as_path())).transpose()?,
-            intake: Intake::new(budget.messages),
-            downloads: Gate::new(
-                budget.messages,
+        let gate = |bytes| {
+            Gate::new(
+                bytes,
                 limits.queue,
                 limits.queue_wait,
                 &metrics.queued_calls,
+            )
+        };
+        Ok(Arc::new(Self {
+            background: BackgroundLane::new(
+                limits,
+                threads,
+                rlwe.activity.clone(),
+                Arc::clone(&collections),
+                &metrics,
             ),
+            searches: gate(budget.queries.max(1)),
+            rlwe: Arc::new(rlwe),
+            transcript: transcript.map(|path| open(path.as_path())).transpose()?,
+            intake: Intake::new(budget.messages),
+            downloads: gate(budget.messages),
             collections,
             cluster: cluster.transpose()?,
             cache,
             keys,
             metrics,
-            nonces: Nonces::default(),
+            nonces: Arc::default(),
             operator_token: config.operator_token.clone(),
             reach,
         }))
@@ -167,7 +168,7 @@ impl Node {
         };
         let node = Arc::clone(self);
         blocking(move || {
-            passed.unwrap_or_else(|| node.commit_here(commit))?;
+            passed.unwrap_or_else(|| cluster::commit_here(&node.collections, commit))?;
             if let Err(error) = node.tidy_after(&old) {
                 let (collection, error) = (&*old.name, error.cause());
                 tracing::warn!(collection, error, "cannot tidy after a commit");
@@ -177,10 +178,15 @@ impl Node {
         .await
     }
 
-    /// Blocks.
-    pub fn commit_here(&self, commit: v1::NodeCommit) -> Outcome<()> {
-        let head = commit.head.unwrap_or_default();
-        (self.collections).commit(&commit.collection, &commit.member, head)
+    pub fn for_peers(&self) -> cluster::Resources {
+        cluster::Resources {
+            collections: Arc::clone(&self.collections),
+            keys: Arc::clone(&self.keys),
+            cache: Arc::clone(&self.cache),
+            rlwe: Arc::clone(&self.rlwe),
+            nonces: Arc::clone(&self.nonces),
+            metrics: Arc::clone(&self.metrics),
+        }
     }
 
     fn tidy_after(&self, old: &Snapshot) -> Outcome<()> {

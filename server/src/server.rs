@@ -18,12 +18,15 @@ use tower::util::MapRequestLayer;
 
 use crate::{
     Config, ServerError, Tls, cluster, collections,
+    config::Reach,
     error::{Outcome, Refusal},
-    node::{Node, Reach},
+    node::Node,
+    service,
     storage::{Local, S3, Storage, make_folder},
     tasks::{Task, blocking, spawn},
     tls::Certificate,
     transport,
+    warm_up::warm_up,
 };
 
 /// How long calls may take to finish once the server is told to stop.
@@ -155,17 +158,22 @@ impl Server {
                 .with_service_name(history_server::SERVICE_NAME)
                 .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
         };
-        let peers = ClusterServer::new(cluster::Service(Arc::clone(&self.node)));
-        let routes = transport::routes(&self.node)
+        let for_peers = Arc::new(self.node.for_peers());
+        let peers = ClusterServer::new(cluster::Service {
+            node: Arc::clone(&for_peers),
+            cluster: self.node.cluster.clone(),
+        });
+        let routes = service::routes(&self.node)
             .add_service(peers.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(health_service)
             .add_service(reflection().build_v1().map_err(transport_error)?)
             .add_service(reflection().build_v1alpha().map_err(transport_error)?);
 
+        let _warming = spawn(warm_up(Arc::clone(&self.node)));
         let _sweeper = spawn(sweep(Arc::clone(&self.node), self.sweep_pause));
         let metrics = |listener| spawn(serve_metrics(Arc::clone(&self.node), listener));
         let _metrics = self.metrics.map(metrics);
-        let watch = |cluster| spawn(cluster::watch(Arc::clone(&self.node), cluster));
+        let watch = |cluster| spawn(cluster::watch(for_peers, cluster));
         let _watcher = self.node.cluster.clone().map(watch);
         let (stop, stopped) = oneshot::channel::<()>();
         let (accepting, incoming) = self.listener.accept();

@@ -2,24 +2,39 @@
 
 use std::sync::Arc;
 
-use blindgrep_proto::v1::{self, Role, history_server::History, store_server::Store};
+use blindgrep_proto::{
+    MAX_MESSAGE_BYTES,
+    v1::{
+        self, Role,
+        history_server::{History, HistoryServer},
+        store_server::{Store, StoreServer},
+    },
+};
 use bytes::Bytes;
 use prost::Message;
-use tonic::{Request, Response, Status, Streaming};
+use tonic::{Request, Response, Status, Streaming, service::Routes};
 
 use crate::{
-    call::{Call, Replies, ReplyStream},
+    call::{Call, Replies},
     error::{Outcome, Refusal},
     keys::KeyId,
-    lookup::{self, one_round},
+    lookup,
     node::Node,
     tasks::blocking,
-    transfer,
+    tfhe, transfer,
+    transport::ReplyStream,
 };
 
 type Reply<T> = Result<Response<T>, Status>;
 
-pub struct Service(pub Arc<Node>);
+/// The services that members call.
+pub fn routes(node: &Arc<Node>) -> Routes {
+    let service = || Service(Arc::clone(node));
+    Routes::new(StoreServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(HistoryServer::new(service()))
+}
+
+struct Service(Arc<Node>);
 
 impl Service {
     /// Runs the first step of a call on a thread that may block. `work` must admit the caller.
@@ -51,13 +66,13 @@ impl Service {
         call.end(outcome).map(Response::new)
     }
 
-    /// A route with many replies: `plan` admits and checks the request, and `run` answers it.
+    /// A route with many replies: `check` admits and checks the request, and `run` answers it.
     ///
     /// `run` returns the last reply instead of sending it, and is dropped if the caller leaves.
     async fn streaming<R, P, T>(
         &self,
         request: Request<R>,
-        plan: impl FnOnce(&Node, &mut Call, R) -> Outcome<P> + Send + 'static,
+        check: impl FnOnce(&Node, &mut Call, R) -> Outcome<P> + Send + 'static,
         run: Run<P, T>,
     ) -> Reply<ReplyStream<T>>
     where
@@ -65,16 +80,16 @@ impl Service {
         P: Send + 'static,
         T: Message + 'static,
     {
-        let (call, plan) = self.begin(request, plan).await?;
-        let plan = match plan {
-            Ok(plan) => plan,
+        let (call, checked) = self.begin(request, check).await?;
+        let checked = match checked {
+            Ok(checked) => checked,
             Err(refusal) => return Err(call.refuse(refusal)),
         };
         let (node, (mut replies, stream)) = (Arc::clone(&self.0), Replies::open(call));
         tokio::spawn(async move {
             let gone = replies.gone();
             let last = tokio::select! {
-                last = run(&node, plan, &mut replies) => last,
+                last = run(&node, checked, &mut replies) => last,
                 () = gone => Err(Refusal::Cancelled),
             };
             replies.end(last).await;
@@ -140,9 +155,11 @@ impl Store for Service {
     type DownloadStream = ReplyStream<v1::DownloadResponse>;
 
     async fn download(&self, request: Request<v1::DownloadRequest>) -> Reply<Self::DownloadStream> {
-        self.streaming(request, transfer::plan_download, |node, plan, replies| {
-            Box::pin(transfer::download(node, plan, replies))
-        })
+        self.streaming(
+            request,
+            transfer::check_download,
+            |node, checked, replies| Box::pin(transfer::download(node, checked, replies)),
+        )
         .await
     }
 
@@ -161,8 +178,8 @@ impl Store for Service {
     type LookupStream = ReplyStream<v1::LookupResponse>;
 
     async fn lookup(&self, request: Request<v1::LookupRequest>) -> Reply<Self::LookupStream> {
-        self.streaming(request, lookup::plan, |node, plan, replies| {
-            Box::pin(lookup::answer(node, plan, replies))
+        self.streaming(request, lookup::check, |node, checked, replies| {
+            Box::pin(lookup::answer(node, checked, replies))
         })
         .await
     }
@@ -170,8 +187,8 @@ impl Store for Service {
     type SearchStream = ReplyStream<v1::LookupResponse>;
 
     async fn search(&self, request: Request<v1::SearchRequest>) -> Reply<Self::SearchStream> {
-        self.streaming(request, one_round::plan, |node, plan, replies| {
-            Box::pin(one_round::answer(node, plan, replies))
+        self.streaming(request, tfhe::check, |node, checked, replies| {
+            Box::pin(tfhe::answer(node, checked, replies))
         })
         .await
     }

@@ -6,12 +6,7 @@ use std::{
     path::Path,
 };
 
-use rustls::{
-    DigitallySignedStruct, SignatureScheme,
-    client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
-    crypto::{self, WebPkiSupportedAlgorithms},
-    pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject},
-};
+use rustls::pki_types::{CertificateDer, pem::PemObject};
 use tonic::transport::Identity;
 use zeroize::Zeroizing;
 
@@ -24,12 +19,6 @@ use crate::{
 };
 
 const MAX_PEM_BYTES: usize = 1 << 20;
-
-/// The cryptography under TLS.
-#[allow(deprecated)] // For lack of post-quantum key exchange. The alternative is a large C build.
-pub fn provider() -> crypto::CryptoProvider {
-    crypto::ring::default_provider()
-}
 
 /// A certificate chain and its private key.
 pub struct Certificate {
@@ -77,51 +66,4 @@ fn generate() -> Result<Secret, ServerError> {
     let made = made.map_err(|error| ServerError::Tls(error.into()))?;
     let key = Zeroizing::new(made.signing_key.serialize_pem());
     Ok([made.cert.pem().as_bytes(), key.as_bytes()].concat().into())
-}
-
-/// For connections between nodes, which are dialled by address and may be changing certificates.
-///
-/// TLS is only their carrier: every message in both directions is sealed with the cluster's secret.
-#[derive(Debug)]
-pub struct AnyCertificate(WebPkiSupportedAlgorithms);
-
-impl Default for AnyCertificate {
-    fn default() -> Self {
-        Self(provider().signature_verification_algorithms)
-    }
-}
-
-impl ServerCertVerifier for AnyCertificate {
-    fn verify_server_cert(
-        &self,
-        _certificate: &CertificateDer<'_>,
-        _intermediates: &[CertificateDer<'_>],
-        _name: &ServerName<'_>,
-        _ocsp: &[u8],
-        _now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls12_signature(message, certificate, signature, &self.0)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls13_signature(message, certificate, signature, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
-    }
 }

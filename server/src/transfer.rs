@@ -116,7 +116,7 @@ fn write_part(node: &Arc<Node>, call: &mut Call, request: v1::UploadRequest) -> 
 }
 
 /// Admits the caller and finds the parts. Blocks.
-pub fn plan_download(
+pub fn check_download(
     node: &Node,
     call: &mut Call,
     request: v1::DownloadRequest,

@@ -1,14 +1,11 @@
-//! The gRPC services and HTTP/2 settings that both kinds of server share.
+//! The HTTP/2 and TLS settings that every connection shares.
 
-use std::sync::Arc;
+use rustls::crypto;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Status, transport::Server};
 
-use blindgrep_proto::{
-    MAX_MESSAGE_BYTES,
-    v1::{history_server::HistoryServer, store_server::StoreServer},
-};
-use tonic::{service::Routes, transport::Server};
-
-use crate::{node::Node, service::Service};
+/// The replies of a streaming route.
+pub type ReplyStream<T> = ReceiverStream<Result<T, Status>>;
 
 /// Room for a whole part, so that an upload is not held up by round trips.
 pub const STREAM_WINDOW: u32 = 8 << 20;
@@ -25,9 +22,8 @@ pub fn builder() -> Server {
         .max_concurrent_streams(CALLS_PER_CONNECTION)
 }
 
-/// The services that members call.
-pub fn routes(node: &Arc<Node>) -> Routes {
-    let service = || Service(Arc::clone(node));
-    Routes::new(StoreServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
-        .add_service(HistoryServer::new(service()))
+/// The cryptography under TLS.
+#[allow(deprecated)] // For lack of post-quantum key exchange. The alternative is a large C build.
+pub fn provider() -> crypto::CryptoProvider {
+    crypto::ring::default_provider()
 }

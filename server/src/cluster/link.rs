@@ -18,11 +18,13 @@ use tonic::{
     transport::{Channel, ClientTlsConfig, Endpoint},
 };
 
-use super::secret::{Place, Secret};
+use super::{
+    certificate::AnyCertificate,
+    secret::{Place, Secret},
+};
 use crate::{
     error::Refusal,
     tasks::{lock, unix_time},
-    tls::AnyCertificate,
     transport,
 };
 

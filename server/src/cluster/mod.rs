@@ -3,10 +3,14 @@
 //! Nodes agree on nothing: each asks DNS who the others are, and sees for itself who answers.
 //! Any node can do any task from the storage alone, so a wrong view costs only time.
 
+mod certificate;
+pub mod groups;
 mod link;
+mod peer;
 mod placement;
 mod secret;
 mod service;
+mod shares;
 mod watch;
 
 use std::{
@@ -21,17 +25,31 @@ use bytes::Bytes;
 use prometheus_client::metrics::counter::Counter;
 use tokio::sync::Notify;
 
-pub use self::{
+use self::{
     link::{Failure, Link},
+    placement::Seed,
+    secret::Secret,
+};
+pub use self::{
     placement::Shard,
-    service::{Outbox, Service},
+    service::Service,
+    shares::{PartialAnswers, Shares},
     watch::watch,
 };
-use self::{placement::Seed, secret::Secret};
-use crate::{Config, ServerError, Tls, error::Outcome, storage::Storage, tasks::lock};
+use crate::{
+    Config, ServerError, Tls,
+    auth::Nonces,
+    collections::Collections,
+    error::Outcome,
+    keys::Keys,
+    lanes::{PartCache, RlweLane},
+    metrics::Metrics,
+    storage::Storage,
+    tasks::lock,
+};
 
 /// How many other nodes a task is offered to before this one does it itself.
-pub const ATTEMPTS: usize = 3;
+const ATTEMPTS: usize = 3;
 
 /// A commit also deletes what it drops, which may be thousands of parts, and may wait for the bucket.
 const COMMIT_PATIENCE: Duration = Duration::from_secs(120);
@@ -50,6 +68,16 @@ pub struct Cluster {
     newcomer: Notify,
     view: Mutex<View>,
     failovers: Counter,
+}
+
+/// What this node works with when others ask.
+pub struct Resources {
+    pub collections: Arc<Collections>,
+    pub keys: Arc<Keys>,
+    pub cache: Arc<PartCache>,
+    pub rlwe: Arc<RlweLane>,
+    pub nonces: Arc<Nonces>,
+    pub metrics: Arc<Metrics>,
 }
 
 /// The nodes that can be given work.
@@ -134,4 +162,10 @@ impl Cluster {
         }
         None
     }
+}
+
+/// Makes a commit on this node. Blocks.
+pub fn commit_here(collections: &Collections, commit: v1::NodeCommit) -> Outcome<()> {
+    let head = commit.head.unwrap_or_default();
+    collections.commit(&commit.collection, &commit.member, head)
 }

@@ -11,16 +11,15 @@ use tokio::sync::mpsc;
 use tonic::{Request, Response, Status};
 
 use super::{
-    Cluster,
+    Cluster, Resources, commit_here,
+    peer::scan_for_peer,
     secret::{Place, Secret},
 };
 use crate::{
     auth::Stamp,
-    call::ReplyStream,
     error::{Outcome, Refusal, require},
-    lookup,
-    node::Node,
     tasks::{blocking, lock},
+    transport::ReplyStream,
 };
 
 /// How long the asking node may leave a reply unread.
@@ -28,7 +27,11 @@ const STALL: Duration = Duration::from_secs(30);
 
 const STRANGER: Refusal = Refusal::Unproven("the caller is not a node of this server's cluster");
 
-pub struct Service(pub Arc<Node>);
+pub struct Service {
+    pub node: Arc<Resources>,
+    /// A server without one refuses every call.
+    pub cluster: Option<Arc<Cluster>>,
+}
 
 /// Seals and sends the replies to one task.
 pub struct Outbox {
@@ -59,8 +62,8 @@ impl cluster_server::Cluster for Service {
         &self,
         request: Request<v1::NodeMessage>,
     ) -> Result<Response<Self::AskStream>, Status> {
-        let (node, message) = (Arc::clone(&self.0), request.into_inner());
-        let cluster = node.cluster.clone().ok_or(STRANGER)?;
+        let (node, message) = (Arc::clone(&self.node), request.into_inner());
+        let cluster = self.cluster.clone().ok_or(STRANGER)?;
         let salt = message.salt[..].try_into().map_err(|_| STRANGER)?;
         let request = cluster.secret.open(Place::Request, message);
         let request: v1::NodeRequest = request.ok_or(STRANGER)?;
@@ -94,7 +97,7 @@ impl cluster_server::Cluster for Service {
 }
 
 async fn perform(
-    node: &Arc<Node>,
+    node: &Arc<Resources>,
     cluster: &Cluster,
     task: Option<Task>,
     outbox: &mut Outbox,
@@ -110,12 +113,12 @@ async fn perform(
         }
         Task::Scan(scan) => {
             check_name(&scan.collection)?;
-            return lookup::scan_for_peer(node, scan.clone(), cluster.patience, outbox).await;
+            return scan_for_peer(node, scan.clone(), cluster.patience, outbox).await;
         }
         Task::Commit(commit) => {
             check_name(&commit.collection)?;
             let (node, commit) = (Arc::clone(node), commit.clone());
-            blocking(move || node.commit_here(commit)).await?;
+            blocking(move || commit_here(&node.collections, commit)).await?;
         }
     }
     outbox.send(reply).await

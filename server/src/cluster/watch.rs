@@ -15,8 +15,8 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{Cluster, Link, Seed, Shard, View};
-use crate::{error::Outcome, node::Node, tasks::lock};
+use super::{Cluster, Link, Resources, Seed, Shard, View};
+use crate::{error::Outcome, tasks::lock};
 
 const PATIENCE: Duration = Duration::from_secs(2);
 
@@ -30,7 +30,7 @@ struct Address {
     state: Option<Result<Bytes, String>>,
 }
 
-pub async fn watch(node: Arc<Node>, cluster: Arc<Cluster>) -> Outcome<()> {
+pub async fn watch(node: Arc<Resources>, cluster: Arc<Cluster>) -> Outcome<()> {
     let mut resolved = vec![None; cluster.names.len()];
     let mut addresses = BTreeMap::new();
     loop {
@@ -88,7 +88,7 @@ async fn greet(cluster: &Cluster, addresses: &mut BTreeMap<SocketAddr, Address>)
     }
 }
 
-fn publish(node: &Node, cluster: &Cluster, addresses: &BTreeMap<SocketAddr, Address>) {
+fn publish(node: &Resources, cluster: &Cluster, addresses: &BTreeMap<SocketAddr, Address>) {
     let (mut view, mut instances) = (View::default(), HashSet::new());
     for (&at, address) in addresses {
         // A node with several addresses counts once, under the lowest.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::{FOLDER, PartId, Snapshot, history, snapshot};
 use crate::{
     error::{Outcome, Refusal},
-    storage::{Fetched, Storage, secrets},
+    storage::{Reading, Storage, secrets},
 };
 
 /// Copies every collection, and a generated certificate. Returns the collections' names.
@@ -22,11 +22,11 @@ pub fn import(from: &dyn Storage, to: &dyn Storage) -> Outcome<Vec<Arc<str>>> {
         .filter(|it| is_collection_name(it))
     {
         let key = snapshot::key(name);
-        let Fetched::Changed(object, version) = from.fetch(&key, None)? else {
+        let Reading::Changed(object, version) = from.read_if_changed(&key, None)? else {
             continue;
         };
         let source = Snapshot::decode(name, &object, version)?;
-        if let Fetched::Changed(object, version) = to.fetch(&key, None)? {
+        if let Reading::Changed(object, version) = to.read_if_changed(&key, None)? {
             check_copied(&source, &Snapshot::decode(name, &object, version)?)?;
         } else {
             let segments = source.head.segments.keys();

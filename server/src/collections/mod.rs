@@ -37,7 +37,7 @@ pub use self::{
 use crate::{
     Limits,
     error::{Outcome, Refusal, at_most, require},
-    storage::{Copies, Fetched, Listed, Storage, format},
+    storage::{Copies, Listed, Reading, Storage, format},
     tasks::lock,
 };
 
@@ -93,10 +93,13 @@ impl Collections {
     pub fn current(&self, name: &str) -> Outcome<Arc<Snapshot>> {
         let known = lock(&self.snapshots).get(name).cloned();
         let version = known.as_ref().map(|known| &known.version);
-        let snapshot = match self.storage.fetch(&snapshot::key(name), version)? {
-            Fetched::Missing => return Err(Refusal::Stranger),
-            Fetched::Unchanged => return known.ok_or(Refusal::Stranger),
-            Fetched::Changed(object, version) => Snapshot::decode(name, &object, version)?,
+        let snapshot = match self
+            .storage
+            .read_if_changed(&snapshot::key(name), version)?
+        {
+            Reading::Missing => return Err(Refusal::Stranger),
+            Reading::Unchanged => return known.ok_or(Refusal::Stranger),
+            Reading::Changed(object, version) => Snapshot::decode(name, &object, version)?,
         };
         let snapshot = Arc::new(snapshot);
         let mut snapshots = lock(&self.snapshots);

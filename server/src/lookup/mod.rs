@@ -1,25 +1,10 @@
 //! The `Lookup` route: checks a request, gives it to a lane, and streams the answers.
 
-mod cache;
-mod groups;
-pub mod one_round;
-mod passes;
-mod peer;
-mod pool;
-mod quick;
-mod shares;
-mod slow;
+mod rlwe;
 
-use std::{
-    mem,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::Duration,
-};
+use std::{mem, sync::Arc, time::Duration};
 
-use blindgrep_crypto::pir::{Layout, MAX_PARTS};
+use blindgrep_crypto::pir::MAX_PARTS;
 use blindgrep_proto::{
     MAX_PAGES_PER_CALL, MAX_QUERIES_PER_CALL,
     v1::{self, Role, lookup_response::Event},
@@ -30,13 +15,12 @@ use tokio::{
     time::{Instant, MissedTickBehavior, interval_at},
 };
 
-pub use self::{cache::PartCache, peer::scan_for_peer, quick::QuickLane, slow::SlowLane};
 use crate::{
     auth::Caller,
     call::{Call, Replies},
-    collections::{PartId, Snapshot},
     error::{Outcome, Refusal, at_most, require},
     keys::{Key, KeyId},
+    lanes::{Batch, Progress, Stack},
     node::Node,
     tasks::spawn,
 };
@@ -49,54 +33,8 @@ const MAX_PARTS_PER_CALL: usize = 64 * MAX_PARTS;
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(1);
 
-/// Tables stacked into one array of pages.
-pub struct Stack {
-    pub tables: Vec<v1::TableId>,
-    pub layout: Layout,
-    pub parts: Vec<PartId>,
-}
-
-impl Stack {
-    fn new(collection: &Snapshot, batch: &v1::Batch) -> Outcome<Self> {
-        at_most(batch.tables.len(), MAX_PARTS, "tables in a batch")?;
-        let tables = batch.tables.iter().map(|id| collection.head.table(id));
-        let tables = tables.collect::<Outcome<Vec<_>>>()?;
-        let page_bytes = tables.first().map_or(0, |(_, table)| table.page_bytes);
-        require(
-            tables.iter().all(|(_, it)| it.page_bytes == page_bytes),
-            "the tables of a batch must have one page size",
-        )?;
-        let pages: Vec<_> = tables.iter().map(|(_, table)| table.pages).collect();
-        let parts = |(segment, table)| PartId::all(&collection.name, segment, table);
-        Ok(Self {
-            tables: batch.tables.clone(),
-            layout: Layout::new(page_bytes as usize, &pages, batch.block_bits)?,
-            parts: tables.into_iter().flat_map(parts).collect(),
-        })
-    }
-}
-
-/// Queries that address one stack.
-#[derive(Clone)]
-pub struct Batch {
-    pub stack: Arc<Stack>,
-    pub queries: Vec<Bytes>,
-}
-
-impl Batch {
-    /// The work in it, in the units of [`Progress`].
-    fn work(&self) -> u64 {
-        let pages: usize = self.stack.parts.iter().map(|part| part.pages).sum();
-        (pages * self.queries.len()) as u64
-    }
-}
-
-/// The work that a call has done: pages times queries.
-#[derive(Default)]
-pub struct Progress(AtomicU64);
-
 /// What a checked request needs.
-pub enum Plan {
+pub enum Checked {
     /// The caller's generation is out of date.
     Head(v1::Head),
     Work {
@@ -109,7 +47,7 @@ pub enum Plan {
 }
 
 /// Admits the caller and checks the request. Blocks.
-pub fn plan(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome<Plan> {
+pub fn check(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome<Checked> {
     let caller = node.admit(&request, Role::Reader)?;
     let queries = request.batches.iter().map(|batch| batch.queries.len());
     at_most(queries.sum(), MAX_QUERIES_PER_CALL, "queries in a call")?;
@@ -120,7 +58,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome
     call.note_batches(&request.batches);
     let head = &caller.collection.head;
     if request.generation != 0 && request.generation != head.generation {
-        return Ok(Plan::Head(head.message.clone()));
+        return Ok(Checked::Head(head.message.clone()));
     }
     caller.require_tables(request.batches.iter().flat_map(|batch| &batch.tables))?;
     let (mut batches, mut pages, mut parts) = (Vec::new(), 0, 0);
@@ -141,7 +79,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome
     )?;
     let hash = request.key_id[..].try_into();
     let hash = hash.map_err(|_| Refusal::Invalid("a key's id must have 32 bytes"))?;
-    Ok(Plan::Work {
+    Ok(Checked::Work {
         key: node.keys.get(&KeyId::new(&caller, scheme, hash))?,
         key_id: request.key_id,
         caller,
@@ -149,10 +87,10 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome
     })
 }
 
-/// Carries out a plan, and returns the last reply.
+/// Answers a checked request, and returns the last reply.
 pub async fn answer(
     node: &Arc<Node>,
-    plan: Plan,
+    checked: Checked,
     replies: &mut Replies<v1::LookupResponse>,
 ) -> Outcome<Option<v1::LookupResponse>> {
     let reply = |event| v1::LookupResponse { event: Some(event) };
@@ -162,9 +100,9 @@ pub async fn answer(
             server_micros,
         }))
     };
-    let (caller, key_id, key, batches) = match plan {
-        Plan::Head(head) => return Ok(Some(reply(Event::Head(head)))),
-        Plan::Work {
+    let (caller, key_id, key, batches) = match checked {
+        Checked::Head(head) => return Ok(Some(reply(Event::Head(head)))),
+        Checked::Work {
             caller,
             key_id,
             key,
@@ -201,7 +139,7 @@ pub async fn answer(
                 if node.confirm(&caller).await == Err(Refusal::Stranger) {
                     return Err(Refusal::Stranger);
                 }
-                let done = progress.0.load(Relaxed).min(total);
+                let done = progress.done().min(total);
                 replies.hint(reply(Event::Progress(v1::Progress { done, total })));
                 continue;
             }
@@ -234,7 +172,10 @@ async fn run(
     finished: mpsc::Sender<Vec<Bytes>>,
 ) -> Outcome<()> {
     match key {
-        Key::Rlwe(key) => quick::answer(&node, origin, key, batches, progress, finished).await,
-        Key::Slow(key) => slow::answer(&node, key, batches, progress, finished).await,
+        Key::Rlwe(key) => rlwe::answer(&node, origin, key, batches, progress, finished).await,
+        Key::Background(key) => {
+            let answers = node.background.answer(key, batches, progress).await?;
+            finished.send(answers).await.map_err(|_| Refusal::Cancelled)
+        }
     }
 }

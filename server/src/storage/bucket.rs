@@ -16,7 +16,7 @@ use tokio::runtime::{Builder, Runtime};
 use tokio_stream::StreamExt;
 
 use super::{
-    Fetched, Listed, Storage, Version,
+    Listed, Reading, Storage, Version,
     retry::{self, Attempt, Retries},
 };
 use crate::{
@@ -66,7 +66,7 @@ impl S3 {
             }
         }
         // This fails only if the program has chosen a provider already.
-        let _ = crate::tls::provider().install_default();
+        let _ = crate::transport::provider().install_default();
         let store = retry::leave_to_us(builder).with_bucket_name(name).build();
         let store = store.map_err(|error| unusable(describe(&error)))?;
         let runtime = Builder::new_multi_thread()
@@ -114,7 +114,7 @@ impl S3 {
             self.swap(key, None, vec![1])?,
             "it refuses to create a new object under If-None-Match",
         )?;
-        let Fetched::Changed(_, first) = self.fetch(key, None)? else {
+        let Reading::Changed(_, first) = self.read_if_changed(key, None)? else {
             return Err(Refusal::Invalid(
                 "it does not show an object that was just written",
             ));
@@ -300,26 +300,26 @@ impl Storage for S3 {
         Ok(names.collect())
     }
 
-    fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched> {
+    fn read_if_changed(&self, key: &str, known: Option<&Version>) -> Outcome<Reading> {
         // Some stores ignore a condition on a read, and are slow to follow headers with a body.
         self.run(async |attempt| {
             let options = GetOptions::new().with_head(true);
             let Some(described) = self.get(attempt, key, options).await? else {
-                return Ok(Fetched::Missing);
+                return Ok(Reading::Missing);
             };
             let tag = described.meta.e_tag;
             if tag.is_some() && known.is_some_and(|known| known.tag == tag) {
-                return Ok(Fetched::Unchanged);
+                return Ok(Reading::Unchanged);
             }
             let mut content = Vec::new();
             if !self
                 .download(attempt, key, |it| content.extend_from_slice(it))
                 .await?
             {
-                return Ok(Fetched::Missing);
+                return Ok(Reading::Missing);
             }
             // The earlier tag is kept. One that is newer than its content would hide a change.
-            Ok(Fetched::compare(content, tag, known))
+            Ok(Reading::compare(content, tag, known))
         })
     }
 

@@ -9,7 +9,7 @@ use std::{
 use blindgrep_crypto::secret::random_bytes;
 use bytes::Bytes;
 
-use super::{Fetched, Listed, Storage, Version, secrets};
+use super::{Listed, Reading, Storage, Version, secrets};
 use crate::error::Outcome;
 
 /// Locked around each rename in its folder. The system releases it if the process dies.
@@ -103,9 +103,9 @@ impl Storage for Local {
         Ok(folders.map(|(name, _)| name).collect())
     }
 
-    fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched> {
+    fn read_if_changed(&self, key: &str, known: Option<&Version>) -> Outcome<Reading> {
         let content = found(fs::read(self.root.join(key)))?;
-        Ok(content.map_or(Fetched::Missing, |it| Fetched::compare(it, None, known)))
+        Ok(content.map_or(Reading::Missing, |it| Reading::compare(it, None, known)))
     }
 
     fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool> {

@@ -27,13 +27,13 @@ pub struct Version {
 }
 
 /// What a conditional read found.
-pub enum Fetched {
+pub enum Reading {
     Missing,
     Unchanged,
     Changed(Vec<u8>, Version),
 }
 
-impl Fetched {
+impl Reading {
     fn compare(content: Vec<u8>, tag: Option<String>, known: Option<&Version>) -> Self {
         let hash = blake3::hash(&content);
         let version = Version { hash, tag };
@@ -72,7 +72,7 @@ pub trait Storage: Send + Sync {
     fn folders(&self, folder: &str) -> Outcome<Vec<String>>;
 
     /// Reads a replaceable object, unless it is still at the `known` version.
-    fn fetch(&self, key: &str, known: Option<&Version>) -> Outcome<Fetched>;
+    fn read_if_changed(&self, key: &str, known: Option<&Version>) -> Outcome<Reading>;
 
     /// Replaces an object if it is at the `expected` version, or absent for `None`.
     /// Returns whether it did.

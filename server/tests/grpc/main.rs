@@ -5,8 +5,8 @@ mod access;
 mod cluster;
 mod load;
 mod lookups;
-#[cfg(feature = "tfhe")]
-mod one_round;
 mod operations;
 mod storage;
 mod support;
+#[cfg(feature = "tfhe")]
+mod tfhe;

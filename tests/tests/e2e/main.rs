@@ -24,6 +24,7 @@ mod restores;
 mod searching;
 mod slips;
 mod teams;
+mod warm_up;
 
 use blindgrep_tests::Model;
 

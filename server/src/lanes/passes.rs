@@ -30,7 +30,7 @@ pub struct Expanded {
 }
 
 /// A call that waits for a pass.
-struct Rider {
+struct WaitingCall {
     queries: Weak<Expanded>,
     count: usize,
     result: oneshot::Sender<Outcome<Vec<Partial>>>,
@@ -39,7 +39,7 @@ struct Rider {
 /// The next pass over a part.
 #[derive(Default)]
 struct Pass {
-    riders: Vec<Rider>,
+    waiting: Vec<WaitingCall>,
     started: bool,
 }
 
@@ -81,23 +81,42 @@ impl Passes {
         queries: &Arc<Expanded>,
         mut take: impl FnMut(usize, Vec<Partial>),
     ) -> Outcome<()> {
-        let booking = Booking {
+        let reservation = Reservation {
             passes: self,
             parts,
             queries: Arc::downgrade(queries),
         };
-        let results = booking.sign_up(queries.selections.len());
+        let results = reservation.sign_up(queries.selections.len());
         let mut unstarted = parts.iter();
         for part in unstarted.by_ref().take(self.window) {
-            booking.start(part);
+            reservation.start(part);
         }
         for (index, result) in results.into_iter().enumerate() {
             take(index, result.await.map_err(|_| Refusal::Crashed)??);
             if let Some(part) = unstarted.next() {
-                booking.start(part);
+                reservation.start(part);
             }
         }
         Ok(())
+    }
+
+    /// Prepares `part` ahead of any lookup, if the budget has room to spare for it.
+    pub async fn prepare(self: Arc<Self>, part: PartId) -> Outcome<()> {
+        let Some(room) = self
+            .cache
+            .spare_room(&part, PreparedPart::memory_for(part.pages))
+        else {
+            return Ok(());
+        };
+        let page_bytes = part.page_bytes;
+        let stored = self.read(part, false).await?;
+        self.pool
+            .compute(move || {
+                let (pages, _buffer) = stored;
+                room.fill(PreparedPart::new(page_bytes, pages.as_ref())?);
+                Ok(())
+            })
+            .await
     }
 
     async fn run(self: Arc<Self>, part: PartId, queries: usize) {
@@ -111,11 +130,11 @@ impl Passes {
         };
         let passes = Arc::clone(&self);
         let pass = self.pool.compute(move || {
-            // As late as possible, so that the most calls are aboard.
+            // As late as possible, so that the most calls share the pass.
             let pass = lock(&passes.next).remove(&part).unwrap_or_default();
-            let aboard = |rider: Rider| Some((rider.queries.upgrade()?, rider.result));
+            let still_waiting = |call: WaitingCall| Some((call.queries.upgrade()?, call.result));
             let (queries, results): (Vec<_>, Vec<_>) =
-                pass.riders.into_iter().filter_map(aboard).unzip();
+                pass.waiting.into_iter().filter_map(still_waiting).unzip();
             if queries.is_empty() {
                 return Ok(());
             }
@@ -129,7 +148,7 @@ impl Passes {
             }
             Ok(())
         });
-        // After a panic, the riders find their channels closed.
+        // After a panic, the calls find their channels closed.
         let _ = pass.await;
     }
 
@@ -147,12 +166,12 @@ impl Passes {
         part: &PartId,
         advice: Advice<PreparedPart>,
         stored: Option<(Pages, OwnedSemaphorePermit)>,
-        riders: &[Arc<Expanded>],
+        calls: &[Arc<Expanded>],
     ) -> Outcome<Vec<Partial>> {
         self.metrics.passes.inc();
-        self.metrics.shared_passes.inc_by(riders.len() as u64 - 1);
+        self.metrics.shared_passes.inc_by(calls.len() as u64 - 1);
         self.metrics.scanned_bytes.inc_by(part.bytes() as u64);
-        let selections: Vec<_> = riders.iter().flat_map(|it| &it.selections).collect();
+        let selections: Vec<_> = calls.iter().flat_map(|it| &it.selections).collect();
         let page_bytes = part.page_bytes;
         let pages = stored.as_ref().map_or(&[][..], |(pages, _)| pages.as_ref());
         let prepared = match advice {
@@ -167,20 +186,20 @@ impl Passes {
 }
 
 /// One call's places in the coming passes, given up on drop.
-struct Booking<'a> {
+struct Reservation<'a> {
     passes: &'a Arc<Passes>,
     parts: &'a [PartId],
     queries: Weak<Expanded>,
 }
 
-impl Booking<'_> {
+impl Reservation<'_> {
     fn sign_up(&self, count: usize) -> Vec<oneshot::Receiver<Outcome<Vec<Partial>>>> {
         let mut next = lock(&self.passes.next);
         let sign_up = |part: &PartId| {
             let (result, receiver) = oneshot::channel();
             let queries = Weak::clone(&self.queries);
             let pass = next.entry(part.clone()).or_default();
-            pass.riders.push(Rider {
+            pass.waiting.push(WaitingCall {
                 queries,
                 count,
                 result,
@@ -195,26 +214,26 @@ impl Booking<'_> {
         if let Some(pass) = lock(&self.passes.next).get_mut(part)
             && !pass.started
             && pass
-                .riders
+                .waiting
                 .iter()
                 .any(|it| it.queries.ptr_eq(&self.queries))
         {
             pass.started = true;
-            let riders = pass.riders.iter();
-            let queries = riders.map(|rider| rider.count).sum();
+            let waiting = pass.waiting.iter();
+            let queries = waiting.map(|call| call.count).sum();
             // Detached, since other calls may come to depend on it.
             tokio::spawn(Arc::clone(self.passes).run(part.clone(), queries));
         }
     }
 }
 
-impl Drop for Booking<'_> {
+impl Drop for Reservation<'_> {
     fn drop(&mut self) {
         let mut next = lock(&self.passes.next);
         for part in self.parts {
             if let Some(pass) = next.get_mut(part) {
-                pass.riders.retain(|it| !it.queries.ptr_eq(&self.queries));
-                if pass.riders.is_empty() && !pass.started {
+                pass.waiting.retain(|it| !it.queries.ptr_eq(&self.queries));
+                if pass.waiting.is_empty() && !pass.started {
                     next.remove(part);
                 }
             }

@@ -4,42 +4,37 @@ use std::sync::Arc;
 
 use blindgrep_crypto::{
     pir::Layout,
-    rlwe::{self, Partial, RlweServer, Selection},
+    rlwe::{Partial, RlweServer, Selection},
 };
-use blindgrep_proto::v1;
 use bytes::Bytes;
 use prometheus_client::metrics::gauge::Gauge;
 use rayon::prelude::*;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{
-    Batch, PartCache, Progress,
-    groups::{self, Group},
+    Batch, PartCache,
     passes::{Expanded, Passes},
     pool::Pool,
-    shares::{Shares, Sheet},
 };
 use crate::{
     Config, ServerError,
     collections::Collections,
-    error::{Outcome, Refusal, require},
-    gate::{Counted, Gate},
+    error::{Outcome, Refusal},
+    gate::Gate,
     metrics::Metrics,
-    node::Node,
-    tasks::Ahead,
 };
 
 /// The groups of one call that are at work together.
-const GROUPS_AHEAD: usize = 3;
+pub const GROUPS_AHEAD: usize = 3;
 
 /// What a pass needs for each query, besides the query and its partial answers.
 const SCRATCH_BYTES: usize = 1 << 20;
 
-pub struct QuickLane {
-    for_clients: Allowance,
+pub struct RlweLane {
+    pub for_clients: Allowance,
     /// Apart from the clients', or two nodes could each hold what the other waits for.
-    pub(super) for_peers: Allowance,
-    pub(super) passes: Arc<Passes>,
+    pub for_peers: Allowance,
+    pub passes: Arc<Passes>,
     /// The number of groups at work.
     pub activity: Gauge,
 }
@@ -62,6 +57,11 @@ impl Allowance {
         }
     }
 
+    /// Whether a group of `size` queries has room.
+    pub fn fits(&self, layout: &Layout, size: usize) -> bool {
+        size * query_kib(layout, size) <= self.budget_kib
+    }
+
     /// Waits for the memory that `group` needs. One that is larger than the budget runs alone.
     pub async fn reserve(&self, group: &Batch) -> Outcome<OwnedSemaphorePermit> {
         let queries = group.queries.len();
@@ -71,7 +71,7 @@ impl Allowance {
     }
 }
 
-impl QuickLane {
+impl RlweLane {
     pub fn new(
         config: &Config,
         threads: usize,
@@ -103,7 +103,7 @@ impl QuickLane {
         })
     }
 
-    pub(super) async fn expand(
+    pub async fn expand(
         &self,
         key: Arc<RlweServer>,
         group: Batch,
@@ -123,7 +123,7 @@ impl QuickLane {
     }
 
     /// Folds the partial answers of every part into an answer for each query.
-    pub(super) async fn finish(
+    pub async fn finish(
         &self,
         expanded: Arc<Expanded>,
         by_part: Vec<Vec<Partial>>,
@@ -148,67 +148,4 @@ impl QuickLane {
 fn query_kib(layout: &Layout, size: usize) -> usize {
     let partials = layout.part_pages().len() * Partial::memory_bytes(layout);
     (Selection::memory_bytes(layout, size) + SCRATCH_BYTES + partials) >> 10
-}
-
-pub async fn answer(
-    node: &Arc<Node>,
-    origin: v1::NodeScan,
-    key: Arc<RlweServer>,
-    batches: Vec<Batch>,
-    progress: Arc<Progress>,
-    finished: mpsc::Sender<Vec<Bytes>>,
-) -> Outcome<()> {
-    for Batch { stack, queries } in &batches {
-        let length = rlwe::query_len(&stack.layout);
-        require(
-            queries.iter().all(|query| query.len() == length),
-            "a query has the wrong length",
-        )?;
-    }
-    let nodes = node.cluster.as_ref().map_or(1, |it| it.view().node_count());
-    let budget_kib = node.quick.for_clients.budget_kib;
-    let fits = |layout: &Layout, size| size * query_kib(layout, size) <= budget_kib;
-    let mut groups = Vec::new();
-    for Group { batch, twin } in groups::cut(&batches, nodes, fits) {
-        let sheet = Arc::new(Sheet::new(batch, twin, progress.clone()));
-        groups.push(answer_group(
-            node.clone(),
-            origin.clone(),
-            key.clone(),
-            sheet,
-        ));
-    }
-    let _turn = node.quick.for_clients.gate.enter().await?;
-    let mut groups = Ahead::new(groups, GROUPS_AHEAD);
-    while let Some(answers) = groups.next().await? {
-        let sent = finished.send(answers).await;
-        sent.map_err(|_| Refusal::Cancelled)?;
-    }
-    Ok(())
-}
-
-async fn answer_group(
-    node: Arc<Node>,
-    origin: v1::NodeScan,
-    key: Arc<RlweServer>,
-    sheet: Arc<Sheet>,
-) -> Outcome<Vec<Bytes>> {
-    let (lane, group) = (&node.quick, &sheet.group);
-    let _active = Counted::new(&lane.activity);
-    let memory = lane.for_clients.reserve(group).await?;
-    let mut shares = Shares::new(node.cluster.as_deref(), &sheet, &origin);
-    // First, so that the other nodes expand while this one does.
-    if let Some(answers) = shares.deal().await? {
-        return Ok(answers);
-    }
-    let expanded = lane.expand(key, group.clone(), memory).await?;
-    while let Some(own) = shares.next_own().await? {
-        let parts: Vec<_> = own
-            .iter()
-            .map(|&it| group.stack.parts[it].clone())
-            .collect();
-        let take = |index: usize, partials| sheet.enter(own[index], partials);
-        lane.passes.scan(&parts, &expanded, take).await?;
-    }
-    lane.finish(expanded, sheet.take()).await
 }

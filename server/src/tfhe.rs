@@ -1,4 +1,4 @@
-//! The `Search` route: whole backward searches under TFHE, as work for the slow lane.
+//! The `Search` route: whole backward searches under TFHE, as work for the background lane.
 
 use std::sync::Arc;
 
@@ -7,33 +7,20 @@ use blindgrep_proto::{
     v1::{self, Role},
 };
 
-use super::{Batch, Plan, Stack};
 use crate::{
-    Limits,
     call::{Call, Replies},
     error::{Outcome, at_most, require},
-    gate::Gate,
     keys::Key,
-    metrics::Metrics,
+    lanes::{Batch, Stack},
+    lookup::{self, Checked},
     node::Node,
 };
 
 /// What one call holds at most: the keys as stored and as expanded, the index, and the answers.
 const CALL_BYTES: usize = 384 << 20;
 
-/// Admits as many calls at once as `budget` bytes hold, and at least one.
-pub fn gate(budget: usize, limits: &Limits, metrics: &Metrics) -> Gate {
-    let calls = (budget / CALL_BYTES).max(1);
-    Gate::new(
-        calls,
-        limits.queue,
-        limits.queue_wait,
-        &metrics.queued_calls,
-    )
-}
-
 /// Admits the caller and checks the request. Blocks.
-pub fn plan(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcome<Plan> {
+pub fn check(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcome<Checked> {
     let caller = node.admit(&request, Role::Reader)?;
     let queries = request.batches.iter().map(|it| it.queries.len().max(1));
     at_most(queries.sum(), MAX_SEARCHES_PER_CALL, "searches in a call")?;
@@ -41,7 +28,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcome
     call.note_batches(&request.batches);
     let head = &caller.collection.head;
     if request.generation != 0 && request.generation != head.generation {
-        return Ok(Plan::Head(head.message.clone()));
+        return Ok(Checked::Head(head.message.clone()));
     }
     caller.require_tables(request.batches.iter().flat_map(|batch| &batch.tables))?;
     let batches = request.batches.into_iter().map(|batch| {
@@ -54,7 +41,7 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcome
         Ok(Batch { stack, queries })
     });
     let batches = batches.collect::<Outcome<Vec<_>>>()?;
-    Ok(Plan::Work {
+    Ok(Checked::Work {
         key: scheme::key(&batches)?,
         key_id: Default::default(),
         caller,
@@ -62,17 +49,17 @@ pub fn plan(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcome
     })
 }
 
-/// Carries out a plan once there is memory for it, and returns the last reply.
+/// Answers a checked request once there is memory for it, and returns the last reply.
 pub async fn answer(
     node: &Arc<Node>,
-    plan: Plan,
+    checked: Checked,
     replies: &mut Replies<v1::LookupResponse>,
 ) -> Outcome<Option<v1::LookupResponse>> {
-    let _turn = match plan {
-        Plan::Head(_) => None,
-        Plan::Work { .. } => Some(node.one_round.enter().await?),
+    let _turn = match checked {
+        Checked::Head(_) => None,
+        Checked::Work { .. } => Some(node.searches.enter_up_to(CALL_BYTES).await?),
     };
-    super::answer(node, plan, replies).await
+    lookup::answer(node, checked, replies).await
 }
 
 #[cfg(not(feature = "tfhe"))]
@@ -106,7 +93,7 @@ mod scheme {
                 "these tables are not evaluation keys and an index",
             )?;
         }
-        Ok(Key::Slow(Arc::new(StoredKeys)))
+        Ok(Key::Background(Arc::new(StoredKeys)))
     }
 
     /// The parts of the keys, and those of the index.

@@ -6,25 +6,24 @@ use blindgrep_crypto::rlwe::Partial;
 use blindgrep_proto::v1;
 use tokio::{sync::mpsc, time::timeout};
 
-use super::{Batch, Stack, groups::GROUP_QUERIES};
+use super::{Resources, groups::GROUP_QUERIES, service::Outbox};
 use crate::{
-    cluster::Outbox,
     collections::PartId,
     error::{Outcome, Refusal, at_most},
     gate::Counted,
     keys::{Key, KeyId},
-    node::Node,
+    lanes::{Batch, Stack},
     tasks::blocking,
 };
 
 /// Sends the partial answers of each part that `request` names, in order, or else the answers.
 pub async fn scan_for_peer(
-    node: &Arc<Node>,
+    node: &Arc<Resources>,
     request: v1::NodeScan,
     patience: Duration,
     outbox: &mut Outbox,
 ) -> Outcome<()> {
-    let lane = &node.quick;
+    let lane = &node.rlwe;
     let _turn = lane.for_peers.gate.enter().await?;
     let _active = Counted::new(&lane.activity);
     let finishes = request.finish;
@@ -72,7 +71,7 @@ pub async fn scan_for_peer(
     Ok(())
 }
 
-fn check(node: &Node, request: v1::NodeScan) -> Outcome<(Key, Batch, Vec<PartId>)> {
+fn check(node: &Resources, request: v1::NodeScan) -> Outcome<(Key, Batch, Vec<PartId>)> {
     let collection = (node.collections).at(&request.collection, request.generation)?;
     let batch = request.batch.unwrap_or_default();
     at_most(batch.queries.len(), GROUP_QUERIES, "queries in a scan")?;

@@ -16,15 +16,15 @@ use bytes::Bytes;
 use tokio::task::JoinSet;
 use tonic::Code;
 
-use super::{Batch, Progress};
+use super::{ATTEMPTS, Cluster, Failure, Link, Shard, View};
 use crate::{
-    cluster::{ATTEMPTS, Cluster, Failure, Link, Shard, View},
     error::{Outcome, Refusal},
+    lanes::{Batch, Progress},
     tasks::{blocking, lock},
 };
 
 /// The partial answers to one group of queries, as they come in.
-pub struct Sheet {
+pub struct PartialAnswers {
     pub group: Batch,
     /// Places the whole stack, instead of each part.
     twin: Option<Shard>,
@@ -35,7 +35,7 @@ pub struct Sheet {
     is_idle: AtomicBool,
 }
 
-impl Sheet {
+impl PartialAnswers {
     pub fn new(group: Batch, twin: Option<Shard>, progress: Arc<Progress>) -> Self {
         Self {
             partials: Mutex::new(vec![Vec::new(); group.stack.parts.len()]),
@@ -48,7 +48,7 @@ impl Sheet {
 
     pub fn enter(&self, part: usize, partials: Vec<Partial>) {
         let work = self.group.stack.parts[part].pages * partials.len();
-        self.progress.0.fetch_add(work as u64, Relaxed);
+        self.progress.add(work as u64);
         lock(&self.partials)[part] = partials;
     }
 
@@ -83,11 +83,11 @@ struct Share {
     attempt: usize,
 }
 
-/// The work on one sheet. Dropping it stops the other nodes.
+/// The work on one group of queries. Dropping it stops the other nodes.
 pub struct Shares<'a> {
     cluster: Option<&'a Cluster>,
     view: View,
-    sheet: &'a Arc<Sheet>,
+    gathered: &'a Arc<PartialAnswers>,
     /// Names the collection and the key.
     origin: &'a v1::NodeScan,
     own: Vec<usize>,
@@ -97,13 +97,13 @@ pub struct Shares<'a> {
 impl<'a> Shares<'a> {
     pub fn new(
         cluster: Option<&'a Cluster>,
-        sheet: &'a Arc<Sheet>,
+        gathered: &'a Arc<PartialAnswers>,
         origin: &'a v1::NodeScan,
     ) -> Self {
         Self {
             cluster,
             view: cluster.map(Cluster::view).unwrap_or_default(),
-            sheet,
+            gathered,
             origin,
             own: Vec::new(),
             asked: JoinSet::new(),
@@ -113,14 +113,14 @@ impl<'a> Shares<'a> {
     /// Sets the other nodes to work, if there are any. One that owns every part is asked for the
     /// finished answers, which spares this node the expansion.
     pub async fn deal(&mut self) -> Outcome<Option<Vec<Bytes>>> {
-        let parts: Vec<_> = (0..self.sheet.group.stack.parts.len()).collect();
+        let parts: Vec<_> = (0..self.gathered.group.stack.parts.len()).collect();
         let mut attempt = 1;
         while let (Some(cluster), Some(link), ..=ATTEMPTS) =
             (self.cluster, self.sole_owner(), attempt)
         {
-            let mut request = self.sheet.request(self.origin, &parts);
+            let mut request = self.gathered.request(self.origin, &parts);
             request.finish = true;
-            match ask_for_answers(&link, request, self.sheet, cluster.patience).await {
+            match ask_for_answers(&link, request, self.gathered, cluster.patience).await {
                 Ok(answers) => return Ok(Some(answers)),
                 Err(Failure::Refused(refusal)) if is_final(&refusal) => return Err(refusal),
                 Err(failure) => cluster.pass_over(&mut self.view, &link, &failure),
@@ -133,9 +133,9 @@ impl<'a> Shares<'a> {
 
     /// The other node that owns every part, if there is one.
     fn sole_owner(&self) -> Option<Arc<Link>> {
-        let owner = |part| self.view.owner(self.sheet.shard(part));
+        let owner = |part| self.view.owner(self.gathered.shard(part));
         let first = owner(0)?;
-        let mut others = (1..self.sheet.group.stack.parts.len()).map(owner);
+        let mut others = (1..self.gathered.group.stack.parts.len()).map(owner);
         let is_sole = others.all(|other| other.is_some_and(|it| Arc::ptr_eq(it, first)));
         is_sole.then(|| Arc::clone(first))
     }
@@ -143,7 +143,7 @@ impl<'a> Shares<'a> {
     /// The next parts that this node must scan itself. `None` once no others are outstanding.
     pub async fn next_own(&mut self) -> Outcome<Option<Vec<usize>>> {
         while self.own.is_empty() {
-            self.sheet.is_idle.store(true, Relaxed);
+            self.gathered.is_idle.store(true, Relaxed);
             let (Some(cluster), Some(ended)) = (self.cluster, self.asked.join_next().await) else {
                 return Ok(None);
             };
@@ -156,14 +156,14 @@ impl<'a> Shares<'a> {
                 }
             }
         }
-        self.sheet.is_idle.store(false, Relaxed);
+        self.gathered.is_idle.store(false, Relaxed);
         Ok(Some(mem::take(&mut self.own)))
     }
 
     fn assign(&mut self, parts: Vec<usize>, attempt: usize) {
         let mut shares = HashMap::new();
         for part in parts {
-            match self.view.owner(self.sheet.shard(part)) {
+            match self.view.owner(self.gathered.shard(part)) {
                 Some(link) if attempt <= ATTEMPTS => {
                     let share = shares.entry(link.address).or_insert_with(|| Share {
                         link: Arc::clone(link),
@@ -177,9 +177,9 @@ impl<'a> Shares<'a> {
         }
         let patience = self.cluster.map(|it| it.patience).unwrap_or_default();
         for share in shares.into_values() {
-            let request = self.sheet.request(self.origin, &share.parts);
+            let request = self.gathered.request(self.origin, &share.parts);
             self.asked
-                .spawn(share.ask(request, Arc::clone(self.sheet), patience));
+                .spawn(share.ask(request, Arc::clone(self.gathered), patience));
         }
     }
 }
@@ -189,27 +189,27 @@ impl Share {
     async fn ask(
         mut self,
         request: v1::NodeScan,
-        sheet: Arc<Sheet>,
+        gathered: Arc<PartialAnswers>,
         patience: Duration,
     ) -> Result<(), (Self, Failure)> {
         let mut done = 0;
-        let gathered = async {
+        let asked = async {
             let mut replies = self.link.ask(Task::Scan(request), patience).await?;
             while let Some(&part) = self.parts.get(done) {
                 let reply = match replies.next().await {
                     Ok(reply) if reply.partials.is_empty() => continue,
-                    Err(Failure::Slow) if !sheet.is_idle.load(Relaxed) => continue,
+                    Err(Failure::Slow) if !gathered.is_idle.load(Relaxed) => continue,
                     other => other?,
                 };
-                let sheet = Arc::clone(&sheet);
-                let entered = blocking(move || enter(&sheet, part, &reply)).await;
+                let gathered = Arc::clone(&gathered);
+                let entered = blocking(move || enter(&gathered, part, &reply)).await;
                 entered.map_err(|refusal| Failure::Down(refusal.to_string()))?;
                 done += 1;
             }
             replies.finish().await;
             Ok(())
         };
-        gathered.await.map_err(|failure| {
+        asked.await.map_err(|failure| {
             self.parts.drain(..done);
             (self, failure)
         })
@@ -219,7 +219,7 @@ impl Share {
 async fn ask_for_answers(
     link: &Link,
     request: v1::NodeScan,
-    sheet: &Sheet,
+    gathered: &PartialAnswers,
     patience: Duration,
 ) -> Result<Vec<Bytes>, Failure> {
     let mut replies = link.ask(Task::Scan(request), patience).await?;
@@ -228,22 +228,22 @@ async fn ask_for_answers(
         answers = replies.next().await?.answers;
     }
     replies.finish().await;
-    let Batch { stack, queries } = &sheet.group;
+    let Batch { stack, queries } = &gathered.group;
     let length = answer_len(&stack.layout);
     if answers.len() != queries.len() || answers.iter().any(|it| it.len() != length) {
         return Err(Failure::Down("its answers have the wrong size".into()));
     }
-    sheet.progress.0.fetch_add(sheet.group.work(), Relaxed);
+    gathered.progress.add(gathered.group.work());
     Ok(answers)
 }
 
-fn enter(sheet: &Sheet, part: usize, reply: &v1::NodeReply) -> Outcome<()> {
-    if reply.partials.len() != sheet.group.queries.len() {
+fn enter(gathered: &PartialAnswers, part: usize, reply: &v1::NodeReply) -> Outcome<()> {
+    if reply.partials.len() != gathered.group.queries.len() {
         return Err(Refusal::Invalid("the number of partial answers is wrong"));
     }
-    let decode = |bytes: &Bytes| Partial::from_bytes(&sheet.group.stack.layout, bytes);
+    let decode = |bytes: &Bytes| Partial::from_bytes(&gathered.group.stack.layout, bytes);
     let partials = reply.partials.iter().map(decode);
-    sheet.enter(part, partials.collect::<Result<_, _>>()?);
+    gathered.enter(part, partials.collect::<Result<_, _>>()?);
     Ok(())
 }
 

@@ -1,7 +1,7 @@
-//! The lane of work that may take minutes. It has its own threads, and gives way to quick work.
+//! The lane of work that may take minutes. It has its own threads, and gives way to ring-LWE work.
 
 use std::{
-    sync::{Arc, Mutex, Weak, atomic::Ordering::Relaxed},
+    sync::{Arc, Mutex, Weak},
     thread,
     time::Duration,
 };
@@ -9,7 +9,6 @@ use std::{
 use blindgrep_crypto::pir::{PartBytes, PartSource, PirError, PirServer, Watcher};
 use bytes::Bytes;
 use prometheus_client::metrics::gauge::Gauge;
-use tokio::sync::mpsc;
 
 use super::{Batch, Progress, pool::threads};
 use crate::{
@@ -18,32 +17,32 @@ use crate::{
     error::{Outcome, Refusal},
     gate::Gate,
     metrics::Metrics,
-    node::Node,
     tasks::{blocking, lock},
 };
 
-/// A pause is this many naps at most, so that a busy server still finishes slow work.
+/// A pause is this many naps at most, so that a busy server still finishes this work.
 const NAPS: u32 = 25;
 const NAP: Duration = Duration::from_millis(10);
 
-pub struct SlowLane {
+pub struct BackgroundLane {
     gate: Gate,
     threads: usize,
-    quick_activity: Gauge,
+    collections: Arc<Collections>,
+    rlwe_activity: Gauge,
 }
 
-/// What slow work must consult every few milliseconds.
-pub struct Pace {
+/// What background work must consult every few milliseconds.
+struct Pace {
     /// Dead once nobody waits for the result.
     wanted: Weak<()>,
-    quick_activity: Gauge,
+    rlwe_activity: Gauge,
 }
 
 impl Pace {
-    /// Waits while quick work runs. Fails if the call was cancelled.
-    pub fn give_way(&self) -> Result<(), PirError> {
+    /// Waits while ring-LWE work runs. Fails if the call was cancelled.
+    fn give_way(&self) -> Result<(), PirError> {
         for _ in 0..NAPS {
-            if self.quick_activity.get() == 0 {
+            if self.rlwe_activity.get() == 0 {
                 break;
             }
             thread::sleep(NAP);
@@ -52,8 +51,14 @@ impl Pace {
     }
 }
 
-impl SlowLane {
-    pub fn new(limits: &Limits, threads: usize, quick_activity: Gauge, metrics: &Metrics) -> Self {
+impl BackgroundLane {
+    pub fn new(
+        limits: &Limits,
+        threads: usize,
+        rlwe_activity: Gauge,
+        collections: Arc<Collections>,
+        metrics: &Metrics,
+    ) -> Self {
         Self {
             gate: Gate::new(
                 limits.slow_lookups,
@@ -62,23 +67,55 @@ impl SlowLane {
                 &metrics.queued_calls,
             ),
             threads,
-            quick_activity,
+            collections,
+            rlwe_activity,
         }
+    }
+
+    pub async fn answer(
+        &self,
+        key: Arc<dyn PirServer>,
+        batches: Vec<Batch>,
+        progress: Arc<Progress>,
+    ) -> Outcome<Vec<Bytes>> {
+        let collections = Arc::clone(&self.collections);
+        let work = move |pace: &Pace| {
+            let (mut answers, mut before) = (Vec::new(), 0);
+            for batch in &batches {
+                let job = Job {
+                    collections: &collections,
+                    parts: &batch.stack.parts,
+                    failure: Mutex::new(None),
+                    pace,
+                    progress: &progress,
+                    before,
+                    work: batch.work(),
+                };
+                let queries: Vec<_> = batch.queries.iter().map(|query| &query[..]).collect();
+                let answered = key.answer(&batch.stack.layout, &queries, &job, &job);
+                let answered =
+                    answered.map_err(|error| lock(&job.failure).take().unwrap_or(error.into()));
+                answers.extend(answered?.into_iter().map(Bytes::from));
+                before += job.work;
+            }
+            Ok(answers)
+        };
+        self.run(work).await
     }
 
     /// Waits for a turn, then runs `work` on a `rayon` pool of its own.
     ///
     /// In a shared pool, a short call could wait behind one of many minutes.
-    pub async fn run<T: Send + 'static>(
+    async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Pace) -> Outcome<T> + Send + 'static,
     ) -> Outcome<T> {
         let turn = self.gate.enter().await?;
-        let pool = threads("slow", self.threads).map_err(|_| Refusal::Overloaded)?;
+        let pool = threads("background", self.threads).map_err(|_| Refusal::Overloaded)?;
         let wanted = Arc::new(());
         let pace = Pace {
             wanted: Arc::downgrade(&wanted),
-            quick_activity: self.quick_activity.clone(),
+            rlwe_activity: self.rlwe_activity.clone(),
         };
         blocking(move || {
             let _turn = turn;
@@ -86,39 +123,6 @@ impl SlowLane {
         })
         .await
     }
-}
-
-pub async fn answer(
-    node: &Node,
-    key: Arc<dyn PirServer>,
-    batches: Vec<Batch>,
-    progress: Arc<Progress>,
-    finished: mpsc::Sender<Vec<Bytes>>,
-) -> Outcome<()> {
-    let collections = Arc::clone(&node.collections);
-    let work = move |pace: &Pace| {
-        let (mut answers, mut before) = (Vec::new(), 0);
-        for batch in &batches {
-            let job = Job {
-                collections: &collections,
-                parts: &batch.stack.parts,
-                failure: Mutex::new(None),
-                pace,
-                progress: &progress,
-                before,
-                work: batch.work(),
-            };
-            let queries: Vec<_> = batch.queries.iter().map(|query| &query[..]).collect();
-            let answered = key.answer(&batch.stack.layout, &queries, &job, &job);
-            let answered =
-                answered.map_err(|error| lock(&job.failure).take().unwrap_or(error.into()));
-            answers.extend(answered?.into_iter().map(Bytes::from));
-            before += job.work;
-        }
-        Ok(answers)
-    };
-    let sent = finished.send(node.slow.run(work).await?).await;
-    sent.map_err(|_| Refusal::Cancelled)
 }
 
 /// One batch, as its scheme sees the server.
@@ -150,9 +154,7 @@ impl PartSource for Job<'_> {
 impl Watcher for Job<'_> {
     fn report(&self, done: u64, total: u64) -> Result<(), PirError> {
         let share = u128::from(self.work) * u128::from(done.min(total)) / u128::from(total.max(1));
-        self.progress
-            .0
-            .fetch_max(self.before + share as u64, Relaxed);
+        self.progress.raise_to(self.before + share as u64);
         self.pace.give_way()
     }
 }

@@ -73,11 +73,7 @@ impl<T> PartCache<T> {
     pub fn advise(self: &Arc<Self>, part: &PartId, queries: usize, bytes: usize) -> Advice<T> {
         let mut state = lock(&self.state);
         state.fade();
-        let entry = state.entries.entry(part.clone()).or_insert(Entry {
-            demand: 0,
-            bytes: 0,
-            value: None,
-        });
+        let entry = state.entry(part);
         let earlier_demand = entry.demand;
         entry.demand += queries;
         if let Some(value) = &entry.value {
@@ -91,11 +87,22 @@ impl<T> PartCache<T> {
         if excess > 0 && !state.evict(excess, earlier_demand) {
             return Advice::Stream;
         }
-        self.resize(&mut state, part, bytes);
-        Advice::Prepare(Room {
+        Advice::Prepare(self.make_room(&mut state, part, bytes))
+    }
+
+    /// Room for a part that nobody has asked for yet. It displaces none, and is the first to go.
+    pub fn spare_room(self: &Arc<Self>, part: &PartId, bytes: usize) -> Option<Room<T>> {
+        let mut state = lock(&self.state);
+        let is_wanted = state.bytes + bytes <= self.budget && state.entry(part).bytes == 0;
+        is_wanted.then(|| self.make_room(&mut state, part, bytes))
+    }
+
+    fn make_room(self: &Arc<Self>, state: &mut State<T>, part: &PartId, bytes: usize) -> Room<T> {
+        self.resize(state, part, bytes);
+        Room {
             cache: Arc::clone(self),
             part: part.clone(),
-        })
+        }
     }
 
     /// Forgets every part that `keep` does not accept.
@@ -116,6 +123,14 @@ impl<T> PartCache<T> {
 }
 
 impl<T> State<T> {
+    fn entry(&mut self, part: &PartId) -> &mut Entry<T> {
+        self.entries.entry(part.clone()).or_insert(Entry {
+            demand: 0,
+            bytes: 0,
+            value: None,
+        })
+    }
+
     fn fade(&mut self) {
         self.scans_since_halving += 1;
         if self.scans_since_halving > SCANS_PER_HALVING * self.entries.len() {
@@ -245,6 +260,20 @@ mod tests {
             assert_eq!(search(), ((0, 0), (4, 0)));
         }
         assert_eq!(scan_for(&cache, 14..16, 1000), (0, 0));
+    }
+
+    #[test]
+    fn parts_prepared_ahead_stay_within_the_budget_and_give_way() {
+        let cache = cache(4, false);
+        let prepare = |index| Some(cache.spare_room(&part(index), 10)?.fill(()));
+        assert_eq!(
+            [0, 0, 1, 2, 3, 4].map(|it| prepare(it).is_some()),
+            [true, false, true, true, true, false]
+        );
+        assert_eq!(scan_for(&cache, 0..2, 2), (2, 0));
+        assert_eq!(scan_for(&cache, 10..12, 2), (0, 0));
+        assert_eq!(scan_for(&cache, 10..12, 2), (0, 2));
+        assert_eq!(scan(&cache, 0..2), (2, 0));
     }
 
     #[test]

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use blindgrep_crypto::pir::Layout;
 
-use super::Batch;
-use crate::cluster::Shard;
+use super::Shard;
+use crate::lanes::Batch;
 
 /// The most queries of one call that share a pass.
 pub const GROUP_QUERIES: usize = 16;
