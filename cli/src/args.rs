@@ -1,8 +1,10 @@
 //! The commands, and the options that all of them take.
 
-use std::{ffi::OsString, path::PathBuf};
+use std::path::PathBuf;
 
-use crate::{agent, change, inspect, manual, search, serve, setup, team, trial, ui};
+use crate::{
+    agent, change, context::GlobalArgs, inspect, manual, search, serve, setup, team, trial, ui,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,23 +24,6 @@ pub struct Cli {
     pub command: Command,
     #[command(flatten)]
     pub global: GlobalArgs,
-}
-
-#[derive(clap::Args, Default)]
-#[command(next_help_heading = "Store and keys")]
-pub struct GlobalArgs {
-    /// A directory or http(s)://HOST:PORT/NAME [default: $BLINDGREP_STORE, else the last init or join]
-    #[arg(long, global = true, value_name = "STORE")]
-    pub store: Option<OsString>,
-    /// Accept only the server certificate with this SHA-256 fingerprint
-    #[arg(long, global = true, value_name = "FINGERPRINT", conflicts_with = "ca")]
-    pub pin: Option<String>,
-    /// Accept only server certificates issued by this PEM authority
-    #[arg(long, global = true, value_name = "FILE")]
-    pub ca: Option<PathBuf>,
-    /// Holds the identity's passphrase [default: $BLINDGREP_PASSPHRASE, else a prompt]
-    #[arg(long, global = true, value_name = "FILE")]
-    pub passphrase_file: Option<PathBuf>,
 }
 
 #[derive(clap::Subcommand)]

@@ -2,16 +2,33 @@
 
 use std::{
     env,
-    ffi::OsStr,
+    ffi::{OsStr, OsString},
     io::{self, IsTerminal},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use anyhow::{Context as _, Result, bail, ensure};
 use blindgrep_client::{Client, Collection, Connector, Error, Home, Identity, Passphrase, Store};
 use blindgrep_server::{Config, Embedded};
 
-use crate::{args::GlobalArgs, input, output, progress};
+use crate::{input, output, progress};
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Store and keys")]
+pub struct GlobalArgs {
+    /// A directory or http(s)://HOST:PORT/NAME [default: $BLINDGREP_STORE, else the last init or join]
+    #[arg(long, global = true, value_name = "STORE")]
+    pub store: Option<OsString>,
+    /// Accept only the server certificate with this SHA-256 fingerprint
+    #[arg(long, global = true, value_name = "FINGERPRINT", conflicts_with = "ca")]
+    pub pin: Option<String>,
+    /// Accept only server certificates issued by this PEM authority
+    #[arg(long, global = true, value_name = "FILE")]
+    pub ca: Option<PathBuf>,
+    /// Holds the identity's passphrase [default: $BLINDGREP_PASSPHRASE, else a prompt]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub passphrase_file: Option<PathBuf>,
+}
 
 pub struct Context {
     args: GlobalArgs,

@@ -20,7 +20,7 @@ mod units;
 
 use std::{io, process::ExitCode};
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use args::{Cli, Command};
 use context::Context;
@@ -84,8 +84,8 @@ fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Forget => setup::forget(context),
         Command::Agent(args) => agent::run(context, args),
         Command::Ui(args) => ui::run(context, args),
-        Command::Completions(args) => manual::completions(args),
-        Command::Man(args) => manual::man(args),
+        Command::Completions(args) => manual::completions(Cli::command(), args),
+        Command::Man(args) => manual::man(Cli::command(), args),
     }?;
     Ok(Outcome::Done)
 }

@@ -7,11 +7,10 @@ use std::{
 };
 
 use anyhow::{Context as _, Result};
-use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use crate::{args::Cli, output::Output};
+use crate::output::Output;
 
 const DESCRIPTION: &str = "\
 blindgrep finds any substring in documents that are kept, encrypted, on a server. The server learns \
@@ -63,17 +62,19 @@ pub struct ManArgs {
     dir: Option<PathBuf>,
 }
 
-pub fn completions(args: CompletionsArgs) -> Result<()> {
+pub fn completions(mut command: clap::Command, args: CompletionsArgs) -> Result<()> {
     // The generator panics if its writer fails, as a closed pipe does.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "blindgrep", &mut script);
+    clap_complete::generate(args.shell, &mut command, "blindgrep", &mut script);
     let mut output = Output::plain();
     output.write_all(&script)?;
     Ok(output.flush()?)
 }
 
-pub fn man(args: ManArgs) -> Result<()> {
-    let mut root = (Cli::command().long_about(DESCRIPTION)).disable_help_subcommand(true);
+pub fn man(command: clap::Command, args: ManArgs) -> Result<()> {
+    let mut root = command
+        .long_about(DESCRIPTION)
+        .disable_help_subcommand(true);
     root.build();
     if let Some(dir) = args.dir {
         let written = fs::create_dir_all(&dir).and_then(|()| write_all(&root, &dir));

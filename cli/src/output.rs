@@ -3,11 +3,24 @@
 use std::{
     env, fmt,
     io::{self, BufWriter, IsTerminal, StdoutLock, Write},
+    sync::{Mutex, MutexGuard, PoisonError},
 };
 
-use blindgrep_client::{Name, Stats, escape_controls};
+use blindgrep_client::{Name, Stage, Stats, escape_controls};
+use indicatif::ProgressBar;
 
-use crate::progress;
+/// The progress bar that is on show. Any other output removes it first.
+pub static BAR: Mutex<Option<(Stage, ProgressBar)>> = Mutex::new(None);
+
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn clear_progress() {
+    if let Some((_, bar)) = locked(&BAR).take() {
+        bar.finish_and_clear();
+    }
+}
 
 /// When to use colour.
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -37,7 +50,7 @@ pub struct Output {
 
 impl Output {
     pub fn new(colour: Colour) -> Self {
-        progress::clear();
+        clear_progress();
         let is_terminal = io::stdout().is_terminal();
         let colours = match colour {
             Colour::Always => true,
@@ -125,7 +138,7 @@ pub fn line(text: impl fmt::Display) -> io::Result<()> {
 
 /// Prints one line on standard error. If nobody reads that, the work goes on.
 pub fn aside(text: impl fmt::Display) {
-    progress::clear();
+    clear_progress();
     let _ = writeln!(io::stderr(), "{}", escape_controls(&text.to_string()));
 }
 

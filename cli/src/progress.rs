@@ -2,14 +2,17 @@
 
 use std::{
     io::{self, IsTerminal},
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::Mutex,
     time::{Duration, Instant},
 };
 
 use blindgrep_client::{Event, Stage};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::{output, units};
+use crate::{
+    output::{self, BAR, locked},
+    units,
+};
 
 /// Less than this is read or downloaded before a bar could be seen.
 const QUICK_BYTES: u64 = 8 << 20;
@@ -17,12 +20,7 @@ const QUICK_BYTES: u64 = 8 << 20;
 /// How often a slow search reports where there is no terminal to draw on.
 const LOG_INTERVAL: Duration = Duration::from_secs(5);
 
-static BAR: Mutex<Option<(Stage, ProgressBar)>> = Mutex::new(None);
 static LAST_LOGGED: Mutex<Option<Instant>> = Mutex::new(None);
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 pub fn show(event: Event) {
     match event {
@@ -43,13 +41,6 @@ pub fn show(event: Event) {
         }
         Event::Warning(message) => output::notice(message),
         _ => {}
-    }
-}
-
-/// Removes the bar, to make way for other output.
-pub fn clear() {
-    if let Some((_, bar)) = locked(&BAR).take() {
-        bar.finish_and_clear();
     }
 }
 

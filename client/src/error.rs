@@ -216,6 +216,12 @@ impl From<Tampering> for Error {
 }
 
 impl Error {
+    /// Refuses a name that the user has made up, unless a document can have it.
+    pub(crate) fn unless_valid(name: &Name) -> Result<()> {
+        let why = || Self::BadOptions("a name has 1 to 4,096 bytes, none of them zero".to_owned());
+        name.is_valid().then_some(()).ok_or_else(why)
+    }
+
     /// For `map_err`: blames an I/O error on `path`.
     pub(crate) fn at(path: &Path) -> impl FnOnce(io::Error) -> Self {
         let path = path.to_owned();

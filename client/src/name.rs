@@ -7,7 +7,7 @@ use std::{
     sync::Arc,
 };
 
-use crate::{Error, Result, files};
+use crate::files;
 
 /// The name of a document: its path as it was given, or `FILE#ID` for a sequence record.
 ///
@@ -86,13 +86,8 @@ impl Name {
         }
     }
 
-    /// For a name that the user has made up.
-    pub(crate) fn require_valid(&self) -> Result<()> {
-        if (1..=4096).contains(&self.0.len()) && !self.0.contains(&0) {
-            return Ok(());
-        }
-        let why = "a name has 1 to 4,096 bytes, none of them zero";
-        Err(Error::BadOptions(why.to_owned()))
+    pub(crate) fn is_valid(&self) -> bool {
+        (1..=4096).contains(&self.0.len()) && !self.0.contains(&0)
     }
 }
 

@@ -1,7 +1,5 @@
 use crate::MAX_TEXT_LEN;
-use crate::pages::PAYLOADS;
-use crate::steps::MAX_STRIDE;
-use crate::tree::MIN_PAYLOAD;
+use crate::limits::{MAX_STRIDE, MIN_PAYLOAD, PAYLOADS};
 
 /// Why a table could not be built or read.
 ///

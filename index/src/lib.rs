@@ -19,6 +19,7 @@ mod code;
 mod columns;
 mod error;
 mod fold;
+mod limits;
 mod pages;
 mod search;
 mod steps;

@@ -1,10 +1,7 @@
 use std::fmt;
-use std::ops::RangeInclusive;
 
 use crate::IndexError;
-
-/// The page sizes that tables can be built with.
-pub(crate) const PAYLOADS: RangeInclusive<usize> = 16..=1 << 24;
+use crate::limits::PAYLOADS;
 
 pub(crate) fn check_payload(payload: usize) -> Result<(), IndexError> {
     if PAYLOADS.contains(&payload) {

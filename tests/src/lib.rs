@@ -6,7 +6,6 @@
 // A test that cannot set itself up has failed.
 #![allow(clippy::unwrap_used)]
 
-mod cluster;
 pub mod decoders;
 mod forger;
 mod listener;
@@ -15,10 +14,9 @@ mod server;
 mod user;
 mod world;
 
-pub use cluster::{Cluster, ObjectStore, eventually};
 pub use forger::{Forger, Forgery, body, identity_in};
 pub use listener::Listener;
 pub use model::{Found, Model, random_text, seeded};
-pub use server::{Server, shapes};
+pub use server::{Cluster, ObjectStore, Server, eventually, shapes};
 pub use user::{Ran, User, binary};
 pub use world::{World, copy_folder, files_under};

@@ -61,7 +61,7 @@ pub(crate) fn put_all<'a>(
     options: &AddOptions,
 ) -> Result<Changes> {
     let files: BTreeMap<_, _> = files.into_iter().collect();
-    files.keys().try_for_each(|name| name.require_valid())?;
+    files.keys().try_for_each(|it| Error::unless_valid(it))?;
     let mut changes = store(device, Request::Put(files), options)?;
     changes.failed.pop().map_or(Ok(changes), Err)
 }

@@ -4,8 +4,9 @@ use rayon::prelude::*;
 
 use super::page::{CONTEXTS, FIRST_CONTEXT, Format, Token, context_after};
 use super::successors::Successors;
-use super::{Code, Key, MAX_STRIDE, SYMBOLS, StepDirectory};
+use super::{Code, Key, SYMBOLS, StepDirectory};
 use crate::bits::BitWriter;
+use crate::limits::MAX_STRIDE;
 use crate::pages::check_payload;
 use crate::{IndexError, Pages, SuffixArray, checked_text_len};
 

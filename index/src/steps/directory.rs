@@ -1,10 +1,11 @@
 use std::fmt;
 
 use super::page::{CONTEXTS, Format};
-use super::{Code, Key, MAX_STRIDE, SYMBOLS};
+use super::{Code, Key, SYMBOLS};
 use crate::IndexError::{self, MalformedDirectory};
 use crate::MAX_TEXT_LEN;
 use crate::columns::{Decoder, Encoder};
+use crate::limits::MAX_STRIDE;
 
 /// The first key and row of each step page, so that one lookup answers one bound.
 #[derive(Clone, PartialEq, Eq)]

@@ -11,9 +11,6 @@ mod successors;
 pub use build::step_table;
 pub use directory::StepDirectory;
 
-/// The most bytes that a word, a `u64`, can hold.
-pub(crate) const MAX_STRIDE: usize = 8;
-
 /// The size of the alphabet; see [`Token`](page::Token).
 const SYMBOLS: usize = 72;
 

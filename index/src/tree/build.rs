@@ -2,12 +2,13 @@ use std::fmt;
 
 use rayon::prelude::*;
 
+use super::TreeDirectory;
 use super::dividers::ListWriter;
 use super::keys::Keys;
 use super::leaf::{CONTEXTS, Code, Format, SYMBOLS, context_after};
 use super::pack::{Part, TASK_ROWS};
-use super::{MIN_PAYLOAD, TreeDirectory};
 use crate::bits::BitWriter;
+use crate::limits::MIN_PAYLOAD;
 use crate::pages::check_payload;
 use crate::{IndexError, Pages, SEPARATOR, SuffixArray, checked_text_len};
 

@@ -21,9 +21,6 @@ pub use pack::leaves_holding;
 /// The bytes of a pattern that a tree looks at.
 pub const TREE_DEPTH: usize = 64;
 
-/// The smallest page of a tree. It has room for the longest divider.
-pub(crate) const MIN_PAYLOAD: usize = 72;
-
 /// The part of `pattern` that a tree looks at.
 fn head(pattern: &[u8]) -> &[u8] {
     &pattern[..pattern.len().min(TREE_DEPTH)]

@@ -2,13 +2,15 @@
 
 use blindgrep_tests::{World, eventually, random_text, seeded};
 
-use crate::model;
-
 #[test]
 fn the_first_search_after_a_start_finds_its_tables_prepared() {
     let mut world = World::served_with(&["--metrics", "127.0.0.1:0"]);
     let text = random_text(&mut seeded(1), 5000);
-    world.add(&model(&[("text", &text), ("photo", "\0\0 not text")]));
+    let mut photo = vec![0; 1 << 20];
+    rand::Rng::fill_bytes(&mut seeded(2), &mut photo);
+    world.write("text", text);
+    world.write("photo", &photo);
+    world.owner.ok(&["add", "text", "photo"]);
     world.restart_server();
     let server = world.server();
     eventually("the tables", || {
@@ -20,6 +22,5 @@ fn the_first_search_after_a_start_finds_its_tables_prepared() {
     assert!(server.metric("passes_total") > 0);
     assert_eq!(read(), before);
     // Originals wait until someone wants one.
-    world.owner.ok(&["get", "photo"]);
-    assert!(read() > before);
+    assert!(before < photo.len() as u64);
 }

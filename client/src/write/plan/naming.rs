@@ -51,7 +51,7 @@ impl Root {
             files,
         };
         match root.is_named && !(is_folder && root.name.is_empty()) {
-            true => root.name.require_valid().map(|()| root),
+            true => Error::unless_valid(&root.name).map(|()| root),
             false => Ok(root),
         }
     }

@@ -1,5 +1,7 @@
 //! A `blindgrep serve` process on loopback.
 
+mod cluster;
+
 use std::{
     env,
     fs::{self, File},
@@ -12,7 +14,8 @@ use blindgrep_proto::v1;
 use blindgrep_server::transcript::{self, Record};
 use prost::Message;
 
-use crate::{Cluster, binary, cluster};
+pub use self::cluster::{Cluster, ObjectStore, eventually};
+use crate::binary;
 
 /// A running server. It is killed when dropped.
 pub struct Server {
