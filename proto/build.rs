@@ -8,6 +8,7 @@ const FILES: &[&str] = &[
     "blindgrep/agent/v1/agent.proto",
     "blindgrep/v1/cluster.proto",
     "blindgrep/v1/head.proto",
+    "blindgrep/v1/shuffled.proto",
     "blindgrep/v1/store.proto",
 ];
 

@@ -42,6 +42,15 @@ pub const MAX_PAGES_PER_CALL: usize = 8192;
 /// The most queries that one `Search` call may hold.
 pub const MAX_SEARCHES_PER_CALL: usize = 16;
 
+/// The most batches that one `Read` call may hold.
+pub const MAX_BATCHES_PER_READ: usize = 4096;
+
+/// The most positions that one `Read` call may ask for.
+pub const MAX_POSITIONS_PER_READ: usize = 1 << 20;
+
+/// The largest entry of a read log.
+pub const MAX_LOG_ENTRY_BYTES: usize = 4 << 20;
+
 /// Whether `name` may name a collection. Such a name is also a safe file name.
 pub fn is_collection_name(name: &str) -> bool {
     name.len() <= 64

@@ -70,4 +70,6 @@ requests! {
     PutKeyRequest => "PutKey",
     LookupRequest => "Lookup",
     SearchRequest => "Search",
+    AppendRequest => "Append",
+    ReadRequest => "Read",
 }
