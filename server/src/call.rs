@@ -14,7 +14,7 @@ use crate::{
     error::{Outcome, Refusal},
     node::Node,
     tasks::unix_time,
-    transcript::{Batch, Record, Table},
+    transcript::{Batch, LogEntry, Positions, Record, Table},
     transport::ReplyStream,
 };
 
@@ -80,6 +80,31 @@ impl Call {
                 ciphertexts: self.ciphertexts(&batch.queries),
             };
             self.record.batches = batches.iter().map(batch).collect();
+        }
+    }
+
+    pub fn note_positions(&mut self, batches: &[v1::Positions]) {
+        if self.node.transcript.is_some() {
+            let positions = |batch: &v1::Positions| {
+                let table = batch.table.as_ref().filter(|it| it.segment.len() == 16);
+                Positions {
+                    table: table.map(Table::of).unwrap_or_default(),
+                    block_pages: batch.block_pages,
+                    blocks: batch.blocks.clone(),
+                }
+            };
+            self.record.positions = batches.iter().map(positions).collect();
+        }
+    }
+
+    pub fn note_entries(&mut self, entries: &[v1::LogEntry]) {
+        if self.node.transcript.is_some() {
+            let entry = |entry: &v1::LogEntry| LogEntry {
+                segment: hex::encode(&entry.segment),
+                place: entry.place,
+                bytes: entry.sealed.len(),
+            };
+            self.record.entries = entries.iter().map(entry).collect();
         }
     }
 

@@ -20,6 +20,7 @@ mod metrics;
 mod node;
 mod server;
 mod service;
+mod shuffled;
 mod storage;
 mod tasks;
 mod tfhe;

@@ -88,7 +88,8 @@ impl Node {
         let cluster = (!config.peers.is_empty())
             .then(|| Cluster::new(config, &*storage, metrics.failovers.clone()).map(Arc::new));
         metrics.nodes.set(cluster.is_none().into());
-        let collections = Collections::new(storage, copies.transpose()?, limits, buffers, forget);
+        let (copies, is_embedded) = (copies.transpose()?, reach == Reach::Process);
+        let collections = Collections::new(storage, copies, limits, buffers, forget, is_embedded);
         let collections = Arc::new(collections);
         let transcript = config.transcript.as_ref();
         let open = |path: &_| transcript::Writer::open(path, config.transcript_ciphertexts);

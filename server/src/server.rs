@@ -4,7 +4,9 @@ use std::{fmt, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
 use blindgrep_proto::{
     DESCRIPTORS, MAX_MESSAGE_BYTES,
-    v1::{cluster_server::ClusterServer, history_server, store_server::SERVICE_NAME},
+    v1::{
+        cluster_server::ClusterServer, history_server, shuffled_server, store_server::SERVICE_NAME,
+    },
 };
 use tokio::{
     net::{TcpListener, TcpStream},
@@ -156,6 +158,7 @@ impl Server {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
                 .with_service_name(SERVICE_NAME)
                 .with_service_name(history_server::SERVICE_NAME)
+                .with_service_name(shuffled_server::SERVICE_NAME)
                 .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
         };
         let for_peers = Arc::new(self.node.for_peers());

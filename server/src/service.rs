@@ -7,6 +7,7 @@ use blindgrep_proto::{
     v1::{
         self, Role,
         history_server::{History, HistoryServer},
+        shuffled_server::{Shuffled, ShuffledServer},
         store_server::{Store, StoreServer},
     },
 };
@@ -20,6 +21,7 @@ use crate::{
     keys::KeyId,
     lookup,
     node::Node,
+    shuffled,
     tasks::blocking,
     tfhe, transfer,
     transport::ReplyStream,
@@ -32,6 +34,7 @@ pub fn routes(node: &Arc<Node>) -> Routes {
     let service = || Service(Arc::clone(node));
     Routes::new(StoreServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(HistoryServer::new(service()))
+        .add_service(ShuffledServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
 }
 
 struct Service(Arc<Node>);
@@ -201,6 +204,24 @@ impl History for Service {
             let collection = node.admit(&request, Role::Reader)?.collection;
             let node = node.collections.node(&collection.name, &request.name)?;
             Ok(v1::GetNodeResponse { node })
+        })
+        .await
+    }
+}
+
+#[tonic::async_trait]
+impl Shuffled for Service {
+    async fn append(&self, request: Request<v1::AppendRequest>) -> Reply<v1::AppendResponse> {
+        let (call, checked) = self.begin(request, shuffled::check_append).await?;
+        let appended = async { shuffled::append(&self.0, checked?).await };
+        call.end(appended.await).map(Response::new)
+    }
+
+    type ReadStream = ReplyStream<v1::DownloadResponse>;
+
+    async fn read(&self, request: Request<v1::ReadRequest>) -> Reply<Self::ReadStream> {
+        self.streaming(request, shuffled::check_read, |node, checked, replies| {
+            Box::pin(shuffled::read(node, checked, replies))
         })
         .await
     }

@@ -46,6 +46,12 @@ pub struct Record {
     /// A lookup's encrypted answers in hex, if ciphertexts are recorded.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub answers: Vec<String>,
+    /// The batches of a `Read`, even if it was refused.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub positions: Vec<Positions>,
+    /// What an `Append` offered.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub entries: Vec<LogEntry>,
 }
 
 /// Names a table.
@@ -72,6 +78,30 @@ pub struct Batch {
     /// The encrypted queries in hex, if ciphertexts are recorded.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ciphertexts: Vec<String>,
+}
+
+/// Reads in one table.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Positions {
+    /// The table.
+    pub table: Table,
+    /// The pages in a block.
+    pub block_pages: u32,
+    /// The numbers of the blocks.
+    pub blocks: Vec<u32>,
+}
+
+/// An entry for a segment's read log.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LogEntry {
+    /// The segment's id, in hex.
+    pub segment: String,
+    /// Its place in the log, from 0.
+    pub place: u64,
+    /// Its size, or 0 if the log was only read.
+    pub bytes: usize,
 }
 
 /// Reads every record of a transcript file.

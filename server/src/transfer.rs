@@ -139,18 +139,30 @@ pub async fn download(
     (caller, parts): (Caller, Vec<PartId>),
     replies: &mut Replies<v1::DownloadResponse>,
 ) -> Outcome<Option<v1::DownloadResponse>> {
-    let bytes: usize = parts.iter().map(PartId::bytes).sum();
-    let _room = node.downloads.enter_many(bytes.min(DOWNLOAD_BYTES)).await?;
-    let mut left = parts.len();
+    let bytes = parts.iter().map(PartId::bytes).sum();
     let read = |part: PartId| {
         let collections = Arc::clone(&node.collections);
         blocking(move || collections.read(&part).map(Bytes::from_owner))
     };
-    let mut reads = Ahead::new(parts.into_iter().map(read).collect(), DOWNLOADS_AHEAD);
+    let reads = parts.into_iter().map(read).collect();
+    send_pages(node, &caller, bytes, reads, replies).await
+}
+
+/// Sends what each of `reads` gives, `bytes` in all, but for the last message, which it returns.
+pub async fn send_pages(
+    node: &Node,
+    caller: &Caller,
+    bytes: usize,
+    reads: Vec<impl Future<Output = Outcome<Bytes>> + Send + 'static>,
+    replies: &mut Replies<v1::DownloadResponse>,
+) -> Outcome<Option<v1::DownloadResponse>> {
+    let _room = node.downloads.enter_many(bytes.min(DOWNLOAD_BYTES)).await?;
+    let mut left = reads.len();
+    let mut reads = Ahead::new(reads, DOWNLOADS_AHEAD);
     let mut confirmed = Instant::now();
     while let Some(pages) = reads.next().await? {
         if confirmed.elapsed() > CONFIRM_EVERY {
-            node.confirm(&caller).await?;
+            node.confirm(caller).await?;
             confirmed = Instant::now();
         }
         left -= 1;

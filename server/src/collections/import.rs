@@ -5,7 +5,7 @@ use std::sync::Arc;
 use blindgrep_proto::is_collection_name;
 use rayon::prelude::*;
 
-use super::{FOLDER, PartId, Snapshot, history, snapshot};
+use super::{FOLDER, PartId, Snapshot, history, logs, snapshot};
 use crate::{
     error::{Outcome, Refusal},
     storage::{Reading, Storage, secrets},
@@ -13,7 +13,7 @@ use crate::{
 
 /// Copies every collection, and a generated certificate. Returns the collections' names.
 ///
-/// Parts and history go before the head that names them, so an interrupted copy can be run again.
+/// Parts, logs and history go before the head that names them, so an interrupted copy can be run again.
 pub fn import(from: &dyn Storage, to: &dyn Storage) -> Outcome<Vec<Arc<str>>> {
     let mut names = Vec::new();
     for name in from
@@ -33,7 +33,12 @@ pub fn import(from: &dyn Storage, to: &dyn Storage) -> Outcome<Vec<Arc<str>>> {
             let parts = segments.flat_map(|&segment| source.head.parts(&source.name, segment));
             let parts: Vec<_> = parts.collect();
             parts.par_iter().try_for_each(|it| copy(from, to, it))?;
-            copy_history(from, to, name)?;
+            let is_node = |name: &str| blake3::Hash::from_hex(name).is_ok();
+            copy_folder(from, to, &history::folder(name), is_node)?;
+            for segment in source.head.segments.keys() {
+                let is_entry = |name: &str| name.parse::<u64>().is_ok();
+                copy_folder(from, to, &logs::folder(name, segment), is_entry)?;
+            }
             if !to.create(&key, &[object.into()])? {
                 return Err(taken(name));
             }
@@ -70,12 +75,17 @@ fn copy(from: &dyn Storage, to: &dyn Storage, part: &PartId) -> Outcome<()> {
     to.create(&key, &[object.into()]).map(drop)
 }
 
-fn copy_history(from: &dyn Storage, to: &dyn Storage, collection: &str) -> Outcome<()> {
-    let folder = history::folder(collection);
-    let mut nodes = from.list(&folder, "")?;
-    nodes.retain(|node| blake3::Hash::from_hex(&node.name).is_ok());
-    nodes.par_iter().try_for_each(|node| {
-        let (key, mut object) = (format!("{folder}/{}", node.name), Vec::new());
+/// Copies the objects whose names are `wanted`, which leaves out unfinished writes.
+fn copy_folder(
+    from: &dyn Storage,
+    to: &dyn Storage,
+    folder: &str,
+    wanted: impl Fn(&str) -> bool,
+) -> Outcome<()> {
+    let mut objects = from.list(folder, "")?;
+    objects.retain(|object| wanted(&object.name));
+    objects.par_iter().try_for_each(|listed| {
+        let (key, mut object) = (format!("{folder}/{}", listed.name), Vec::new());
         from.read(&key, &mut object)?;
         to.create(&key, &[object.into()]).map(drop)
     })
@@ -90,11 +100,11 @@ mod tests {
     fn history_is_copied_if_there_is_any_and_may_be_copied_again() {
         let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
         let [from, to] = folders.each_ref().map(|it| Local::new(it.path().into()));
-        copy_history(&from, &to, "c").unwrap();
+        copy_folder(&from, &to, &history::folder("c"), |_| true).unwrap();
         let key = format!("{}/{}", history::folder("c"), blake3::hash(b"node"));
         from.create(&key, &["node".into()]).unwrap();
         for _ in 0..2 {
-            copy_history(&from, &to, "c").unwrap();
+            copy_folder(&from, &to, &history::folder("c"), |_| true).unwrap();
             let mut copy = Vec::new();
             assert!(to.read(&key, &mut copy).unwrap() && copy == b"node");
         }

@@ -3,10 +3,12 @@
 //! Every method blocks. All but `commit` trust that the caller's role was checked.
 
 mod audiences;
+mod blocks;
 mod garbage;
 mod head;
 mod history;
 mod import;
+mod logs;
 mod part;
 mod quota;
 mod snapshot;
@@ -23,16 +25,18 @@ use blindgrep_proto::{
     v1::{self, Role},
 };
 
+pub use self::{
+    blocks::Blocks,
+    import::import,
+    logs::{MAX_TAIL_BYTES, Offer},
+    part::{MAX_PART_BYTES, Pages, PartId},
+    snapshot::Snapshot,
+};
 use self::{
     head::Head,
     part::{Buffers, SegmentId},
     quota::Quota,
     snapshot::Tombstones,
-};
-pub use self::{
-    import::import,
-    part::{MAX_PART_BYTES, Pages, PartId},
-    snapshot::Snapshot,
 };
 use crate::{
     Limits,
@@ -56,11 +60,13 @@ pub struct Collections {
     quota: Quota,
     upload_lifetime: Duration,
     snapshots: Mutex<HashMap<Arc<str>, Arc<Snapshot>>>,
-    /// Held from reading a head to swapping it. Some object stores test a condition and then
-    /// write, which lets two racing swaps both succeed.
+    /// Held from reading a head to swapping it, and while appending to a log. Some object stores
+    /// test a condition and then write, which lets two racing writes both succeed.
     turns: Mutex<HashMap<Arc<str>, Arc<Mutex<()>>>>,
     buffers: Arc<Buffers>,
     listener: Listener,
+    /// Whether the only caller owns the process, and pays for each request to the storage.
+    is_embedded: bool,
 }
 
 impl Collections {
@@ -70,6 +76,7 @@ impl Collections {
         limits: &Limits,
         spare_buffers: usize,
         listener: Listener,
+        is_embedded: bool,
     ) -> Self {
         Self {
             storage,
@@ -80,6 +87,7 @@ impl Collections {
             turns: Mutex::default(),
             buffers: Buffers::new(spare_buffers),
             listener,
+            is_embedded,
         }
     }
 
@@ -121,6 +129,12 @@ impl Collections {
         let known = lock(&self.snapshots).get(name).cloned();
         let known = known.filter(|known| known.head.generation == generation);
         known.map_or_else(|| self.current(name), Ok)
+    }
+
+    /// The collection as it was last seen, if the server is embedded.
+    pub fn last_seen(&self, name: &str) -> Option<Arc<Snapshot>> {
+        let known = lock(&self.snapshots).get(name).cloned();
+        known.filter(|_| self.is_embedded)
     }
 
     pub fn create(&self, name: &str, caller: &[u8], head: v1::Head) -> Outcome<()> {
@@ -189,7 +203,7 @@ impl Collections {
                 "a committed or discarded segment with this id",
             ));
         }
-        let list = || self.storage.list(&part::folder(&collection.name), "");
+        let list = || self.list_charged(collection);
         (self.quota).charge(&collection.name, part.stored_bytes(), list)?;
         let pieces = [format::PART.header().into(), request.pages];
         let created = self.storage.create(&part.key(), &pieces)?;
@@ -229,12 +243,20 @@ impl Collections {
             }
             return Ok(pages);
         }
-        let now = self.current(&part.collection)?;
-        Err(if now.head.segments.contains_key(&part.segment) {
-            Refusal::Damaged(key)
-        } else {
-            Refusal::NoTable
-        })
+        Err(self.explain_missing(&part.collection, &key)?)
+    }
+
+    /// Why the part at `key` is not stored whole: its segment was dropped, or it is damaged.
+    fn explain_missing(&self, collection: &str, key: &str) -> Outcome<Refusal> {
+        let now = self.current(collection)?;
+        let segment = key.rsplit('/').next().and_then(part::segment_of);
+        Ok(
+            if segment.is_some_and(|it| now.head.segments.contains_key(&it)) {
+                Refusal::Damaged(key.to_owned())
+            } else {
+                Refusal::NoTable
+            },
+        )
     }
 
     /// Deletes abandoned uploads, and what a crash left behind.
@@ -247,12 +269,25 @@ impl Collections {
         if tombstones == now.tombstones || self.swap(&now, &now.head, &tombstones)? {
             drop(turn);
             self.delete_garbage(&now.name, &now.head, &tombstones, stored)?;
+            self.delete_dead_logs(name)?;
         }
         Ok(())
     }
 
+    /// The lock of a collection or of a log.
     fn turn(&self, name: &str) -> Arc<Mutex<()>> {
-        Arc::clone(lock(&self.turns).entry(name.into()).or_default())
+        let mut turns = lock(&self.turns);
+        turns.retain(|_, turn| Arc::strong_count(turn) > 1);
+        Arc::clone(turns.entry(name.into()).or_default())
+    }
+
+    /// What counts towards the quota. Logs are long, so an embedded server leaves them out.
+    fn list_charged(&self, collection: &Snapshot) -> Outcome<Vec<Listed>> {
+        let mut stored = self.storage.list(&part::folder(&collection.name), "")?;
+        if !self.is_embedded {
+            stored.extend(self.list_logs(&collection.name)?);
+        }
+        Ok(stored)
     }
 
     fn swap(&self, old: &Snapshot, head: &Head, tombstones: &Tombstones) -> Outcome<bool> {
@@ -297,6 +332,9 @@ impl Collections {
             stored.extend(self.list(&old.name, segment)?);
         }
         self.delete_garbage(&old.name, head, tombstones, stored)?;
+        if old.head.segments_beyond(head).next().is_some() {
+            self.delete_dead_logs(&old.name)?;
+        }
         self.current(&old.name).map(drop)
     }
 

@@ -30,7 +30,7 @@ impl Quota {
         Self { limit, usage }
     }
 
-    /// Counts a new part. Deletions are found by `list`, which runs before any refusal.
+    /// Counts a new object. Deletions are found by `list`, which runs before any refusal.
     pub fn charge(
         &self,
         collection: &Arc<str>,

@@ -16,7 +16,7 @@ use tokio::runtime::{Builder, Runtime};
 use tokio_stream::StreamExt;
 
 use super::{
-    Listed, Reading, Storage, Version,
+    Listed, Reading, Span, Storage, Take, Version,
     retry::{self, Attempt, Retries},
 };
 use crate::{
@@ -29,6 +29,10 @@ const START_PATIENCE: Duration = Duration::from_secs(10);
 
 /// A start that waits longer for the bucket says so, or it would seem to hang.
 const QUIET_START: Duration = Duration::from_secs(3);
+
+/// The GETs that one call has in flight: of ranges, and of whole objects, which may be large.
+const RANGES_AHEAD: usize = 64;
+const OBJECTS_AHEAD: usize = 16;
 
 pub struct S3 {
     store: AmazonS3,
@@ -161,9 +165,19 @@ impl S3 {
         &self,
         attempt: &Attempt<'_>,
         key: &str,
+        take: impl FnMut(&[u8]),
+    ) -> Result<bool, Error> {
+        (self.download_span(attempt, &Span::whole(key.to_owned()), take)).await
+    }
+
+    async fn download_span(
+        &self,
+        attempt: &Attempt<'_>,
+        span: &Span,
         mut take: impl FnMut(&[u8]),
     ) -> Result<bool, Error> {
-        let Some(object) = self.get(attempt, key, GetOptions::default()).await? else {
+        let options = GetOptions::new().with_range(span.range.clone());
+        let Some(object) = self.get(attempt, &span.key, options).await? else {
             return Ok(false);
         };
         let mut pieces = object.into_stream();
@@ -260,6 +274,32 @@ impl Storage for S3 {
         })
     }
 
+    fn read_many(&self, spans: &[Span], take: Take<'_>) -> Outcome<()> {
+        let read = |index: usize| {
+            self.retries.run(async move |attempt| {
+                let (span, mut read) = (&spans[index], Vec::new());
+                let found = self.download_span(attempt, span, |it| read.extend_from_slice(it));
+                Ok((index, found.await?.then(|| span.complete(read)).flatten()))
+            })
+        };
+        let width = match spans.iter().all(|span| span.range.is_some()) {
+            true => RANGES_AHEAD,
+            false => OBJECTS_AHEAD,
+        };
+        let reads = tokio_stream::iter((0..spans.len()).map(read));
+        let mut reads = futures_util::StreamExt::buffered(reads, width);
+        let runtime = self.runtime.as_ref().ok_or(Refusal::Crashed)?;
+        runtime.block_on(async {
+            let failed = |error| Refusal::Bucket(describe(&error));
+            while let Some((index, found)) = reads.try_next().await.map_err(failed)? {
+                if !take(index, found)? {
+                    break;
+                }
+            }
+            Ok(())
+        })
+    }
+
     fn create(&self, key: &str, pieces: &[Bytes]) -> Outcome<bool> {
         self.put_if(key, None, pieces)
     }
@@ -279,6 +319,11 @@ impl Storage for S3 {
                 }
             }
         })
+    }
+
+    fn delete_folder(&self, folder: &str) -> Outcome<()> {
+        let objects = self.list(folder, "")?.into_iter();
+        self.delete(folder, &objects.map(|it| it.name).collect::<Vec<_>>())
     }
 
     fn list(&self, folder: &str, start: &str) -> Outcome<Vec<Listed>> {

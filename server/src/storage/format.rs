@@ -14,6 +14,7 @@ pub struct Kind(&'static [u8; 12], u32);
 pub const HEAD: Kind = Kind(b"blindgrep hd", FORMAT);
 pub const PART: Kind = Kind(b"blindgrep pt", 1);
 pub const NODE: Kind = Kind(b"blindgrep hn", 1);
+pub const LOG_ENTRY: Kind = Kind(b"blindgrep rl", 1);
 pub const KEY: Kind = Kind(b"blindgrep ek", 1);
 pub const SECRET: Kind = Kind(b"blindgrep cs", 1);
 

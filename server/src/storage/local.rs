@@ -2,14 +2,14 @@
 
 use std::{
     fs::{self, DirEntry, File},
-    io::{self, ErrorKind, Read, Write},
+    io::{self, ErrorKind, Read, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
 };
 
 use blindgrep_crypto::secret::random_bytes;
 use bytes::Bytes;
 
-use super::{Listed, Reading, Storage, Version, secrets};
+use super::{Listed, Reading, Span, Storage, Take, Version, secrets};
 use crate::error::Outcome;
 
 /// Locked around each rename in its folder. The system releases it if the process dies.
@@ -58,6 +58,23 @@ impl Storage for Local {
         Ok(true)
     }
 
+    fn read_many(&self, spans: &[Span], take: Take<'_>) -> Outcome<()> {
+        let mut file = None;
+        for (index, span) in spans.iter().enumerate() {
+            if index == 0 || spans[index - 1].key != span.key {
+                file = found(File::open(self.root.join(&span.key)))?;
+            }
+            let read = file
+                .as_ref()
+                .map(|file| read_span(file, span))
+                .transpose()?;
+            if !take(index, read.and_then(|read| span.complete(read)))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     fn create(&self, key: &str, pieces: &[Bytes]) -> Outcome<bool> {
         let (path, folder) = self.place(key)?;
         let suffix = format!("{}.tmp", hex::encode(random_bytes::<8>()));
@@ -79,6 +96,11 @@ impl Storage for Local {
         for name in names {
             found(fs::remove_file(folder.join(name)))?;
         }
+        Ok(())
+    }
+
+    fn delete_folder(&self, folder: &str) -> Outcome<()> {
+        found(fs::remove_dir_all(self.root.join(folder)))?;
         Ok(())
     }
 
@@ -155,6 +177,17 @@ impl Drop for Draft {
             let _ = fs::remove_file(path);
         }
     }
+}
+
+fn read_span(mut file: &File, span: &Span) -> io::Result<Vec<u8>> {
+    let start = span.range.as_ref().map_or(0, |range| range.start);
+    file.seek(SeekFrom::Start(start))?;
+    let mut read = Vec::with_capacity(span.bytes().unwrap_or(0) as usize);
+    match span.bytes() {
+        Some(bytes) => file.take(bytes).read_to_end(&mut read)?,
+        None => file.read_to_end(&mut read)?,
+    };
+    Ok(read)
 }
 
 /// Turns "no such file" into `None`.

@@ -7,7 +7,9 @@ mod local;
 mod retry;
 pub mod secrets;
 
-use std::time::SystemTime;
+use std::{ops::Range, time::SystemTime};
+
+use bytes::Bytes;
 
 pub use self::{
     bucket::S3,
@@ -54,16 +56,53 @@ pub struct Listed {
     pub modified: SystemTime,
 }
 
+/// An object, or some of its bytes.
+pub struct Span {
+    pub key: String,
+    range: Option<Range<u64>>,
+}
+
+impl Span {
+    pub fn whole(key: String) -> Self {
+        Self { key, range: None }
+    }
+
+    pub fn within(key: String, range: Range<u64>) -> Self {
+        let range = Some(range);
+        Self { key, range }
+    }
+
+    /// Its size, unless it is a whole object.
+    pub fn bytes(&self) -> Option<u64> {
+        self.range.as_ref().map(|range| range.end - range.start)
+    }
+
+    /// What was read of it, unless the object ended too soon.
+    fn complete(&self, read: Vec<u8>) -> Option<Bytes> {
+        let is_complete = self.bytes().is_none_or(|bytes| bytes == read.len() as u64);
+        is_complete.then(|| read.into())
+    }
+}
+
+/// Takes a span's index and its bytes, if they are all stored. Returns whether to go on.
+pub type Take<'a> = &'a mut dyn FnMut(usize, Option<Bytes>) -> Outcome<bool>;
+
 /// A durable map from keys, which are paths with `/`, to bytes. Writes are atomic.
 pub trait Storage: Send + Sync {
     /// Appends an object to `buffer`. Returns whether it exists.
     fn read(&self, key: &str, buffer: &mut Vec<u8>) -> Outcome<bool>;
 
+    /// Hands `spans` to `take` in order. A bucket is asked for many of them at once.
+    fn read_many(&self, spans: &[Span], take: Take<'_>) -> Outcome<()>;
+
     /// Stores `pieces`, end to end, unless the key is taken. Returns whether it did.
-    fn create(&self, key: &str, pieces: &[bytes::Bytes]) -> Outcome<bool>;
+    fn create(&self, key: &str, pieces: &[Bytes]) -> Outcome<bool>;
 
     /// Removes objects of a folder, if they exist.
     fn delete(&self, folder: &str, names: &[String]) -> Outcome<()>;
+
+    /// Removes a folder that holds only objects, if it exists.
+    fn delete_folder(&self, folder: &str) -> Outcome<()>;
 
     /// The objects directly in `folder` whose names begin with `start`.
     fn list(&self, folder: &str, start: &str) -> Outcome<Vec<Listed>>;

@@ -80,11 +80,9 @@ async fn health_and_reflection_need_no_identity() {
     let Some(MessageResponse::ListServicesResponse(list)) = reply.unwrap().message_response else {
         panic!("expected a list of services");
     };
-    assert!(
-        list.service
-            .iter()
-            .any(|it| it.name == "blindgrep.v1.Store")
-    );
+    for name in ["blindgrep.v1.Store", "blindgrep.v1.Shuffled"] {
+        assert!(list.service.iter().any(|it| it.name == name));
+    }
 }
 
 #[tokio::test]

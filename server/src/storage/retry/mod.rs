@@ -168,12 +168,16 @@ impl HttpService for Screened {
         if !status.is_client_error() && !status.is_server_error() {
             return Ok(response);
         }
-        let (head, body) = response.into_parts();
+        let (mut head, body) = response.into_parts();
         let body = body.bytes().await?;
         let text = String::from_utf8_lossy(&body);
         if means_try_again(status, &text) {
             let why = format!("{status}: {text}").into();
             return Err(HttpError::new_boxed(HttpErrorKind::Unknown, why));
+        }
+        // The object ends before the range, so what was asked for is missing.
+        if status == StatusCode::RANGE_NOT_SATISFIABLE {
+            head.status = StatusCode::NOT_FOUND;
         }
         Ok(HttpResponse::from_parts(head, body.into()))
     }
