@@ -5,7 +5,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{EUC_KR, GBK, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::FileNotice;
 
@@ -36,10 +36,14 @@ impl FromStr for Encoding {
             "utf16" | "utf16le" => "utf-16le".to_owned(),
             "utf16be" => "utf-16be".to_owned(),
             "utf8sig" => "utf-8".to_owned(),
-            "cp932" | "shiftjis" => "shift_jis".to_owned(),
-            "cp936" => "gbk".to_owned(),
-            "cp949" => "euc-kr".to_owned(),
-            "cp950" => "big5".to_owned(),
+            "iso2022jp1" | "iso2022jp2" | "iso2022jp3" | "iso2022jpms" | "cp50220" | "cp50221" => {
+                "iso-2022-jp".to_owned()
+            }
+            "cp932" | "windows932" | "shiftjis" => "shift_jis".to_owned(),
+            "cp936" | "ms936" | "windows936" => "gbk".to_owned(),
+            "cp949" | "ms949" | "uhc" | "xwindows949" => "euc-kr".to_owned(),
+            "cp950" | "ms950" | "windows950" => "big5".to_owned(),
+            "cp874" => "windows-874".to_owned(),
             "macroman" => "macintosh".to_owned(),
             squeezed => squeezed.to_owned(),
         };
@@ -74,6 +78,9 @@ pub(super) fn decode(bytes: &[u8], forced: Option<Encoding>) -> Result<Decoded<'
         let overridden = utf8.is_some_and(|utf8| !utf8.is_ascii() && utf8 != text);
         let doubt = overridden.then_some(FileNotice::Utf8Overridden(forced));
         return Ok((text, doubt.or(notice)));
+    }
+    if let Some(text) = unmarked_utf32(bytes).or_else(|| decode_iso_2022(bytes)) {
+        return Ok((text.into(), None));
     }
     if let Some(order) = unmarked_utf16(bytes, utf8.is_some()) {
         return decode_guess(bytes, order);
@@ -138,7 +145,7 @@ fn repair_utf8(bytes: &[u8]) -> (Cow<'_, str>, usize) {
     (text.into(), count)
 }
 
-/// UTF-32 needs a mark, which in one order starts like that of UTF-16.
+/// The mark of UTF-32 in one order starts like that of UTF-16.
 fn decode_utf32(bytes: &[u8]) -> Option<String> {
     let (mark, rest) = bytes.split_first_chunk()?;
     let unit = match mark {
@@ -148,6 +155,62 @@ fn decode_utf32(bytes: &[u8]) -> Option<String> {
     };
     let (units, _) = rest.as_chunks();
     units.iter().map(|&u| char::from_u32(unit(u))).collect()
+}
+
+/// Few other files are made wholly of the 32-bit numbers of printable characters.
+fn unmarked_utf32(bytes: &[u8]) -> Option<String> {
+    let (units, []) = bytes.as_chunks() else {
+        return None;
+    };
+    let is_likely = |c: &char| match u32::from(*c) {
+        code @ ..0x20 => !is_odd_control(code as u16),
+        code => !matches!(code, 0x7f..=0x9f | 0x32400..=0xdffff | 0xe1000..),
+    };
+    [u32::from_le_bytes, u32::from_be_bytes]
+        .iter()
+        .find_map(|unit| {
+            let letters = units
+                .iter()
+                .map(|&it| char::from_u32(unit(it)).filter(is_likely));
+            let text: String = letters.collect::<Option<_>>()?;
+            // A table of numbers has no spaces or line ends to speak of, and few letters.
+            let wordy = text
+                .chars()
+                .filter(|c| c.is_alphanumeric() || c.is_whitespace());
+            (units.len() >= 2 && wordy.count() * 2 > units.len()).then_some(text)
+        })
+}
+
+/// The ISO-2022 encodings use only the bytes of ASCII, and announce themselves with an escape.
+pub(super) fn decode_iso_2022(bytes: &[u8]) -> Option<String> {
+    const SHIFT_OUT: u8 = 0x0e;
+    const SHIFT_IN: u8 = 0x0f;
+    let escape = memchr::memmem::find(bytes, b"\x1b$").filter(|_| bytes.is_ascii())?;
+    let wide = match &bytes[escape + 2..] {
+        [b'B' | b'@', ..] => {
+            let text = ISO_2022_JP.decode_without_bom_handling(bytes).0;
+            // Two escapes in a row count as a fault, but programs that join lines write them.
+            let faults = text.matches(char::REPLACEMENT_CHARACTER).count();
+            let sound = faults <= memchr::memchr_iter(0x1b, bytes).count();
+            return sound.then(|| text.replace(char::REPLACEMENT_CHARACTER, ""));
+        }
+        [b')', b'C', ..] => EUC_KR,
+        [b')', b'A', ..] => GBK,
+        _ => return None,
+    };
+    // The Korean and Chinese forms are EUC without the high bits, between shifts.
+    let (mut raised, mut high_bit, mut rest) = (Vec::new(), 0, bytes);
+    while let [byte, tail @ ..] = rest {
+        rest = tail;
+        match (byte, tail) {
+            (0x1b, [b'$', b')', b'A' | b'C', tail @ ..]) => rest = tail,
+            (&SHIFT_OUT, _) => high_bit = 0x80,
+            (&SHIFT_IN, _) => high_bit = 0,
+            (b'!'..=b'~', _) => raised.push(byte | high_bit),
+            _ => raised.push(*byte),
+        }
+    }
+    Some(wide.decode_without_bom_handling(&raised).0.into_owned())
 }
 
 /// A control code that text does not use. Bell, backspace, escape and DOS's end of file occur.
@@ -202,7 +265,7 @@ fn unmarked_utf16(bytes: &[u8], valid_utf8: bool) -> Option<&'static encoding_rs
 }
 
 /// The likeliest code page of invalid UTF-8, or `None` if it is UTF-8 with stray bytes.
-fn guess_legacy(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
+pub(super) fn guess_legacy(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     let (mut well_formed, mut malformed, mut last_fault) = (0, 0, &[][..]);
     for chunk in bytes.utf8_chunks() {
         well_formed += chunk.valid().bytes().filter(|&byte| byte >= 0xc0).count();

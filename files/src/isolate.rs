@@ -7,8 +7,11 @@ use std::path::PathBuf;
 use std::process::{self, Child, Command, ExitStatus, Stdio};
 use std::sync::OnceLock;
 
-use super::parser::{Outcome, Parser};
-use super::{Budget, FileNotice, guard, reply};
+use prost::Message;
+
+use super::reply::{self, Request};
+use super::unpack::Compression;
+use super::{Budget, FileNotice, FileType, Reader, Reading, archive};
 
 const CHILD_FLAG: &str = "--internal-parser";
 
@@ -37,7 +40,15 @@ struct Limits {
 }
 
 impl Limits {
-    fn for_input(len: usize) -> Self {
+    /// Packed input is allowed what its contents are likely to need.
+    fn weight_of(name: &[u8], bytes: &[u8]) -> usize {
+        let is_packed =
+            Compression::of(bytes).is_some() || archive::is_zip(FileType::of(name), bytes);
+        let unpacked = bytes.len().saturating_mul(if is_packed { 8 } else { 1 });
+        unpacked.min(512 << 20).max(bytes.len())
+    }
+
+    fn for_weight(len: usize) -> Self {
         let len = len as u64;
         Self {
             seconds: (10 + ((10 * len) >> 20)).min(600),
@@ -46,49 +57,72 @@ impl Limits {
     }
 }
 
-/// Parses `bytes` in a child process, or gives `None` if none can be started.
-pub(super) fn parse(parser: Parser, bytes: &[u8], budget: Budget) -> Option<Outcome> {
+/// Reads `bytes` in a child process, or gives `None` if none can be started.
+pub(super) fn read(
+    reader: &mut Reader,
+    name: &[u8],
+    bytes: &[u8],
+) -> Option<Result<Reading, FileNotice>> {
+    // Other users can see a process's arguments, so names go through the pipe.
+    let request = Request {
+        name: name.into(),
+        encoding: reader.encoding.map(|it| it.to_string()),
+        limit: reader.budget.limit(),
+        left: reader.budget.left(),
+        depth: reader.depth as u32,
+        wanted: reader.wanted.clone(),
+    };
+    let (request, weight) = (request.encode_to_vec(), Limits::weight_of(name, bytes));
     let mut command = Command::new(PROGRAM.get()?);
     command
-        .args([CHILD_FLAG, parser.name()])
-        .args([bytes.len().to_string(), budget.left().to_string()])
+        .arg(CHILD_FLAG)
+        .args([request.len(), bytes.len(), weight].map(|it| it.to_string()))
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::null());
     // Ctrl-C must not reach the child: its death would be recorded as the file's fault.
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(&mut command, 0);
-    let output = feed(command.spawn().ok()?, bytes).ok()?;
-    Some(if output.status.success() {
-        reply::decode(output.stdout).unwrap_or(Err(FileNotice::ReaderFailed))
-    } else {
-        Err(cause_of_death(
+    let output = feed(command.spawn().ok()?, [&request, bytes]).ok()?;
+    if !output.status.success() {
+        return Some(Err(cause_of_death(
             output.status,
-            Limits::for_input(bytes.len()),
-        ))
-    })
+            Limits::for_weight(weight),
+        )));
+    }
+    let Some((reading, found)) = reply::decode(&output.stdout) else {
+        return Some(Err(FileNotice::ReaderFailed));
+    };
+    reader.found = found;
+    Some(Ok(reading))
 }
 
-fn feed(mut child: Child, bytes: &[u8]) -> io::Result<process::Output> {
+fn feed(mut child: Child, pieces: [&[u8]; 2]) -> io::Result<process::Output> {
     // The child reads everything before it writes. If it dies first, its status says why.
     if let Some(mut input) = child.stdin.take() {
-        input.write_all(bytes).ok();
+        pieces.iter().try_for_each(|it| input.write_all(it)).ok();
     }
     child.wait_with_output()
 }
 
 /// The child's whole life.
 fn serve(args: &[String]) -> Option<()> {
-    let [parser, len, budget] = args else {
+    let [request_len, len, weight] = args else {
         return None;
     };
-    let (parser, len) = (Parser::named(parser)?, len.parse().ok()?);
-    let budget = Budget::new(budget.parse().ok()?);
-    confine(Limits::for_input(len));
-    let mut bytes = vec![0; len];
-    io::stdin().read_exact(&mut bytes).ok()?;
-    let outcome = guard::with_deep_stack(|| parser.parse_here(&bytes, budget));
-    reply::encode(&outcome, &mut io::stdout()).ok()?;
+    confine(Limits::for_weight(weight.parse().ok()?));
+    let receive = |len: &str| {
+        let mut bytes = vec![0; len.parse().ok()?];
+        io::stdin().read_exact(&mut bytes).ok().map(|()| bytes)
+    };
+    let request = Request::decode(&*receive(request_len)?).ok()?;
+    let mut budget = Budget::new(request.limit);
+    budget.spend(request.limit - request.left).ok()?;
+    let mut reader = Reader::new(budget, request.encoding.and_then(|it| it.parse().ok()));
+    (reader.depth, reader.wanted) = (request.depth as usize, request.wanted);
+    let reading = reader.read_confined(&request.name, &receive(len)?);
+    let reply = reply::encode(reading.unwrap_or_else(Reading::refused), reader.found);
+    io::stdout().write_all(&reply).ok()?;
     io::stdout().flush().ok()
 }
 

@@ -1,4 +1,4 @@
-//! Document names, and what they say about a file.
+//! Document names.
 
 use std::path::{Component, Path};
 
@@ -21,46 +21,4 @@ pub fn document_name(path: &Path) -> Vec<u8> {
         }
     }
     name
-}
-
-/// What a file's extension claims.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum FileType {
-    Docx,
-    Html,
-    Mail,
-    Odt,
-    Pdf,
-    Sequences,
-    /// Templates and patches open like pages and mail, but their markup is what people search.
-    Source,
-    Other,
-}
-
-impl FileType {
-    pub(super) fn of(name: &[u8]) -> Self {
-        let file_name = name.rsplit(|&byte| byte == b'/').next().unwrap_or(name);
-        let file_name = String::from_utf8_lossy(file_name).to_ascii_lowercase();
-        let mut extensions = file_name.split('.').skip(1);
-        let extension = extensions
-            .by_ref()
-            .filter(|e| !matches!(*e, "gz" | "bgz"))
-            .last();
-        match extension {
-            Some(
-                "fa" | "fasta" | "fas" | "fna" | "ffn" | "faa" | "frn" | "fsa" | "mfa" | "fq"
-                | "fastq",
-            ) => Self::Sequences,
-            Some("docx") => Self::Docx,
-            Some("html" | "htm" | "xhtml") => Self::Html,
-            Some("eml" | "mbox" | "mbx") => Self::Mail,
-            Some("odt") => Self::Odt,
-            Some("pdf") => Self::Pdf,
-            Some(
-                "patch" | "diff" | "md" | "php" | "jsp" | "erb" | "ejs" | "hbs" | "j2" | "jinja"
-                | "tmpl" | "tpl" | "twig" | "vue",
-            ) => Self::Source,
-            _ => Self::Other,
-        }
-    }
 }

@@ -31,6 +31,47 @@ pub enum FileNotice {
         /// Pages in the file.
         total: usize,
     },
+    /// Some pages of a PDF show pictures, and no text beyond a stamp.
+    #[error("{} {} of {total} {} only pictures (perhaps scanned), which are not searchable",
+        if .pages.len() == 1 { "page" } else { "pages" }, ranges(.pages),
+        if .pages.len() == 1 { "has" } else { "have" })]
+    PicturePages {
+        /// Their numbers, from 1.
+        pages: Vec<usize>,
+        /// Pages in the file.
+        total: usize,
+    },
+    /// A sheet, a slide, a chapter or the end of an archive is missing from the text.
+    #[error("part of the {format} file could not be read ({cause}); the rest is searchable")]
+    PartlyRead {
+        /// The format's usual name.
+        format: &'static str,
+        /// What the parser found.
+        cause: String,
+    },
+    /// A notice about a member of an archive or an attachment.
+    #[error("{}: {notice}", printable(.member))]
+    InMember {
+        /// The member's name within the file.
+        member: String,
+        /// What there is to know about it.
+        notice: Box<FileNotice>,
+    },
+    /// More than one notice, where there is room for one.
+    #[error("{}", summary(.0))]
+    Several(Vec<FileNotice>),
+    /// The file is in a known format, for which there is no reader.
+    #[error("not searchable: {format}")]
+    Unsupported {
+        /// What the file is, such as `PNG image`.
+        format: &'static str,
+    },
+    /// An archive is empty, or none of its members is searchable.
+    #[error("not searchable: the {format} archive holds no text")]
+    NoTextInside {
+        /// The format's usual name.
+        format: &'static str,
+    },
     /// The file is neither text nor a known document format.
     #[error("not searchable: binary file")]
     Binary,
@@ -75,6 +116,12 @@ pub enum FileNotice {
         /// The most records allowed.
         limit: usize,
     },
+    /// The file has more members and attachments, at all levels together, than one file may.
+    #[error("not searchable: over the limit of {limit} members; split the file")]
+    MemberLimit {
+        /// The most members allowed.
+        limit: usize,
+    },
     /// The parser was stopped for taking too long.
     #[error("not searchable: parsing took over {seconds} s, the time limit for its size")]
     TimeLimit {
@@ -92,19 +139,65 @@ pub enum FileNotice {
 impl FileNotice {
     /// Whether none of the file can be searched.
     pub fn is_unsearchable(&self) -> bool {
-        !matches!(
-            self,
-            Self::EncodingGuessed(_)
-                | Self::Utf8Overridden(_)
-                | Self::StrayBytes { .. }
-                | Self::MalformedSequences
-                | Self::PagesUnread { .. }
-        )
+        match self {
+            Self::Several(notices) => notices.iter().any(Self::is_unsearchable),
+            Self::InMember { .. } | Self::PagesUnread { .. } => false,
+            Self::PicturePages { .. } | Self::PartlyRead { .. } => false,
+            _ => self.is_gap(),
+        }
+    }
+
+    /// Whether something that a reader can see is missing from the text.
+    pub fn is_gap(&self) -> bool {
+        match self {
+            Self::Several(notices) => notices.iter().any(Self::is_gap),
+            Self::InMember { notice, .. } => notice.is_gap(),
+            Self::EncodingGuessed(_) | Self::Utf8Overridden(_) => false,
+            Self::StrayBytes { .. } | Self::MalformedSequences => false,
+            _ => true,
+        }
+    }
+
+    /// Whether a limit was passed that all members of a file share.
+    pub(super) fn is_shared_limit(&self) -> bool {
+        matches!(self, Self::ExpansionLimit { .. } | Self::MemberLimit { .. })
     }
 
     pub(super) fn damaged(format: &'static str, cause: impl ToString) -> Self {
-        // A parser may quote the file, which must not be able to drive the terminal.
-        let cause = cause.to_string().replace(char::is_control, " ");
+        let cause = printable(&cause.to_string());
         Self::Damaged { format, cause }
     }
+
+    pub(super) fn partly_read(format: &'static str, cause: impl ToString) -> Self {
+        let cause = printable(&cause.to_string());
+        Self::PartlyRead { format, cause }
+    }
+}
+
+/// A notice may quote the file, which must not be able to drive the terminal.
+fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// Such as `2-4, 7`.
+fn ranges(numbers: &[usize]) -> String {
+    let range = |run: &[usize]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    let runs = numbers.chunk_by(|a, b| a + 1 == *b);
+    runs.map(range).collect::<Vec<_>>().join(", ")
+}
+
+fn summary(notices: &[FileNotice]) -> String {
+    const SHOWN: usize = 3;
+    let mut shown: Vec<_> = notices
+        .iter()
+        .take(SHOWN)
+        .map(ToString::to_string)
+        .collect();
+    if notices.len() > SHOWN {
+        shown.push(format!("and {} more", notices.len() - SHOWN));
+    }
+    shown.join("; ")
 }

@@ -1,8 +1,7 @@
 //! FASTA and FASTQ. Parsing doubles as recognition: prose may start with `>` or `@` too.
 
-use std::collections::HashMap;
-
-use super::{Extracted, FileNotice, Form};
+use super::unique::UniqueNames;
+use super::{FileNotice, FileType, Part, Places};
 
 /// Without a telling name, a few letters after a `>` line are more likely a word.
 const MIN_UNNAMED_BASES: usize = 8;
@@ -36,7 +35,11 @@ pub fn reverse_complement(bases: &str) -> Option<String> {
 
 /// One document for each record, or `None` if `text` is not FASTA or FASTQ. A file that is not
 /// `named` as such must also hold what looks like DNA, RNA or protein.
-pub(super) fn records(text: &str, named: bool) -> Result<Option<Vec<Extracted>>, FileNotice> {
+pub(super) fn records(text: &str, named: FileType) -> Result<Option<Vec<Part>>, FileNotice> {
+    if named == FileType::Source {
+        return Ok(None);
+    }
+    let named = named == FileType::Sequences;
     let text = text.trim_ascii_start();
     let records = match text.as_bytes().first() {
         Some(b'>' | b';') => parse_fasta(text, named),
@@ -111,30 +114,27 @@ fn looks_biological(records: &[Record]) -> bool {
         .collect();
     let is_base = |letter: &&u8| b"ACGTUN".contains(&letter.to_ascii_uppercase());
     let nucleic = letters.iter().filter(is_base).count() * 10 >= letters.len() * 9;
-    let wide = |(_, residues): &Record| residues.len() >= MIN_UNNAMED_AMINO_ACIDS;
-    (nucleic && letters.len() >= MIN_UNNAMED_BASES)
-        || (records.iter().any(wide)
-            && !letters.is_empty()
-            && letters.iter().all(u8::is_ascii_uppercase))
+    let wide = |(_, residues): &Record| {
+        let mut letters = residues.bytes().filter(u8::is_ascii_alphabetic);
+        letters.nth(MIN_UNNAMED_AMINO_ACIDS - 1).is_some()
+    };
+    // A quotation has a space after each mark, and most of its marks are followed by another.
+    let is_quoted = |(header, residues): &&Record| header.starts_with(' ') && residues.is_empty();
+    let is_quotation = records.iter().filter(is_quoted).count() * 2 >= records.len();
+    let is_protein = records.iter().any(wide) && letters.iter().all(u8::is_ascii_uppercase);
+    !is_quotation && ((nucleic && letters.len() >= MIN_UNNAMED_BASES) || is_protein)
 }
 
 /// Names each record by its header's first word, else by its number. Repeats get `~2`, `~3`...
-fn into_documents(records: Vec<Record>) -> Vec<Extracted> {
-    let mut uses: HashMap<String, usize> = HashMap::with_capacity(records.len());
+fn into_documents(records: Vec<Record>) -> Vec<Part> {
+    let mut names = UniqueNames::default();
     let document = |(index, (header, text)): (usize, Record)| {
         let word = header.split_whitespace().next();
         let stem = word.map_or_else(|| (index + 1).to_string(), str::to_owned);
-        let mut id = stem.clone();
-        while uses.contains_key(&id) {
-            let count = uses.entry(stem.clone()).or_default();
-            *count += 1;
-            id = format!("{stem}~{count}");
-        }
-        uses.insert(id.clone(), 1);
-        Extracted {
-            record: Some(id),
+        Part {
+            name: Some(names.claim(stem)),
             text,
-            form: Form::Bases,
+            places: Places::Bases,
         }
     };
     records.into_iter().enumerate().map(document).collect()

@@ -5,6 +5,10 @@
 pub(super) struct Typesetter {
     text: String,
     space_pending: bool,
+    /// The ruby readings of the current line.
+    readings: String,
+    /// How long the text was after the last ruby.
+    read_up_to: usize,
 }
 
 impl Typesetter {
@@ -29,26 +33,36 @@ impl Typesetter {
         text.chars().for_each(|c| self.push(c));
     }
 
-    /// Puts `letter` under the accent that was just added, as TeX draws them. False if none was.
-    pub(super) fn overstrike(&mut self, letter: &str) -> bool {
-        const SPACING: &str = "`´ˆ˜¯˘˙¨˚˝ˇ¸˛";
-        const COMBINING: &str = "\u{300}\u{301}\u{302}\u{303}\u{304}\u{306}\u{307}\u{308}\u{30a}\u{30b}\u{30c}\u{327}\u{328}";
-        let mut accents = SPACING.chars().zip(COMBINING.chars());
-        let Some((_, mark)) = accents.find(|&(spacing, _)| self.text.ends_with(spacing)) else {
-            return false;
-        };
-        if !letter.starts_with(char::is_alphabetic) {
-            return false;
+    /// Starts a ruby: some text with its reading printed above it. Readings get a line of their
+    /// own, so that they do not split the sentence.
+    pub(super) fn start_ruby(&mut self) {
+        if self.text.len() != self.read_up_to {
+            self.readings.push(' ');
         }
-        self.text.pop();
-        self.text.push_str(if letter == "ı" { "i" } else { letter });
-        self.text.push(mark);
-        true
+    }
+
+    pub(super) fn reading(&mut self, reading: &str) {
+        self.readings.push_str(reading);
+    }
+
+    pub(super) fn end_ruby(&mut self) {
+        self.read_up_to = self.text.len();
+    }
+
+    /// Whether the current line is one letter, perhaps after a quotation mark.
+    pub(super) fn has_only_an_initial(&self) -> bool {
+        let line = || self.text.chars().rev().take_while(|&c| c != '\n');
+        line().nth(2).is_none() && line().filter(|c| c.is_alphabetic()).count() == 1
     }
 
     pub(super) fn end_line(&mut self) {
         if !self.at_line_start() {
             self.text.push('\n');
+        }
+        if !self.readings.is_empty() {
+            let readings = std::mem::take(&mut self.readings);
+            self.words(&readings);
+            self.end_line();
         }
     }
 

@@ -141,9 +141,7 @@ pub fn walk(
 fn ignore_rules(root: &Path, options: &WalkOptions) -> IncrementalIgnore {
     // The builder takes a bare `-` for standard input.
     let mut builder = WalkBuilder::new(if root == "-" { Path::new("./-") } else { root });
-    builder
-        .standard_filters(!options.no_ignore)
-        .hidden(!options.hidden);
+    builder.standard_filters(!options.no_ignore).hidden(false);
     if !options.no_ignore {
         builder.add_custom_ignore_filename(".rgignore");
     }
@@ -151,6 +149,22 @@ fn ignore_rules(root: &Path, options: &WalkOptions) -> IncrementalIgnore {
         .build_matchers()
         .pop()
         .expect("there is one matcher for each root")
+}
+
+/// Maildir starts the name of each folder but the inbox with a dot, and does not mean to hide it.
+fn is_hidden(entry: &DirEntry) -> bool {
+    #[cfg(windows)]
+    if (entry.metadata())
+        .is_ok_and(|it| std::os::windows::fs::MetadataExt::file_attributes(&it) & 2 != 0)
+    {
+        return true;
+    }
+    let is_mail_folder = |path: PathBuf| {
+        let holds = |folder| path.join(folder).is_dir();
+        let beside_inbox = path.with_file_name("cur").is_dir();
+        (beside_inbox && (holds("cur") || holds("new"))) || (holds("cur") && holds("new"))
+    };
+    entry.file_name().as_encoded_bytes().starts_with(b".") && !is_mail_folder(entry.path())
 }
 
 /// Walks one root. The `ignore` crate's own walker does not say what it skips.
@@ -214,8 +228,10 @@ impl Walker<'_> {
         let is_dir =
             kind.is_dir() || (kind.is_symlink() && self.options.follow_links && path.is_dir());
         let relative = path.strip_prefix(self.root).unwrap_or(&path);
-        if self.rules.matched(relative, is_dir).is_ignore() {
-            if file_name.as_encoded_bytes().starts_with(b".") && !self.options.hidden {
+        let rule = self.rules.matched(relative, is_dir);
+        let hidden = !self.options.hidden && is_hidden(entry);
+        if rule.is_ignore() || (hidden && !rule.is_whitelist()) {
+            if hidden {
                 self.found.left_out.hidden += 1;
             } else {
                 self.found.left_out.ignored += 1;

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use blindgrep_client::decoders as client;
+use blindgrep_client::{FileNotice, decoders as client, files};
 use blindgrep_crypto::{
     paillier::{PaillierClient, PaillierServer},
     pir::{Layout, PartBytes, PirClient, PirServer, Unwatched},
@@ -23,6 +23,41 @@ pub struct Decoder {
     /// Inputs that it accepts.
     pub samples: fn() -> Vec<Vec<u8>>,
 }
+
+/// The readers of files that are ours. The first byte chooses what the rest is.
+pub const FILES: Decoder = Decoder {
+    decode: |bytes| {
+        let Some((kind, rest)) = bytes.split_first() else {
+            return false;
+        };
+        let (name, file) = match kind % 6 {
+            0 => ("a", rest.to_vec()),
+            1 => ("a.rtf", [br"{\rtf1", rest].concat()),
+            2 => ("a.eml", [b"Subject: a\n", rest].concat()),
+            3 => ("a.html", rest.to_vec()),
+            4 => ("a.pdf", crate::documents::pdf(&[rest])),
+            _ => (
+                "a.docx",
+                crate::documents::zip(&[("word/document.xml", rest)]),
+            ),
+        };
+        let reading = files::read(name.as_bytes(), &file, None);
+        // The readers catch their own panics.
+        assert!(!reading.notices.contains(&FileNotice::ReaderFailed));
+        reading.is_searchable()
+    },
+    samples: || {
+        let samples: [&[u8]; 6] = [
+            b"\0\x1b$)C\x0eGQ19\x0f",
+            b"\x01{\\fonttbl{\\f1\\fcharset204 T;}}\\f1\\'ff\\u955?{\\footnote a}\\par}",
+            b"\x02Content-Type: text/plain; charset=cp932; format=flowed\n\n\x93\xfa \n> a\n",
+            b"\x03<p class=dropcap>A</p><ruby>b<rt>c</ruby>",
+            b"\x04BT /F 9 Tf 11 TL (caf\\264e re-) ' /S<</ActualText(x)>>BDC (ad) ' EMC ET",
+            b"\x05<p><framePr dropCap='drop'/><t>A</t></p><p><ruby><rt><t>b</t></rt></ruby></p>",
+        ];
+        samples.map(<[u8]>::to_vec).into()
+    },
+};
 
 const TEXT: &[u8] = b"alfalfa sprouts\nand more alfalfa\xffa second document\xff";
 const PAYLOAD: usize = 512;

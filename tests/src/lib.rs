@@ -7,6 +7,7 @@
 #![allow(clippy::unwrap_used)]
 
 pub mod decoders;
+pub mod documents;
 mod forger;
 mod listener;
 mod model;

@@ -1,6 +1,6 @@
 //! Arbitrary bytes give errors: no panics, and bounded memory.
 
-use blindgrep_tests::decoders::{CIPHERTEXTS, INVITATION, MANIFEST, PAGES, TREE};
+use blindgrep_tests::decoders::{CIPHERTEXTS, FILES, INVITATION, MANIFEST, PAGES, TREE};
 use peak_alloc::PeakAlloc;
 use proptest::{
     collection::vec,
@@ -37,6 +37,7 @@ fn decoders_survive_any_input() {
         (MANIFEST, 1500),
         (INVITATION, 3000),
         (CIPHERTEXTS, 150),
+        (FILES, 1000),
     ] {
         let samples = (decoder.samples)();
         assert!(samples.iter().all(|sample| (decoder.decode)(sample)));

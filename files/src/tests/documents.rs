@@ -124,7 +124,7 @@ fn office_documents_give_their_paragraphs() {
         );
     }
     let archive = fixtures::zip(&[("a.txt", "text")]);
-    assert_eq!(notice_of("a.zip", &archive), Some(FileNotice::Binary));
+    assert_eq!(summary("a.zip", &archive), ["a.txt=text"]);
 }
 
 #[test]

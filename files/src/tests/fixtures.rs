@@ -53,15 +53,46 @@ PGI+aGk8L2I+\r
 --outer--\r
 ";
 
-pub fn zip(parts: &[(&str, &str)]) -> Vec<u8> {
+pub fn zip(parts: &[(&str, impl AsRef<[u8]>)]) -> Vec<u8> {
     let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
     for (name, contents) in parts {
         archive
             .start_file(*name, SimpleFileOptions::default())
             .unwrap();
-        archive.write_all(contents.as_bytes()).unwrap();
+        archive.write_all(contents.as_ref()).unwrap();
     }
     archive.finish().unwrap().into_inner()
+}
+
+pub fn tar(members: &[(&str, impl AsRef<[u8]>)]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, contents) in members {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(contents.as_ref().len() as u64);
+        archive
+            .append_data(&mut header, name, contents.as_ref())
+            .unwrap();
+    }
+    archive.into_inner().unwrap()
+}
+
+pub fn compound(streams: &[(&str, impl AsRef<[u8]>)]) -> Vec<u8> {
+    let mut file =
+        cfb::CompoundFile::create_with_version(cfb::Version::V3, Cursor::new(Vec::new())).unwrap();
+    for (path, contents) in streams {
+        if let Some((folder, _)) = path.rsplit_once('/') {
+            file.create_storage_all(folder).unwrap();
+        }
+        file.create_stream(path)
+            .unwrap()
+            .write_all(contents.as_ref())
+            .unwrap();
+    }
+    file.into_inner().into_inner()
+}
+
+pub fn utf16(text: &str) -> Vec<u8> {
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
 }
 
 pub fn docx() -> Vec<u8> {
@@ -96,14 +127,25 @@ fn stream(entries: &str, commands: &str) -> Vec<u8> {
 }
 
 /// A PDF with the given commands for each page, and for a form `/X` that any of them may draw.
+///
+/// The font `/F` is Helvetica and `/B` has bitmaps. `/U` takes UTF-16 in glyphs one em wide, and
+/// `/V` does so downwards. Whatever follows `%%` in a page's commands goes into its dictionary.
 pub fn pdf(pages: &[&str], form: &str, trailer: &str) -> Vec<u8> {
+    let unicode_font = |direction| {
+        format!(
+            "<< /Type /Font /Subtype /Type0 /BaseFont /Any /Encoding /Identity-{direction} \
+             /ToUnicode /Identity-H /DescendantFonts [<< /Subtype /CIDFontType2 /BaseFont /Any >>] >>"
+        )
+    };
+    let unicode_fonts = format!("/U {} /V {}", unicode_font('H'), unicode_font('V'));
     let bitmap_font = format!(
         "<< /Type /Font /Subtype /Type3 /FontMatrix [.01 0 0 .01 0 0] /FontBBox [0 0 50 90] \
          /CharProcs << >> /FirstChar 0 /LastChar 127 /Widths [{}] >>",
         "50 ".repeat(128)
     );
-    let resources =
-        format!("/Resources << /Font << /F 3 0 R /B {bitmap_font} >> /XObject << /X 4 0 R >> >>");
+    let resources = format!(
+        "/Resources << /Font << /F 3 0 R /B {bitmap_font} {unicode_fonts} >> /XObject << /X 4 0 R >> >>"
+    );
     let kids: Vec<_> = (0..pages.len())
         .map(|page| format!("{} 0 R", 5 + 2 * page))
         .collect();
@@ -119,8 +161,12 @@ pub fn pdf(pages: &[&str], form: &str, trailer: &str) -> Vec<u8> {
     ];
     for commands in pages {
         let contents = objects.len() + 2;
+        let (commands, entries) = commands.split_once("%%").unwrap_or((commands, ""));
         objects.push(
-            format!("<< /Type /Page /Parent 2 0 R {resources} /Contents {contents} 0 R >>").into(),
+            format!(
+                "<< /Type /Page /Parent 2 0 R {resources} /Contents {contents} 0 R {entries} >>"
+            )
+            .into(),
         );
         objects.push(stream("", commands));
     }
@@ -148,7 +194,7 @@ pub fn pdf(pages: &[&str], form: &str, trailer: &str) -> Vec<u8> {
 }
 
 pub fn three_page_pdf() -> Vec<u8> {
-    let first = r"BT /F 12 Tf 14 TL 70 700 Td [(Caf\351 ke) 40 (rned) -300 (gap)] TJ (two) ' ET";
+    let first = r"BT /F 12 Tf 40 TL 70 700 Td [(Caf\351 ke) 40 (rned) -300 (gap)] TJ (two) ' ET";
     pdf(
         &[first, "", "/X Do"],
         "BT /F 12 Tf 2 Tr 0 1 -1 0 70 70 Tm (turned form) Tj ET",

@@ -27,6 +27,19 @@ fn names(found: &Walk, dir: &Path) -> String {
 }
 
 #[test]
+fn the_folders_of_a_maildir_are_not_hidden() {
+    let dir = tree(&[
+        ("cur/a", ""),
+        (".Sent/cur/b", ""),
+        (".Sent/.lock", ""),
+        (".git/c", ""),
+    ]);
+    let found = walk(&[dir.path().into()], &WalkOptions::default(), &[]).unwrap();
+    assert_eq!(names(&found, dir.path()), ".Sent/cur/b cur/a");
+    assert_eq!(found.left_out.hidden, 2);
+}
+
+#[test]
 fn walking_follows_ripgrep_and_counts_the_rest() {
     let dir = tree(&[
         (".git/config", ""),

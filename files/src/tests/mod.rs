@@ -1,11 +1,16 @@
 //! Every fixture is generated here, in code.
 
+mod archives;
 mod damage;
 mod documents;
 mod fixtures;
 #[cfg(unix)]
 mod folders;
 mod genomes;
+mod mail;
+mod office;
+mod pdf;
+mod rtf;
 mod text;
 
 use std::io::Write;
@@ -13,6 +18,24 @@ use std::io::Write;
 use flate2::{Compression, write::GzEncoder};
 
 use super::*;
+
+impl Body {
+    fn lines(text: String) -> Self {
+        Extraction::from(Reading::of(text, Places::Lines)).body
+    }
+}
+
+/// Each document as `NAME=TEXT`, then each notice.
+fn summary(name: &str, bytes: &[u8]) -> Vec<String> {
+    summary_within(name, bytes, Budget::for_file(bytes.len()))
+}
+
+fn summary_within(name: &str, bytes: &[u8], budget: Budget) -> Vec<String> {
+    let reading = Reader::new(budget, None).read_file(name.as_bytes(), bytes);
+    let part = |part: Part| format!("{}={}", part.name.unwrap_or_default(), part.text);
+    let notices = reading.notices.iter().map(ToString::to_string);
+    reading.parts.into_iter().map(part).chain(notices).collect()
+}
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());

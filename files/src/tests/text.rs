@@ -145,7 +145,10 @@ fn a_given_encoding_beats_detection_but_not_a_mark() {
     );
     let overridden = Some(FileNotice::Utf8Overridden(cyrillic));
     assert_eq!(read(b"\xd6\xb3"), (Body::lines("Ці".into()), overridden));
-    assert_eq!(read(b"\x89PNG\r\n\x1a\n\0\0").1, Some(FileNotice::Binary));
+    let picture = Some(FileNotice::Unsupported {
+        format: "PNG image",
+    });
+    assert_eq!(read(b"\x89PNG\r\n\x1a\n\0\0").1, picture);
 }
 
 #[test]
@@ -176,10 +179,63 @@ fn binary_data_is_unsearchable() {
         &all_bytes[..128],
         b"\0\x01\x02data\0",
         &[0; 100],
-        b"\xff\xd8\xff\xe0\0\x10JFIF",
     ] {
         assert_eq!(notice_of("a", bytes), Some(FileNotice::Binary));
     }
+}
+
+#[test]
+fn a_format_without_a_reader_is_named() {
+    for (bytes, format) in [
+        (b"\xff\xd8\xff\xe0\0\x10JFIF".to_vec(), "JPEG image"),
+        (b"7z\xbc\xaf\x27\x1c\0\x04\0\0".to_vec(), "7z archive"),
+        (
+            fixtures::compound(&[("WordDocument", "")]),
+            "legacy Word document (DOC)",
+        ),
+    ] {
+        assert_eq!(summary("a", &bytes), [format!("not searchable: {format}")]);
+    }
+    assert_verbatim("a", "BMW and MZ make motorcycles\n");
+}
+
+#[test]
+fn encodings_that_pass_for_utf8_are_decoded() {
+    assert_eq!(
+        text_of("a", &encoding("iso-2022-jp").0.encode(JAPANESE).0),
+        JAPANESE
+    );
+    assert_eq!(text_of("a", b"\x1b$)C\x0eGQ19\x0f ok\n"), "한국 ok\n");
+    assert_verbatim("a.log", "\x1b[1mbold\x1b(B\x1b[m\n");
+    for text in ["Bid,Ask\n", FRENCH, CHINESE] {
+        for order in [u32::to_le_bytes, u32::to_be_bytes] {
+            let bytes: Vec<u8> = text.chars().flat_map(|c| order(c.into())).collect();
+            assert_eq!(text_of("a", &bytes), text);
+        }
+    }
+}
+
+#[test]
+fn xml_is_read_in_the_encoding_that_it_declares() {
+    let xml = "<?xml version='1.0' encoding='ISO-8859-2'?><a>fő</a>";
+    let bytes = encoding("latin2").0.encode(xml).0;
+    assert_eq!(summary("a.xml", &bytes), [format!("={xml}")]);
+    assert_verbatim("a.xml", xml);
+}
+
+#[test]
+fn text_and_templates_that_open_like_a_page_keep_their_scripts() {
+    for name in ["a.txt", "a.njk", "a.html.liquid", "a.cshtml"] {
+        assert_verbatim(name, "<html><script>secret()</script></html>");
+    }
+    assert_verbatim("layout", "<html><script>{{ secret }}</script></html>");
+}
+
+#[test]
+fn quotations_are_not_sequences() {
+    assert_verbatim("a.md", ">quoted\nGATTACATTAG\n");
+    assert_verbatim("a", "> We saw it\n> twice.\n\nGattacatta\n");
+    assert_verbatim("a", &format!(">quoted\n\nNOTE\n{}\n", "-".repeat(60)));
 }
 
 #[test]
