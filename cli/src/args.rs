@@ -40,6 +40,11 @@ pub enum Command {
     Search(search::SearchArgs),
     /// Print the number of occurrences, overlapping ones included
     Count(search::CountArgs),
+    /// Make --strict this collection's default on this device, or end that
+    Strict {
+        #[arg(value_enum)]
+        switch: search::Switch,
+    },
     /// Report which entries of a stored list occur in a local file
     Match(search::MatchArgs),
     /// Write an original file to standard output

@@ -1,7 +1,7 @@
 //! `get`, `ls`, `export`, `check` and `status`.
 
 use std::{
-    io::Write,
+    io::{self, IsTerminal, Write},
     path::{Path, PathBuf},
 };
 
@@ -121,6 +121,15 @@ pub fn status(context: &Context, json: bool) -> Result<()> {
             bytes(status.bytes)
         ),
     )?;
+    row(
+        "strict",
+        if status.is_strict { "on" } else { "off" }.to_owned(),
+    )?;
+    // What was removed may have been hidden from this member, whose scripts see no trace of that.
+    if status.needs_compacting && (status.storage.is_some() || io::stdout().is_terminal()) {
+        let advice = "over 4 MiB of removed text awaits `compact`: until then, searches can show the server their number of hits";
+        row("warning", advice.to_owned())?;
+    }
     let Some(storage) = status.storage else {
         return Ok(());
     };
@@ -160,6 +169,7 @@ fn status_json(store: &str, status: &Status) -> serde_json::Value {
             "small_segments": storage.small_segments,
             "stored_bytes": storage.stored_bytes,
             "removed_bytes": storage.removed_bytes,
+            "needs_compacting": status.needs_compacting,
             "search": {
                 "rounds": storage.search.rounds,
                 "lookups": storage.search.lookups,
@@ -175,6 +185,7 @@ fn status_json(store: &str, status: &Status) -> serde_json::Value {
         "documents": status.documents,
         "unsearchable": status.unsearchable,
         "bytes": status.bytes,
+        "strict": status.is_strict,
         "storage": storage,
     })
 }

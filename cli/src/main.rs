@@ -69,6 +69,7 @@ fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Export { dir } => return inspect::export(context, &dir),
         Command::Serve(args) => serve::run(*args),
         Command::Init(args) => setup::init(context, args),
+        Command::Strict { switch } => search::set_strict(context, switch),
         Command::Get(args) => inspect::get(context, args),
         Command::Ls(args) => inspect::list(context, args),
         Command::Rm(args) => change::remove(context, args),

@@ -148,12 +148,16 @@ pub fn notice(message: impl fmt::Display) {
 
 /// Prints the line of `--stats`.
 pub fn stats(stats: &Stats) {
+    aside(stats_json(stats));
+}
+
+pub fn stats_json(stats: &Stats) -> serde_json::Value {
     let millis = |time: std::time::Duration| time.as_micros() as f64 / 1000.0;
-    aside(serde_json::json!({
+    serde_json::json!({
         "rounds": stats.rounds(),
         "bytes_up": stats.bytes_up(),
         "bytes_down": stats.bytes_down(),
         "server_ms": millis(stats.server_time),
         "client_ms": millis(stats.client_time),
-    }));
+    })
 }

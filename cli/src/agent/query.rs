@@ -57,6 +57,7 @@ pub fn query(message: Option<api::Query>) -> Result<Query, Status> {
     if message.length_class != 0 {
         query = query.length_class(message.length_class as usize);
     }
+    query = message.strict.into_iter().fold(query, Query::strict);
     Ok(query
         .match_case(message.match_case)
         .whole_words(message.whole_words)

@@ -3,7 +3,8 @@
 use std::{borrow::Cow, iter, time::Duration};
 
 use blindgrep_client::{
-    Changes, Cost, Entry, Error, Explanation, Growth, Hit, Line, Mention, Name, Stats, Strand,
+    Caveat, Changes, Cost, Entry, Error, Explanation, Growth, Hit, Line, Mention, Name, Stats,
+    Strand,
 };
 use blindgrep_proto::agent::v1 as api;
 use prost::Message;
@@ -66,6 +67,26 @@ pub fn stats(stats: &Stats) -> api::Stats {
     }
 }
 
+pub fn caveat(caveat: Caveat) -> api::Caveat {
+    use api::caveat::{Kind, Revealed, Unsettled};
+    let kind = match caveat {
+        Caveat::Unsettled {
+            unread_pages,
+            has_unlocated,
+            ..
+        } => Some(Kind::Unsettled(Unsettled {
+            unread_pages,
+            has_unlocated,
+        })),
+        Caveat::Revealed { class, .. } => Some(Kind::Revealed(Revealed {
+            result_class: class,
+        })),
+        _ => None,
+    };
+    let message = caveat.to_string();
+    api::Caveat { message, kind }
+}
+
 pub fn hit(hit: Hit) -> api::Hit {
     let strand = match hit.strand {
         None => api::Strand::Unspecified,
@@ -124,6 +145,7 @@ pub fn explanation(plan: &Explanation) -> api::ExplainResponse {
         length_class: plan.length_class as u64,
         result_class: plan.result_class,
         scans: plan.scans,
+        strict: plan.is_strict,
         may_grow: plan.growth != Growth::Never,
         cost: Some(cost(&plan.cost)),
         scan_cost: Some(cost(&plan.scan_cost)),

@@ -45,6 +45,7 @@ impl Agent for Service {
             hits,
             more: is_last && more,
             stats: is_last.then_some(stats),
+            caveat: results.caveat.filter(|_| is_last).map(reply::caveat),
         })
     }
 
@@ -54,6 +55,7 @@ impl Agent for Service {
         Ok(Response::new(api::CountResponse {
             count: counted.count,
             stats: Some(reply::stats(&counted.stats)),
+            caveat: counted.caveat.map(reply::caveat),
         }))
     }
 
@@ -70,6 +72,7 @@ impl Agent for Service {
         reply::batched(documents, move |documents, is_last| api::FindResponse {
             documents,
             stats: is_last.then_some(stats),
+            caveat: matching.caveat.filter(|_| is_last).map(reply::caveat),
         })
     }
 

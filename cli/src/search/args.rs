@@ -44,10 +44,16 @@ pub struct QueryArgs {
     /// Download all text and search it here, as a pattern with no literal text needs
     #[arg(long)]
     scan: bool,
+    /// Look the same to the server whatever is found, even if that leaves hits out, and say so if it may
+    #[arg(long, overrides_with = "no_strict")]
+    strict: bool,
+    /// Go on until the results are complete (the default, unless `strict on` was run)
+    #[arg(long, overrides_with = "strict")]
+    no_strict: bool,
     /// Print the plan, its cost and what the server would learn, and do not search
     #[arg(long)]
     pub explain: bool,
-    /// Match case. The server can then tell that hits were filtered
+    /// Match case. Checking that can take further rounds, which the server sees
     #[arg(long, short = 's', overrides_with = "ignore_case")]
     case_sensitive: bool,
     /// Ignore case (the default)
@@ -194,6 +200,8 @@ impl QueryArgs {
         let query = self.errors.into_iter().fold(query, Query::errors);
         let query = self.mismatches.into_iter().fold(query, Query::mismatches);
         let query = self.range.clone().into_iter().fold(query, Query::range);
+        let strict = (self.strict || self.no_strict).then_some(self.strict);
+        let query = strict.into_iter().fold(query, Query::strict);
         let scheme = match self.scheme {
             SchemeArg::Rlwe => Scheme::Rlwe,
             SchemeArg::Paillier => Scheme::Paillier,

@@ -28,6 +28,10 @@ pub fn print(plan: &Explanation, as_json: bool) -> io::Result<()> {
             format!("grows with the candidates, until downloading all text ({size}) is cheaper");
         rows.push(("", growth));
     }
+    if plan.is_strict && plan.result_class > 0 {
+        let strict = "makes no further round, and says so if that may have left hits out";
+        rows.push(("strict", strict.to_owned()));
+    }
     rows.push(("reveals", reveals(plan)));
     rows.push((
         "hides",
@@ -108,6 +112,7 @@ fn to_json(plan: &Explanation) -> Value {
         "length_class": plan.length_class,
         "result_class": plan.result_class,
         "scans": plan.scans,
+        "strict": plan.is_strict,
         "may_grow": plan.growth != Growth::Never,
         "cost": cost(&plan.cost),
         "scan_cost": cost(&plan.scan_cost),

@@ -4,15 +4,17 @@ mod args;
 mod dictionary;
 mod explain;
 mod print;
+mod strict;
 
 use std::io::Write;
 
 use anyhow::Result;
-use blindgrep_client::{Collection, Goal, Query, Stats};
+use blindgrep_client::{Caveat, Collection, Goal, Query, Stats};
 
 pub use args::{CountArgs, SchemeArg, SearchArgs};
 pub use dictionary::{MatchArgs, match_dictionary};
 pub use print::JsonName;
+pub use strict::{Switch, set_strict};
 
 use crate::{
     Outcome,
@@ -20,21 +22,49 @@ use crate::{
     output::{self, Output, notice},
 };
 
-pub fn search(context: &Context, args: SearchArgs) -> Result<Outcome> {
-    let (outcome, stats) = run(&context.open()?, &args)?;
-    if args.query.stats {
-        output::stats(&stats);
+/// A search whose results have been printed.
+struct Searched {
+    outcome: Outcome,
+    stats: Stats,
+    caveat: Option<Caveat>,
+}
+
+impl Searched {
+    fn new(has_found: bool, stats: Stats, caveat: Option<Caveat>) -> Self {
+        Self {
+            outcome: Outcome::found(has_found),
+            stats,
+            caveat,
+        }
     }
-    Ok(outcome)
+
+    /// Prints the last lines of standard error.
+    fn end(self, with_stats: bool) -> (Outcome, Stats) {
+        strict::tell(self.caveat);
+        if with_stats {
+            output::aside(strict::marked(output::stats_json(&self.stats), self.caveat));
+        }
+        (self.outcome, self.stats)
+    }
+}
+
+pub fn search(context: &Context, args: SearchArgs) -> Result<Outcome> {
+    Ok(print_results(&context.open()?, &args)?
+        .end(args.query.stats)
+        .0)
 }
 
 /// Searches, and prints what was found.
 pub fn run(collection: &Collection, args: &SearchArgs) -> Result<(Outcome, Stats)> {
+    Ok(print_results(collection, args)?.end(false))
+}
+
+fn print_results(collection: &Collection, args: &SearchArgs) -> Result<Searched> {
     let patterns = args.query.patterns()?;
     let query = args.build(&patterns);
     if args.query.explain {
         explain::print(&collection.explain(&query, args.goal())?, args.json)?;
-        return Ok((Outcome::Done, Stats::default()));
+        return Ok(Searched::new(true, Stats::default(), None));
     } else if let Some(count) = args.top {
         return rank(collection, &query, count, args);
     } else if args.files_with_matches {
@@ -44,32 +74,31 @@ pub fn run(collection: &Collection, args: &SearchArgs) -> Result<(Outcome, Stats
     let mut output = Output::new(args.color);
     print::hits(&mut output, args, &patterns, &results.hits)?;
     output.flush()?;
-    if results.more {
+    if results.more && !strict::is_unsettled(results.caveat) {
         notice("there are more hits: see them with --all or --limit N");
     }
-    Ok((Outcome::found(!results.hits.is_empty()), results.stats))
+    Ok(Searched::new(
+        !results.hits.is_empty(),
+        results.stats,
+        results.caveat,
+    ))
 }
 
-fn rank(
-    collection: &Collection,
-    query: &Query,
-    count: u64,
-    args: &SearchArgs,
-) -> Result<(Outcome, Stats)> {
+fn rank(collection: &Collection, query: &Query, count: u64, args: &SearchArgs) -> Result<Searched> {
     let top = collection.top(query, count.try_into().unwrap_or(usize::MAX))?;
     let mut output = Output::new(args.color);
     for (name, count) in &top.documents {
         print::tally(&mut output, name, *count, args.json)?;
     }
     output.flush()?;
-    Ok((Outcome::found(!top.documents.is_empty()), top.stats))
+    Ok(Searched::new(
+        !top.documents.is_empty(),
+        top.stats,
+        top.caveat,
+    ))
 }
 
-fn list_names(
-    collection: &Collection,
-    query: &Query,
-    args: &SearchArgs,
-) -> Result<(Outcome, Stats)> {
+fn list_names(collection: &Collection, query: &Query, args: &SearchArgs) -> Result<Searched> {
     let matching = collection.matching(query)?;
     let mut output = Output::new(args.color);
     for (name, _) in matching.documents.iter().take(args.most_names()) {
@@ -83,9 +112,10 @@ fn list_names(
     if matching.documents.len() > args.most_names() {
         notice("there are more documents: see them without --limit");
     }
-    Ok((
-        Outcome::found(!matching.documents.is_empty()),
+    Ok(Searched::new(
+        !matching.documents.is_empty(),
         matching.stats,
+        matching.caveat,
     ))
 }
 
@@ -97,12 +127,11 @@ pub fn count(context: &Context, args: CountArgs) -> Result<Outcome> {
     }
     let counted = collection.count(&query)?;
     if args.json {
-        output::line(serde_json::json!({"count": counted.count}))?;
+        let object = serde_json::json!({"count": counted.count});
+        output::line(strict::marked(object, counted.caveat))?;
     } else {
         output::line(counted.count)?;
     }
-    if args.query.stats {
-        output::stats(&counted.stats);
-    }
-    Ok(Outcome::found(counted.count > 0))
+    let searched = Searched::new(counted.count > 0, counted.stats, counted.caveat);
+    Ok(searched.end(args.query.stats).0)
 }

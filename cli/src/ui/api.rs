@@ -87,6 +87,7 @@ fn overview(collection: &Collection, _: Nothing) -> Result<Response, Refusal> {
     });
     Ok(json_response(&json!({
         "store": collection.store().to_string(),
+        "strict": collection.status()?.is_strict,
         "documents": documents.collect::<Vec<_>>(),
     })))
 }

@@ -34,6 +34,7 @@ struct Options {
     dictionary: Option<Name>,
     scan: bool,
     all: bool,
+    strict: Option<bool>,
 }
 
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -86,6 +87,7 @@ impl Options {
             Mode::List => Query::any_of(pattern.lines().filter(|line| !line.trim().is_empty())),
         };
         let query = self.errors.into_iter().fold(query, Query::errors);
+        let query = self.strict.into_iter().fold(query, Query::strict);
         let mut query = self.mismatches.into_iter().fold(query, Query::mismatches);
         if self.start.is_some() || self.end.is_some() {
             query = query.range(self.start.unwrap_or(0)..self.end.unwrap_or(u64::MAX));

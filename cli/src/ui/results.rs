@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use blindgrep_client::{Hit, Line, Matching, Mention, Name, Results, Stats};
+use blindgrep_client::{Caveat, Hit, Line, Matching, Mention, Name, Results, Stats};
 use serde::Serialize;
 
 /// More than anyone reads, and little enough for a browser.
@@ -23,6 +23,13 @@ pub struct Answer {
     more: bool,
     omitted: usize,
     seen: Seen,
+    caveat: Option<Remark>,
+}
+
+#[derive(Serialize)]
+struct Remark {
+    unsettled: bool,
+    text: String,
 }
 
 #[derive(Serialize)]
@@ -90,6 +97,7 @@ impl Answer {
             more: results.more,
             omitted: results.hits.len() - shown.len(),
             seen: Seen::new(&results.stats),
+            caveat: results.caveat.map(Remark::new),
             ..Self::default()
         }
     }
@@ -103,6 +111,7 @@ impl Answer {
         Self {
             documents: documents.collect(),
             seen: Seen::new(&matching.stats),
+            caveat: matching.caveat.map(Remark::new),
             ..Self::default()
         }
     }
@@ -172,6 +181,15 @@ fn place(line: &Line, hit: Option<&Hit>, has_pages: bool) -> String {
         }) => format!("p. {page}"),
         _ if has_pages => String::new(),
         _ => line.number.to_string(),
+    }
+}
+
+impl Remark {
+    fn new(caveat: Caveat) -> Self {
+        Self {
+            unsettled: matches!(caveat, Caveat::Unsettled { .. }),
+            text: caveat.to_string(),
+        }
     }
 }
 

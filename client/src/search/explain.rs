@@ -52,6 +52,8 @@ pub struct Explanation {
     pub verifies: bool,
     /// Whether all text is downloaded and searched here, with no lookup.
     pub scans: bool,
+    /// Whether the search is [strict](Query::strict), by its query or by this device's default.
+    pub is_strict: bool,
     /// Whether the search can grow beyond `cost`.
     pub growth: Growth,
     /// The cost of the rounds that are always made.
@@ -109,6 +111,7 @@ fn describe(
         result_class: schedule.class.filter(|_| !scans).map_or(0, Class::size),
         verifies: plan.verifies(),
         scans,
+        is_strict: plan.is_strict,
         growth: schedule.growth(),
         cost: schedule.cost(prices)?,
         scan_cost: schedule.download(),

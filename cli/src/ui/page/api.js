@@ -1,5 +1,7 @@
 // Calls to `blindgrep ui`, which holds the keys.
 
+import { capitalised } from "./text.js";
+
 /** @import { Span } from "./text.js" */
 
 /**
@@ -12,6 +14,7 @@
 /**
  * @typedef {object} Collection
  * @property {string} store
+ * @property {boolean} strict Whether searches are strict by default on this device.
  * @property {(Named & { size: number, searchable: boolean })[]} documents
  */
 
@@ -31,6 +34,7 @@
  * @property {string} [dictionary] The id of a list whose entries are looked for in `pattern`.
  * @property {boolean} [scan] Download all text, and search it on this machine.
  * @property {boolean} [all]
+ * @property {boolean} [strict] If it is left out, the device's default decides.
  */
 
 /**
@@ -58,6 +62,8 @@
  * @property {boolean} more Whether asking for all hits would find more.
  * @property {number} omitted How many hits were found, but are too many for a page.
  * @property {Seen} seen
+ * @property {{ unsettled: boolean, text: string } | null} caveat A strict search stopped short, or
+ *   another showed the server more than usual.
  */
 
 /** @typedef {{ rounds: number, bytes: number }} Traffic */
@@ -107,10 +113,7 @@ async function post(route, request) {
   if (response.status === 413) throw new Refusal(413, "The text is longer than the limit of 2 MB");
   const { error } = await response.json().catch(() => ({ error: response.statusText }));
   // The message for a missing document starts with its name.
-  throw new Refusal(
-    response.status,
-    response.status === 404 ? error : error.charAt(0).toUpperCase() + error.slice(1),
-  );
+  throw new Refusal(response.status, response.status === 404 ? error : capitalised(error));
 }
 
 /** @returns {Promise<Collection>} */

@@ -57,6 +57,15 @@ const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 const [line, lines] = [input("pattern"), byId("lines", HTMLTextAreaElement)];
 const dictionary = byId("dictionary", HTMLSelectElement);
 const [options, toggle] = [byId("options", HTMLElement), byId("toggle-options", HTMLElement)];
+const strict = input("strict");
+
+/** Until the user has set the box, it follows the device's default. */
+let hasChosenStrict = false;
+
+/** @param {boolean} isDefault */
+export function offerStrict(isDefault) {
+  if (!hasChosenStrict) strict.checked = isDefault;
+}
 
 /** @returns {string} */
 function mode() {
@@ -78,6 +87,8 @@ export function read() {
     mode: mode(),
     matchCase: input("match-case").checked,
     wholeWords: input("whole-words").checked,
+    // A box that is merely out of date must not turn a strict default off.
+    strict: strict.checked || hasChosenStrict ? strict.checked : undefined,
   };
   if (query.mode === "dictionary") return { ...query, dictionary: dictionary.value };
   const [measure = "", most] = byId("distance", HTMLSelectElement).value.split(" ");
@@ -132,6 +143,9 @@ function update() {
 }
 
 form.addEventListener("change", update);
+strict.addEventListener("change", () => {
+  hasChosenStrict = true;
+});
 toggle.addEventListener("click", () => {
   options.hidden = !options.hidden;
   toggle.ariaExpanded = String(!options.hidden);

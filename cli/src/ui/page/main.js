@@ -87,6 +87,7 @@ function showDocuments() {
         "your pattern. After each search, this panel shows the traffic that it did see.",
     );
     form.offerDictionaries(collection.documents);
+    form.offerStrict(collection.strict);
   });
 }
 
@@ -97,8 +98,10 @@ function showDocuments() {
 function search(query) {
   /** @type {(answer: api.Answer) => void} */
   const done = (answer) => {
-    const showAll = () => search({ ...query, all: true });
-    show(results.summary(answer), ...results.hits(answer, query, showAll));
+    const showAll = () => search({ ...query, all: true, strict: false });
+    const goOn = () => search({ ...query, strict: false });
+    const caveat = results.caveat(answer, goOn);
+    show(results.summary(answer), ...caveat, ...results.hits(answer, query, showAll));
     seen.show(answer.seen, query);
   };
   return load(

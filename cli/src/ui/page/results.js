@@ -1,7 +1,7 @@
 // Hits by document, and the list of documents.
 
 import { button, element, message } from "./dom.js";
-import { counted, highlighted, size } from "./text.js";
+import { capitalised, counted, highlighted, size } from "./text.js";
 import * as viewer from "./viewer.js";
 
 /** @import { Answer, Collection, Group, Query, Row } from "./api.js" */
@@ -116,14 +116,32 @@ function advice(query) {
  * @param {Answer} answer
  * @returns {string}
  */
-export function summary({ documents, entries, more, omitted }) {
+export function summary({ documents, entries, more, omitted, caveat }) {
   if (entries.length > 0) return `Your text has ${counted(entries.length, "item")} from the list`;
-  if (documents.length === 0) return "No hits";
+  if (documents.length === 0) return caveat?.unsettled ? "No hits so far" : "No hits";
   const hits = documents.reduce((sum, group) => sum + group.count, 0);
   const found = `${hits > 0 ? `${counted(hits, "hit")} in ` : ""}${counted(documents.length, "document")}`;
   if (omitted > 0)
     return `${found}, and ${omitted.toLocaleString("en")} more than this page can hold`;
-  return more ? `${found}, and there are more` : found;
+  if (more) return `${found}, and there are more`;
+  return caveat?.unsettled ? `${found} so far` : found;
+}
+
+/**
+ * @param {Answer} answer
+ * @param {() => void} goOn Repeats the search, without being strict.
+ * @returns {HTMLElement[]}
+ */
+export function caveat({ caveat }, goOn) {
+  if (!caveat) return [];
+  const advice = caveat.unsettled
+    ? "Going on tells the server roughly how many there are."
+    : "A strict search stops instead.";
+  const text = element("p", "", `${capitalised(caveat.text)}. ${advice}`);
+  const offer = caveat.unsettled ? [button("", goOn, "Go on")] : [];
+  const made = element("div", "card offer caveat", text, ...offer);
+  made.role = "note";
+  return [made];
 }
 
 /**
@@ -136,9 +154,12 @@ export function hits(answer, query, showAll) {
   if (answer.entries.length > 0) {
     return [paged(element("div", "card"), answer.entries, "item", mention, AT_ONCE.moreRows)];
   }
+  const isUnsettled = Boolean(answer.caveat?.unsettled);
+  if (answer.documents.length === 0 && isUnsettled) return [];
   if (answer.documents.length === 0)
     return [element("div", "card", message("Nothing matches", advice(query)))];
-  const draw = (/** @type {Group} */ group) => card(group, answer.more || answer.omitted > 0);
+  const isPartial = answer.more || answer.omitted > 0 || isUnsettled;
+  const draw = (/** @type {Group} */ group) => card(group, isPartial);
   const cards = paged(
     element("div", "stack"),
     answer.documents,

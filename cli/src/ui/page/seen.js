@@ -66,20 +66,22 @@ export function show({ calls }, query) {
  * @param {Call[]} calls
  * @returns {string[]}
  */
-function told({ mode, all, top, dictionary }, calls) {
+function told({ mode, all, top, dictionary, strict }, calls) {
   if (dictionary)
     return ["That you fetched a document, and when", "Its size, to within a factor of 4"];
   if (calls.every((call) => call.lookups === 0)) {
     return ["That you searched, and when", "That you took all text, to search it on this machine"];
   }
+  const ofHits =
+    all || top
+      ? "The number of hits, to within a factor of 4"
+      : "If hits had to be sifted in extra rounds, roughly how many";
   return [
     "That you searched, and when",
     mode === "literal"
       ? "The pattern’s rough length"
       : "The rough number and length of the terms, and so the likely mode",
-    all || top
-      ? "The number of hits, to within a factor of 4"
-      : "If hits had to be sifted in extra rounds, roughly how many",
+    ...(strict ? [] : [ofHits]),
   ];
 }
 

@@ -67,3 +67,11 @@ export function size(bytes) {
   }
   return `${value.toFixed(unit !== "B" && value < 99.95 ? 1 : 0)} ${unit}`;
 }
+
+/**
+ * @param {string} sentence
+ * @returns {string}
+ */
+export function capitalised(sentence) {
+  return sentence.charAt(0).toUpperCase() + sentence.slice(1);
+}
