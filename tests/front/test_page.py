@@ -304,3 +304,22 @@ def test_empty_and_failed_states_say_what_to_do(tab, world):
     ui.kill()
     tab.get_by_role("button", name="Try again").click()
     expect(tab.get_by_role("alert")).to_contain_text("Start it again")
+
+
+def test_a_strict_search_stops_and_offers_to_go_on(tab, world):
+    world.add({"a.txt": ("Word a\n" + "-\n" * 1000) * 50 + "word z\n"})
+    world.run("strict", "on")
+    tab.goto(world.start("ui")[1])
+    expect(tab.get_by_label("Strict")).to_be_checked()
+    tab.get_by_label("Match case").check()
+    search(tab, "word")
+    assert texts(tab, "#status") == ["No hits so far"]
+    expect(tab.get_by_role("note")).to_contain_text("may be incomplete")
+
+    tab.get_by_role("button", name="Go on").click()
+    expect(tab.locator("#results mark")).to_have_text("word")
+    expect(tab.get_by_role("note")).to_contain_text("more candidates than usual")
+
+    tab.get_by_label("Strict").uncheck()
+    search(tab, "word")
+    assert texts(tab, "#status") == ["1 hit in 1 document"]

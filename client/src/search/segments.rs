@@ -27,6 +27,8 @@ pub(super) struct Indexed<'a> {
     pub text: Table,
     /// Where its removed and hidden documents lie, unless they are too much for a device to keep.
     pub withheld: Option<Vec<Range<u32>>>,
+    /// Its text and that of the indexed segments before it are little enough to keep whole.
+    pub fits_whole_copy: bool,
 }
 
 impl<'a> Indexed<'a> {
@@ -34,13 +36,17 @@ impl<'a> Indexed<'a> {
     pub fn all(snapshot: &'a Snapshot) -> Result<Vec<Self>> {
         let kept = withheld::Kept::of(snapshot);
         let large = (snapshot.segments.iter().enumerate()).filter(|(_, state)| !state.is_small);
+        let mut text_bytes = 0;
         let indexed = large.map(|(place, state)| {
+            let text = state.segment.tables.get(Kind::Text)?;
+            text_bytes += text.stored_bytes();
             Ok(Self {
                 place,
                 state,
                 index: &*state.segment.directories().index,
-                text: state.segment.tables.get(Kind::Text)?,
+                text,
                 withheld: kept.ranges(state),
+                fits_whole_copy: text_bytes <= withheld::WHOLE_COPY_BYTES,
             })
         });
         indexed.collect()

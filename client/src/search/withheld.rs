@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use super::segments::{Indexed, Page, Segments, TextRound};
 use crate::{
-    Cost, Error, Result,
+    Error, Result,
     segment::Text,
     session::{Class, Session},
     snapshot::{SegmentState, Snapshot},
@@ -23,10 +23,10 @@ pub(crate) const KEPT_BYTES: u64 = 4 << 20;
 
 /// Text tables of up to this size in all are kept whole. That takes one download however many
 /// changes follow, and lets the device settle by itself any search that its first shape does not.
-const WHOLE_COPY_BYTES: u64 = 16 << 20;
+pub(super) const WHOLE_COPY_BYTES: u64 = 16 << 20;
 
 /// Added to a text table's number, this names its kept pages in the device's cache.
-const KEPT_PAGES: u32 = 1 << 16;
+pub(super) const KEPT_PAGES: u32 = 1 << 16;
 
 /// Which kinds of withheld text are little enough to keep.
 pub(crate) struct Kept {
@@ -78,8 +78,8 @@ impl Kept {
 
 pub(super) fn keeps_everything(indexed: &[Indexed]) -> bool {
     let ranges = indexed.iter().map(|it| Some(it.withheld.as_ref()?.len()));
-    let stored = Cost::of_download(indexed.iter().map(|it| &it.text)).bytes_down;
-    ranges.sum::<Option<usize>>().is_some_and(|it| it > 0) && stored <= WHOLE_COPY_BYTES
+    ranges.sum::<Option<usize>>().is_some_and(|it| it > 0)
+        && indexed.iter().all(|it| it.fits_whole_copy)
 }
 
 fn cache_name(segment: &Indexed) -> v1::TableId {

@@ -279,3 +279,39 @@ async fn files_come_back_exactly_and_can_be_removed() {
     assert_eq!(removed.into_inner().removed, 3);
     assert!(world.owner.names().is_empty());
 }
+
+#[tokio::test]
+async fn replies_say_when_a_search_stopped_or_went_on() {
+    let world = World::served();
+    let page = format!("Word a\n{}", "-\n".repeat(1000));
+    world.add(&Model(
+        [("a".to_owned(), page.repeat(50) + "word z\n")].into(),
+    ));
+    let (_process, mut agent) = start(&world.owner).await;
+    world.owner.ok(&["strict", "on"]);
+    for strict in [None, Some(true), Some(false)] {
+        let query = literal("word").map(|query| Query {
+            match_case: true,
+            strict,
+            ..query
+        });
+        let search = SearchRequest {
+            query: query.clone(),
+            ..SearchRequest::default()
+        };
+        let find = FindRequest {
+            query: query.clone(),
+            top: 0,
+        };
+        let searched = all(agent.search(search).await).await.remove(0);
+        let counted = agent.count(CountRequest { query }).await.unwrap();
+        let has_stopped = strict != Some(false);
+        for caveat in [searched.caveat, counted.into_inner().caveat] {
+            let kind = caveat.unwrap().kind.unwrap();
+            assert_eq!(matches!(kind, caveat::Kind::Unsettled(_)), has_stopped);
+        }
+        assert_eq!(searched.hits.is_empty(), has_stopped);
+        let found = all(agent.find(find).await).await.remove(0);
+        assert_eq!(found.caveat.is_some(), has_stopped);
+    }
+}

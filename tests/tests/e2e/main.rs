@@ -23,6 +23,7 @@ mod proxy;
 mod restores;
 mod searching;
 mod slips;
+mod strict;
 mod teams;
 mod warm_up;
 
