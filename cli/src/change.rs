@@ -71,7 +71,7 @@ struct StoreArgs {
     /// Print what would change, and change nothing
     #[arg(long, short = 'n')]
     dry_run: bool,
-    /// The most text in one segment, which takes ten times as much memory to build [default: as last chosen, at first 320M]
+    /// The most text in one segment, which takes 15 times as much memory to build [default: as last chosen, at first 320M]
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
     segment_size: Option<u64>,
     /// Also prepare the collection for `--scheme tfhe`

@@ -13,7 +13,7 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    /// Building a segment takes about ten times this much memory.
+    /// Building a segment takes about 15 times this much memory.
     pub const DEFAULT_SEGMENT_BYTES: u64 = 320 << 20;
 
     pub fn segment_budget(&self) -> u64 {

@@ -19,7 +19,7 @@ pub struct AddOptions {
     /// for a folder stays with the folder.
     pub allow: Option<Vec<String>>,
     /// The most text in one segment: at first 320 MiB, and at most 1 GiB. Building a segment
-    /// takes about ten times as much memory. The collection keeps the size for later changes.
+    /// takes about 15 times as much memory. The collection keeps the size for later changes.
     pub segment_bytes: Option<u64>,
     /// Also prepare the collection for [`Scheme::Tfhe`](crate::Scheme::Tfhe).
     pub one_round: bool,

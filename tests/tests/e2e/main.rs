@@ -8,6 +8,7 @@ mod bucket_faults;
 mod changes;
 mod crashes;
 mod dishonest_members;
+mod examples;
 mod failure_oracle;
 mod file_kinds;
 mod folder_lists;

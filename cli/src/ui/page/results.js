@@ -135,7 +135,7 @@ export function summary({ documents, entries, more, omitted, caveat }) {
 export function caveat({ caveat }, goOn) {
   if (!caveat) return [];
   const advice = caveat.unsettled
-    ? "Going on tells the server roughly how many there are."
+    ? "Going on tells the server roughly how many candidates there are."
     : "A strict search stops instead.";
   const text = element("p", "", `${capitalised(caveat.text)}. ${advice}`);
   const offer = caveat.unsettled ? [button("", goOn, "Go on")] : [];
