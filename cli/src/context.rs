@@ -9,14 +9,14 @@ use std::{
 
 use anyhow::{Context as _, Result, bail, ensure};
 use blindgrep_client::{Client, Collection, Connector, Error, Home, Identity, Passphrase, Store};
-use blindgrep_server::{Config, Embedded};
+use blindgrep_server::{Bucket, Config, Embedded, ServerError};
 
 use crate::{input, output, progress};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Store and keys")]
 pub struct GlobalArgs {
-    /// A directory or http(s)://HOST:PORT/NAME [default: $BLINDGREP_STORE, else the last init or join]
+    /// A directory, s3://BUCKET/PREFIX or http(s)://HOST:PORT/NAME [default: $BLINDGREP_STORE, else the last init or join]
     #[arg(long, global = true, value_name = "STORE")]
     pub store: Option<OsString>,
     /// Accept only the server certificate with this SHA-256 fingerprint
@@ -61,10 +61,22 @@ pub fn embed(config: Config) -> io::Result<Connector> {
     Ok(Connector::new(move || server.connect()))
 }
 
+fn embed_bucket(url: &str) -> io::Result<Connector> {
+    match Embedded::over_bucket(&Bucket::new(url)) {
+        Ok(server) => Ok(Connector::new(move || server.connect())),
+        Err(ServerError::CredentialsRequired) => Err(io::Error::other(
+            "there are no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
+        )),
+        Err(ServerError::Storage { cause, .. }) => Err(io::Error::other(cause)),
+        Err(error) => Err(io::Error::other(error)),
+    }
+}
+
 pub fn client(home: Home, identity: Identity) -> Client {
     Client::new(home, identity)
         .on_event(progress::show)
         .serve_directories_with(|dir| embed(Config::new(dir)))
+        .serve_buckets_with(embed_bucket)
 }
 
 impl Context {

@@ -100,7 +100,7 @@ pub fn code(error: &Error) -> Code {
             Code::PermissionDenied
         }
         Error::Team(_) => Code::InvalidArgument,
-        Error::Unreachable { .. } | Error::Unavailable(_) => Code::Unavailable,
+        Error::Unreachable { .. } | Error::Unavailable(_) | Error::Bucket(_) => Code::Unavailable,
         Error::Changed => Code::Aborted,
         Error::Full(_) => Code::ResourceExhausted,
         Error::Damaged(_) | Error::Tampered(_) => Code::DataLoss,

@@ -17,7 +17,7 @@ use crate::{
 
 #[derive(clap::Args)]
 pub struct InitArgs {
-    /// A directory or http(s)://HOST:PORT/NAME [default: as --store]
+    /// A directory, s3://BUCKET/PREFIX or http(s)://HOST:PORT/NAME [default: as --store]
     #[arg(value_name = "STORE")]
     place: Option<OsString>,
     /// Your name as a member
@@ -41,8 +41,9 @@ pub struct PassphraseArgs {
 pub fn init(context: &Context, args: InitArgs) -> Result<()> {
     let store = match args.place {
         Some(name) => context.parse_store(&name)?,
-        None => (context.named_store()?)
-            .context("name the store: a directory, or http(s)://HOST:PORT/NAME")?,
+        None => (context.named_store()?).context(
+            "name the store: a directory, s3://BUCKET/PREFIX or http(s)://HOST:PORT/NAME",
+        )?,
     };
     let token = context::secret(
         args.operator_token_file.as_deref(),

@@ -14,6 +14,7 @@ use crate::{
 };
 
 type DirectoryServer = dyn Fn(&Path) -> io::Result<Connector> + Send + Sync;
+type BucketServer = dyn Fn(&str) -> io::Result<Connector> + Send + Sync;
 
 /// An identity and the folder where its device keeps state.
 #[derive(Clone)]
@@ -22,6 +23,7 @@ pub struct Client {
     identity: Identity,
     events: Events,
     directory_server: Option<Arc<DirectoryServer>>,
+    bucket_server: Option<Arc<BucketServer>>,
 }
 
 /// The settings of a new collection.
@@ -53,6 +55,7 @@ impl Client {
             identity,
             events: Events::default(),
             directory_server: None,
+            bucket_server: None,
         }
     }
 
@@ -68,6 +71,15 @@ impl Client {
         start: impl Fn(&Path) -> io::Result<Connector> + Send + Sync + 'static,
     ) -> Self {
         self.directory_server = Some(Arc::new(start));
+        self
+    }
+
+    /// Enables `s3://` stores: `start` runs a server over the bucket at a URL, inside this process.
+    pub fn serve_buckets_with(
+        mut self,
+        start: impl Fn(&str) -> io::Result<Connector> + Send + Sync + 'static,
+    ) -> Self {
+        self.bucket_server = Some(Arc::new(start));
         self
     }
 
@@ -142,6 +154,12 @@ impl Client {
             },
             (Place::Directory(path), Some(start)) => {
                 Dialer::InProcess(start(path).map_err(Error::at(path))?)
+            }
+            (Place::Bucket(url), _) => {
+                let start = self.bucket_server.as_ref();
+                let start =
+                    start.ok_or_else(|| store.error("a bucket needs `serve_buckets_with`"))?;
+                Dialer::InProcess(start(url).map_err(|error| Error::Bucket(error.to_string()))?)
             }
             (Place::Directory(_), None) => {
                 return Err(store.error("a directory store needs `serve_directories_with`"));

@@ -73,6 +73,8 @@ pub enum Error {
     Unreachable { server: String, cause: String },
     #[error("the server is unavailable: {0}")]
     Unavailable(String),
+    #[error("cannot use the bucket: {0}")]
+    Bucket(String),
     #[error("access denied (is this the right store, and the right key?): {0}")]
     Denied(String),
     #[error("this needs the {0} role")]

@@ -11,13 +11,13 @@ use tonic::transport::Uri;
 
 use crate::{Error, Result};
 
-/// The name of the one collection in a directory store.
+/// The name of the one collection in a directory or under a bucket's prefix.
 const DIRECTORY_COLLECTION: &str = "default";
 
 /// What a server or a file system leaves in a directory that holds no collection yet.
 const OWN_ENTRIES: [&str; 5] = ["collections", "cache", "secrets", ".lock", "lost+found"];
 
-/// A directory, or `http(s)://HOST:PORT/NAME`.
+/// A directory, `s3://BUCKET/PREFIX` or `http(s)://HOST:PORT/NAME`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Store {
     pub(crate) place: Place,
@@ -28,7 +28,12 @@ pub struct Store {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
     Directory(PathBuf),
-    Server { origin: String, collection: String },
+    /// The whole URL, without a slash at its end.
+    Bucket(String),
+    Server {
+        origin: String,
+        collection: String,
+    },
 }
 
 /// Which TLS certificate a server must show.
@@ -79,13 +84,18 @@ impl Store {
     pub fn path(&self) -> Option<&Path> {
         match &self.place {
             Place::Directory(path) => Some(path),
-            Place::Server { .. } => None,
+            Place::Bucket(_) | Place::Server { .. } => None,
         }
+    }
+
+    /// Whether this is a bare bucket, with no server in front of it.
+    pub fn is_bucket(&self) -> bool {
+        matches!(self.place, Place::Bucket(_))
     }
 
     pub(crate) fn collection(&self) -> &str {
         match &self.place {
-            Place::Directory(_) => DIRECTORY_COLLECTION,
+            Place::Directory(_) | Place::Bucket(_) => DIRECTORY_COLLECTION,
             Place::Server { collection, .. } => collection,
         }
     }
@@ -115,6 +125,15 @@ impl Store {
     }
 }
 
+/// Whether `path` is `BUCKET` or `BUCKET/PREFIX`.
+fn is_bucket_path(path: &str) -> bool {
+    let name = path.split('/').next().unwrap_or_default();
+    name.chars()
+        .all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.'))
+        && !path.contains(char::is_control)
+        && path.split('/').all(|part| !matches!(part, "" | "." | ".."))
+}
+
 /// Whether a path starts like `HOST:PORT`, or like a scheme that has lost a slash.
 fn looks_like_address(text: &str) -> bool {
     let first = text.split('/').next().unwrap_or_default();
@@ -131,7 +150,7 @@ impl FromStr for Store {
             store: format!("{text:?}"),
             why,
         };
-        let form = "a store is a directory or http(s)://HOST:PORT/NAME";
+        let form = "a store is a directory, s3://BUCKET/PREFIX or http(s)://HOST:PORT/NAME";
         if text.is_empty() {
             return Err(bad(form));
         }
@@ -142,6 +161,17 @@ impl FromStr for Store {
                 ));
             }
             return Self::directory(text);
+        }
+        if let Some(path) = text.strip_prefix("s3://") {
+            let path = path.trim_end_matches('/');
+            if !is_bucket_path(path) {
+                return Err(bad(
+                    "a bucket's name has letters, digits, '-', '_' or '.', \
+                     and no part of its prefix is empty, '.' or '..'",
+                ));
+            }
+            let (place, trust) = (Place::Bucket(format!("s3://{path}")), None);
+            return Ok(Self { place, trust });
         }
         let uri: Uri = text.parse().map_err(|_| bad(form))?;
         let (Some(scheme @ ("http" | "https")), Some(authority), None) =
@@ -171,6 +201,7 @@ impl fmt::Display for Store {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.place {
             Place::Directory(path) => path.display().fmt(f),
+            Place::Bucket(url) => f.write_str(url),
             Place::Server { origin, collection } => write!(f, "{origin}/{collection}"),
         }
     }
@@ -185,8 +216,14 @@ mod tests {
         let spelled = |text: &str| text.parse::<Store>().unwrap().to_string();
         assert_eq!(spelled("http://localhost:1/a/"), "http://localhost:1/a");
         assert_eq!(spelled("/a/./b/"), "/a/b");
+        assert_eq!(spelled("s3://b/my notes/"), "s3://b/my notes");
         for bad in [
             "",
+            "s3://",
+            "s3:///a",
+            "s3://b//a",
+            "s3://b/../a",
+            "s3://host:1/a",
             "ftp://h/a",
             "localhost:7700/a",
             "[::1]:7700",

@@ -51,6 +51,9 @@ pub const MAX_POSITIONS_PER_READ: usize = 1 << 20;
 /// The largest entry of a read log.
 pub const MAX_LOG_ENTRY_BYTES: usize = 4 << 20;
 
+/// The details of a status with which an embedded server passes on an error of its bucket.
+pub const BUCKET_FAILED: &[u8] = b"bucket";
+
 /// Whether `name` may name a collection. Such a name is also a safe file name.
 pub fn is_collection_name(name: &str) -> bool {
     name.len() <= 64

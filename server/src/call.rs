@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use blindgrep_proto::{Request, is_collection_name, v1};
+use blindgrep_proto::{BUCKET_FAILED, Request, is_collection_name, v1};
 use prost::Message;
 use tokio::sync::mpsc;
 use tonic::{Code, Response, Status};
@@ -133,7 +133,13 @@ impl Call {
     /// Ends the call with an error.
     pub fn refuse(mut self, refusal: Refusal) -> Status {
         self.refusal = Some(refusal.clone());
-        refusal.into()
+        match refusal {
+            // The bucket is the caller's own, and has been asked again as often as was useful.
+            Refusal::Bucket(cause) if self.node.collections.is_embedded => {
+                Status::with_details(Code::Unavailable, cause, BUCKET_FAILED.into())
+            }
+            other => other.into(),
+        }
     }
 
     fn ciphertexts(&self, blobs: &[bytes::Bytes]) -> Vec<String> {

@@ -9,11 +9,18 @@ use tokio::{
 };
 use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 
-use crate::{Config, ServerError, config::Reach, node::Node, service, storage::Local, transport};
+use crate::{
+    Bucket, Config, ServerError,
+    config::Reach,
+    node::Node,
+    service,
+    storage::{Local, S3, Storage},
+    transport,
+};
 
 const PIPE_BYTES: usize = 1 << 20;
 
-/// The gRPC service over a directory, on threads of its own and without a socket.
+/// The gRPC service over a directory or a bucket, on threads of its own and without a socket.
 ///
 /// Several processes may serve one directory at once. Nothing is written to it before a
 /// collection is created. Dropping the server ends its calls, and is safe in async code too.
@@ -23,11 +30,22 @@ pub struct Embedded {
 }
 
 impl Embedded {
-    /// Starts the server. The settings that concern the network are ignored.
+    /// Starts a server over a directory. The settings of a network or a bucket are ignored.
     pub fn start(mut config: Config) -> Result<Self, ServerError> {
         (config.bucket, config.peers) = (None, Vec::new());
         let storage = Arc::new(Local::new(config.dir.clone()));
-        let node = Node::new(&config, storage, Reach::Process)?;
+        Self::over(storage, &config)
+    }
+
+    /// Starts a server over a bucket, which is not contacted yet. It never touches the local disk.
+    ///
+    /// The bucket's conditional writes and ranged reads are tried before the first commit.
+    pub fn over_bucket(bucket: &Bucket) -> Result<Self, ServerError> {
+        Self::over(Arc::new(S3::open_lazily(bucket)?), &Config::new(""))
+    }
+
+    fn over(storage: Arc<dyn Storage>, config: &Config) -> Result<Self, ServerError> {
+        let node = Node::new(config, storage, Reach::Process)?;
         let runtime = Builder::new_multi_thread()
             .worker_threads(1)
             .thread_name("embedded")

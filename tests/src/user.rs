@@ -38,6 +38,8 @@ pub struct User {
     pub files: PathBuf,
     /// `BLINDGREP_STORE`.
     pub store: String,
+    /// Those that lead to a bucket.
+    pub variables: Vec<(&'static str, String)>,
 }
 
 /// A finished command.
@@ -106,6 +108,7 @@ impl User {
             .env_clear()
             .env("BLINDGREP_HOME", &self.home)
             .env("BLINDGREP_STORE", &self.store)
+            .envs(self.variables.clone())
             .stdin(Stdio::null());
         command
     }

@@ -50,7 +50,12 @@ impl World {
             folder.path().join("files"),
         );
         fs::create_dir(&files).unwrap();
-        let owner = User { home, files, store };
+        let owner = User {
+            home,
+            files,
+            store,
+            variables: Vec::new(),
+        };
         owner.ok(&["init", &owner.store]);
         Self {
             owner,

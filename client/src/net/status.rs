@@ -2,6 +2,7 @@
 
 use std::{error::Error as _, io, iter};
 
+use blindgrep_proto::BUCKET_FAILED;
 use hyper::{Response, StatusCode, header::CONTENT_TYPE};
 use tonic::{Code, Status, body::Body, transport::Channel};
 use tower::util::MapResponse;
@@ -58,6 +59,7 @@ pub(super) fn to_error(status: &Status, server: &str) -> Error {
         Code::NotFound | Code::Aborted => Error::Changed,
         Code::Unauthenticated | Code::PermissionDenied => Error::Denied(message),
         Code::ResourceExhausted => Error::Full(message),
+        Code::Unavailable if status.details() == BUCKET_FAILED => Error::Bucket(message),
         Code::Unavailable => Error::Unavailable(message),
         Code::DataLoss => Error::Damaged(message),
         Code::OutOfRange => Tampering::Reply("oversized").into(),

@@ -66,7 +66,7 @@ pub struct Collections {
     buffers: Arc<Buffers>,
     listener: Listener,
     /// Whether the only caller owns the process, and pays for each request to the storage.
-    is_embedded: bool,
+    pub is_embedded: bool,
 }
 
 impl Collections {
@@ -140,6 +140,7 @@ impl Collections {
     pub fn create(&self, name: &str, caller: &[u8], head: v1::Head) -> Outcome<()> {
         let head = Head::parse(head)?;
         head.check_first(caller)?;
+        self.storage.require_fit()?;
         let object = snapshot::encode(&head, &Tombstones::new(), &[]);
         let created = self.storage.create(&snapshot::key(name), &[object.into()]);
         let taken = Refusal::Exists("a collection of this name");
@@ -291,6 +292,7 @@ impl Collections {
     }
 
     fn swap(&self, old: &Snapshot, head: &Head, tombstones: &Tombstones) -> Outcome<bool> {
+        self.storage.require_fit()?;
         let object = snapshot::encode(head, tombstones, &old.recent);
         (self.storage).swap(&snapshot::key(&old.name), Some(&old.version), object)
     }

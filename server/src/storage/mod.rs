@@ -89,6 +89,11 @@ pub type Take<'a> = &'a mut dyn FnMut(usize, Option<Bytes>) -> Outcome<bool>;
 
 /// A durable map from keys, which are paths with `/`, to bytes. Writes are atomic.
 pub trait Storage: Send + Sync {
+    /// Checks, once, that conditional writes and reads of ranges work. Call it before a `swap`.
+    fn require_fit(&self) -> Outcome<()> {
+        Ok(())
+    }
+
     /// Appends an object to `buffer`. Returns whether it exists.
     fn read(&self, key: &str, buffer: &mut Vec<u8>) -> Outcome<bool>;
 

@@ -13,6 +13,7 @@ fn version_1_opens_and_can_be_changed() {
         home: scratch.path().join(name),
         files: scratch.path().to_owned(),
         store: "store".to_owned(),
+        variables: Vec::new(),
     };
     let (owner, reader) = (user("owner"), user("reader"));
     let invitation = fs::read_to_string(scratch.path().join("invitation")).unwrap();

@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod bad_input;
+mod bare_bucket;
 mod bucket_faults;
 mod changes;
 mod crashes;
@@ -16,6 +17,7 @@ mod folders;
 mod formats;
 mod hostile;
 mod isolation;
+mod mock_bucket;
 mod network_faults;
 mod old_folders;
 mod privacy;

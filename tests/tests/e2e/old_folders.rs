@@ -31,6 +31,7 @@ fn old_world() -> (World, User, User) {
         home: old.join(name),
         files: world.owner.files.clone(),
         store: old.join("store").display().to_string(),
+        variables: Vec::new(),
     });
     let invitation = owner.ok(&["member", "add", "bob", bob.ok(&["id"]).stdout.trim()]);
     bob.ok(&["join", invitation.stdout.trim()]);

@@ -26,6 +26,7 @@ impl Fixture {
             home: folder.path().join("owner"),
             files: folder.path().to_owned(),
             store: format!("http://{}/default", server.address),
+            variables: Vec::new(),
         };
         Self {
             owner,

@@ -4,7 +4,12 @@
 //! from a dead one. So its retries and its timeout are turned off, and every request to a bucket
 //! goes through [`Retries::run`].
 
-use std::{cell::Cell, error::Error as _, time::Duration};
+use std::{
+    cell::Cell,
+    error::Error as _,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Duration,
+};
 
 use axum::http::StatusCode;
 use blindgrep_crypto::secret::random_bytes;
@@ -48,6 +53,9 @@ pub fn leave_to_us(builder: AmazonS3Builder) -> AmazonS3Builder {
 pub struct Retries {
     /// How long after its first fault an operation is still tried again.
     pub patience: Duration,
+    /// How long after its start an operation is still tried again, while none has succeeded.
+    pub first_deadline: Option<Duration>,
+    has_answered: AtomicBool,
     /// The uploads that share the link.
     uploads: Gauge,
 }
@@ -63,8 +71,17 @@ pub struct Attempt<'a> {
 
 impl Retries {
     pub fn new(patience: Duration) -> Self {
-        let uploads = Gauge::default();
-        Self { patience, uploads }
+        Self {
+            patience,
+            first_deadline: None,
+            has_answered: AtomicBool::new(false),
+            uploads: Gauge::default(),
+        }
+    }
+
+    /// Whether any operation has succeeded, which shows that the settings are right.
+    pub fn has_answered(&self) -> bool {
+        self.has_answered.load(Relaxed)
     }
 
     /// Tries `operation` until it succeeds, fails for good, or the patience is spent.
@@ -77,13 +94,16 @@ impl Retries {
             slack: Cell::new(1),
             uploads: &self.uploads,
         };
-        let (mut first_fault, mut pause) = (None, FIRST_PAUSE);
+        let (started, mut first_fault, mut pause) = (Instant::now(), None, FIRST_PAUSE);
         loop {
             let error = match operation(&attempt).await {
                 Err(error) if may_pass(&error) => error,
-                outcome => return outcome,
+                outcome => return outcome.inspect(|_| self.has_answered.store(true, Relaxed)),
             };
-            if first_fault.get_or_insert_with(Instant::now).elapsed() >= self.patience {
+            let deadline = self.first_deadline.filter(|_| !self.has_answered());
+            if deadline.is_some_and(|deadline| started.elapsed() >= deadline)
+                || first_fault.get_or_insert_with(Instant::now).elapsed() >= self.patience
+            {
                 return Err(error);
             }
             tracing::debug!(%error, "asking the bucket again");
@@ -141,7 +161,7 @@ pub fn passing(why: String) -> Error {
     }
 }
 
-fn may_pass(error: &Error) -> bool {
+pub fn may_pass(error: &Error) -> bool {
     std::iter::successors(error.source(), |&cause| cause.source()).any(|it| it.is::<HttpError>())
 }
 
@@ -178,6 +198,10 @@ impl HttpService for Screened {
         // The object ends before the range, so what was asked for is missing.
         if status == StatusCode::RANGE_NOT_SATISFIABLE {
             head.status = StatusCode::NOT_FOUND;
+        }
+        // It would pass for a missing object.
+        if text.contains("<Code>NoSuchBucket</Code>") {
+            head.status = StatusCode::GONE;
         }
         Ok(HttpResponse::from_parts(head, body.into()))
     }

@@ -2,17 +2,23 @@
 //!
 //! The largest object is far below the 5 GB that one PUT may hold, so nothing is sent in pieces.
 
-use std::{error::Error as _, time::Duration};
+mod describe;
+mod open;
+mod probe;
 
-use blindgrep_crypto::secret::random_bytes;
+use std::sync::{
+    Mutex,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
+
 use bytes::Bytes;
 use object_store::{
     Error, GetOptions, GetResult, ListResult, ObjectStore, PutMode, PutPayload, UpdateVersion,
-    aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey as Setting},
+    aws::AmazonS3,
     list::{PaginatedListOptions, PaginatedListStore},
     path::Path,
 };
-use tokio::runtime::{Builder, Runtime};
+use tokio::runtime::Runtime;
 use tokio_stream::StreamExt;
 
 use super::{
@@ -20,15 +26,9 @@ use super::{
     retry::{self, Attempt, Retries},
 };
 use crate::{
-    Bucket, ServerError,
-    error::{Outcome, Refusal, require},
+    error::{Outcome, Refusal},
+    tasks::lock,
 };
-
-/// A start is less patient than a running server, since the settings may simply be wrong.
-const START_PATIENCE: Duration = Duration::from_secs(10);
-
-/// A start that waits longer for the bucket says so, or it would seem to hang.
-const QUIET_START: Duration = Duration::from_secs(3);
 
 /// The GETs that one call has in flight: of ranges, and of whole objects, which may be large.
 const RANGES_AHEAD: usize = 64;
@@ -36,104 +36,18 @@ const OBJECTS_AHEAD: usize = 16;
 
 pub struct S3 {
     store: AmazonS3,
+    /// Where the store is, for messages.
+    endpoint: String,
     prefix: Path,
     retries: Retries,
+    is_probed: Mutex<bool>,
     /// Whether the store wants an ETag without the quotes that it sent, as some versions of Ceph do.
-    unquotes_tags: bool,
+    unquotes_tags: AtomicBool,
     /// Its own, so that any thread may block on it, even while the server stops.
     runtime: Option<Runtime>,
 }
 
 impl S3 {
-    /// Connects as the `AWS_*` variables say, and checks that the bucket is fit for use. Blocks.
-    pub fn open(bucket: &Bucket) -> Result<Self, ServerError> {
-        let unusable = |why: String| bucket.error(why);
-        let (name, prefix) = split(&bucket.url)
-            .ok_or_else(|| unusable("expected s3://BUCKET or s3://BUCKET/PREFIX".into()))?;
-        let mut builder = AmazonS3Builder::from_env();
-        let has = |setting| builder.get_config_value(&setting).is_some();
-        // With none of these, the library would ask the machine's metadata service.
-        let is_explicit = has(Setting::AccessKeyId)
-            || has(Setting::SecretAccessKey)
-            || (has(Setting::WebIdentityTokenFile) && has(Setting::RoleArn));
-        if !is_explicit && !bucket.instance_credentials {
-            return Err(ServerError::CredentialsRequired);
-        }
-        let endpoint = builder.get_config_value(&Setting::S3Endpoint);
-        let endpoint = endpoint.or_else(|| builder.get_config_value(&Setting::Endpoint));
-        if let Some(endpoint) = endpoint {
-            let uri = endpoint.parse::<tonic::transport::Uri>();
-            match uri.as_ref().map(|uri| uri.scheme_str()) {
-                Ok(Some("http")) => builder = builder.with_allow_http(true),
-                Ok(Some("https")) => {}
-                _ => return Err(unusable(format!("{endpoint} is not an http(s) URL"))),
-            }
-        }
-        // This fails only if the program has chosen a provider already.
-        let _ = crate::transport::provider().install_default();
-        let store = retry::leave_to_us(builder).with_bucket_name(name).build();
-        let store = store.map_err(|error| unusable(describe(&error)))?;
-        let runtime = Builder::new_multi_thread()
-            .worker_threads(2)
-            .thread_name("bucket")
-            .enable_all()
-            .build()
-            .map_err(|error| ServerError::Threads(error.into()))?;
-        let url = bucket.url.clone();
-        let notice = runtime.spawn(async move {
-            tokio::time::sleep(QUIET_START).await;
-            tracing::warn!(url, "waiting for the bucket to answer");
-        });
-        let mut opened = Self {
-            store,
-            prefix,
-            retries: Retries::new(bucket.patience.min(START_PATIENCE)),
-            unquotes_tags: false,
-            runtime: Some(runtime),
-        };
-        let probed = opened.probe();
-        notice.abort();
-        probed.map_err(|refusal| unusable(refusal.cause()))?;
-        opened.retries.patience = bucket.patience;
-        Ok(opened)
-    }
-
-    /// Tries every right that the server needs, on an object of its own.
-    fn probe(&mut self) -> Outcome<()> {
-        let name = hex::encode(random_bytes::<16>());
-        let tried = self.try_conditions(&format!("probes/{name}"));
-        if let Err(Refusal::Bucket(_)) = tried {
-            return tried;
-        }
-        // Garbage collection needs these two rights.
-        self.list("probes", &name)?;
-        tried.and(self.delete("probes", &[name]))
-    }
-
-    /// Tries both kinds of conditional write where they must succeed and where they must fail.
-    fn try_conditions(&mut self, key: &str) -> Outcome<()> {
-        const IGNORES: &str = "it ignores conditional writes (If-Match and If-None-Match), \
-                               so two writers could overwrite each other";
-        require(
-            self.swap(key, None, vec![1])?,
-            "it refuses to create a new object under If-None-Match",
-        )?;
-        let Reading::Changed(_, first) = self.read_if_changed(key, None)? else {
-            return Err(Refusal::Invalid(
-                "it does not show an object that was just written",
-            ));
-        };
-        require(!self.swap(key, None, vec![2])?, IGNORES)?;
-        if !self.swap(key, Some(&first), vec![3])? {
-            self.unquotes_tags = true;
-            require(
-                self.swap(key, Some(&first), vec![3])?,
-                "it refuses If-Match with an object's own ETag, quoted or not",
-            )?;
-        }
-        require(!self.swap(key, Some(&first), vec![4])?, IGNORES)
-    }
-
     fn path(&self, key: &str) -> Path {
         Path::from_iter(self.prefix.parts().chain(key.split('/').map(Into::into)))
     }
@@ -142,7 +56,11 @@ impl S3 {
     fn run<T>(&self, operation: impl AsyncFnMut(&Attempt<'_>) -> Result<T, Error>) -> Outcome<T> {
         let runtime = self.runtime.as_ref().ok_or(Refusal::Crashed)?;
         let outcome = runtime.block_on(self.retries.run(operation));
-        outcome.map_err(|error| Refusal::Bucket(describe(&error)))
+        outcome.map_err(|error| self.refusal(&error))
+    }
+
+    fn refusal(&self, error: &Error) -> Refusal {
+        Refusal::Bucket(describe::describe(error, &self.endpoint))
     }
 
     async fn get(
@@ -195,7 +113,7 @@ impl S3 {
         let mode = expected.map_or(PutMode::Create, |expected| {
             let tag = expected.tag.as_deref();
             let tag = tag.map(|it| {
-                if self.unquotes_tags {
+                if self.unquotes_tags.load(Relaxed) {
                     it.trim_matches('"')
                 } else {
                     it
@@ -265,6 +183,15 @@ impl S3 {
 }
 
 impl Storage for S3 {
+    fn require_fit(&self) -> Outcome<()> {
+        let mut is_probed = lock(&self.is_probed);
+        if !*is_probed {
+            self.probe()?;
+            *is_probed = true;
+        }
+        Ok(())
+    }
+
     fn read(&self, key: &str, buffer: &mut Vec<u8>) -> Outcome<bool> {
         let start = buffer.len();
         self.run(async |attempt| {
@@ -290,7 +217,7 @@ impl Storage for S3 {
         let mut reads = futures_util::StreamExt::buffered(reads, width);
         let runtime = self.runtime.as_ref().ok_or(Refusal::Crashed)?;
         runtime.block_on(async {
-            let failed = |error| Refusal::Bucket(describe(&error));
+            let failed = |error| self.refusal(&error);
             while let Some((index, found)) = reads.try_next().await.map_err(failed)? {
                 if !take(index, found)? {
                     break;
@@ -349,7 +276,16 @@ impl Storage for S3 {
         // Some stores ignore a condition on a read, and are slow to follow headers with a body.
         self.run(async |attempt| {
             let options = GetOptions::new().with_head(true);
-            let Some(described) = self.get(attempt, key, options).await? else {
+            let described = self.get(attempt, key, options).await;
+            // The reply to a HEAD does not say what is wrong: the key, the bucket or the object.
+            if !self.retries.has_answered()
+                && (described.as_ref()).map_or_else(|it| !retry::may_pass(it), Option::is_none)
+            {
+                let (prefix, options) = (self.path(key), PaginatedListOptions::default());
+                let listing = self.store.list_paginated(Some(prefix.as_ref()), options);
+                attempt.wait(listing).await?;
+            }
+            let Some(described) = described? else {
                 return Ok(Reading::Missing);
             };
             let tag = described.meta.e_tag;
@@ -377,40 +313,6 @@ impl Drop for S3 {
     fn drop(&mut self) {
         if let Some(runtime) = self.runtime.take() {
             runtime.shutdown_background();
-        }
-    }
-}
-
-/// The bucket's name and the prefix of every key.
-fn split(url: &str) -> Option<(&str, Path)> {
-    let rest = url.strip_prefix("s3://")?;
-    let (name, prefix) = rest.split_once('/').unwrap_or((rest, ""));
-    let is_allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '.' | '_');
-    let is_name = !name.is_empty() && name.chars().all(is_allowed);
-    Some((name, Path::parse(prefix).ok().filter(|_| is_name)?))
-}
-
-/// One line that includes the first cause, which the library's own text often leaves out.
-fn describe(error: &Error) -> String {
-    let mut text = error.to_string();
-    let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    if let Some(first) = causes.last().filter(|it| !text.contains(&it.to_string())) {
-        text = format!("{text}: {first}");
-    }
-    text.split_whitespace().collect::<Vec<_>>().join(" ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_url_names_a_bucket_and_a_prefix() {
-        let parts = |url| split(url).map(|(name, prefix)| (name, prefix.to_string()));
-        assert_eq!(parts("s3://b"), Some(("b", String::new())));
-        assert_eq!(parts("s3://b/x/y/"), Some(("b", "x/y".to_owned())));
-        for bad in ["b", "s3://", "s3:///x", "s3://a@b/x", "s3://b/../x"] {
-            assert_eq!(parts(bad), None, "{bad}");
         }
     }
 }

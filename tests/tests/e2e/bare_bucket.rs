@@ -1,0 +1,111 @@
+//! `s3://BUCKET/PREFIX` as a store, with no server.
+
+use std::{
+    net::TcpListener,
+    sync::{Arc, Mutex},
+};
+
+use blindgrep_tests::{User, World, files_under};
+
+use crate::mock_bucket::{Fault, Mock};
+
+struct Site {
+    mock: Arc<Mutex<Mock>>,
+    user: User,
+    world: World,
+}
+
+impl Site {
+    /// Before `init`.
+    fn over(mock: Mock) -> Self {
+        let ((mock, variables), world) = (mock.start(), World::local());
+        let user = User {
+            store: "s3://data/notes".to_owned(),
+            variables,
+            ..world.stranger("user")
+        };
+        Self { mock, user, world }
+    }
+
+    fn with_a_needle(mock: Mock) -> Self {
+        let site = Self::over(mock);
+        site.user.ok(&["init"]);
+        site.world.write("a", "a needle\n");
+        site.user.ok(&["add", "a"]);
+        site
+    }
+
+    fn keys(&self) -> Vec<String> {
+        self.mock.lock().unwrap().objects.keys().cloned().collect()
+    }
+
+    /// The requests that `work` makes.
+    fn watch(&self, work: impl FnOnce()) -> Vec<String> {
+        self.mock.lock().unwrap().requests.clear();
+        work();
+        self.mock.lock().unwrap().requests.clone()
+    }
+}
+
+#[test]
+fn everything_is_kept_under_the_prefix_and_only_commits_probe() {
+    let site = Site::with_a_needle(Mock {
+        wants_bare_tags: true,
+        ..Mock::default()
+    });
+    let requests = site.watch(|| assert_eq!(site.user.count(&["needle"]), 1));
+    assert!(!requests.concat().contains("probes"), "{requests:?}");
+    let is_ours = |key: &String| key.starts_with("notes/");
+    assert!(site.keys().iter().all(is_ours), "{:?}", site.keys());
+    assert_eq!(files_under(&site.user.files), [site.user.files.join("a")]);
+
+    site.mock.lock().unwrap().ignores_conditions = true;
+    (site.user.run(&["rm", "a"])).fails_with("ignores conditional writes");
+    assert_eq!(site.user.names(), ["a"]);
+}
+
+#[test]
+fn init_refuses_a_bucket_that_ignores_conditions_or_ranges() {
+    for (ignores_ranges, cause) in [(false, "conditional writes"), (true, "ranged GETs")] {
+        let site = Site::over(Mock {
+            ignores_ranges,
+            ignores_conditions: !ignores_ranges,
+            ..Mock::default()
+        });
+        site.user.ok(&["id"]);
+        site.user.run(&["init"]).fails_with(cause);
+        assert_eq!(site.keys(), [""; 0]);
+    }
+}
+
+#[test]
+fn wrong_settings_are_named_and_not_tried_again() {
+    let site = Site::with_a_needle(Mock::default());
+    let misspelt = User {
+        store: "s3://date/notes".to_owned(),
+        ..site.user.clone()
+    };
+    let mut without_credentials = site.user.clone();
+    (without_credentials.variables).retain(|(name, _)| *name == "AWS_ENDPOINT_URL");
+    for (user, fault, cause, most) in [
+        (&misspelt, None, "there is no such bucket", 2),
+        (&without_credentials, None, "set AWS_ACCESS_KEY_ID", 0),
+        (&site.user, Some("403 Forbidden"), "403 Forbidden", 2),
+    ] {
+        site.mock.lock().unwrap().fault = fault.map(|status| (Fault::Refuse(status), 100, ""));
+        for args in [&["init"][..], &["search", "needle"]] {
+            let requests = site.watch(|| user.run(args).fails_with(cause));
+            assert!(requests.len() <= most, "{requests:?}");
+        }
+    }
+}
+
+#[test]
+fn an_endpoint_that_hangs_up_is_named() {
+    let mut site = Site::with_a_needle(Mock::default());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let endpoint = format!("http://{}", listener.local_addr().unwrap());
+    std::thread::spawn(move || listener.incoming().take(100).for_each(drop));
+    (site.user.variables).push(("AWS_ENDPOINT_URL", endpoint.clone()));
+    site.user.run(&["ls"]).fails_with(&endpoint);
+}
