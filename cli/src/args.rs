@@ -1,9 +1,10 @@
 //! The commands, and the options that all of them take.
 
-use std::path::PathBuf;
+use std::{ffi::OsString, path::PathBuf};
 
 use crate::{
-    agent, change, context::GlobalArgs, inspect, manual, search, serve, setup, team, trial, ui,
+    agent, change, context::GlobalArgs, inspect, listing, manual, search, serve, setup, stores,
+    team, trial, ui,
 };
 
 const EXAMPLES: &str = "\
@@ -34,6 +35,16 @@ pub enum Command {
     Serve(Box<serve::ServeArgs>),
     /// Create a collection, and an identity if there is none
     Init(setup::InitArgs),
+    /// Make an existing collection the default store. Creates nothing
+    Use {
+        /// A directory or http(s)://HOST:PORT/NAME
+        #[arg(value_name = "STORE")]
+        place: OsString,
+    },
+    /// List the stores that this device knows
+    Stores,
+    /// Delete a collection, for all of its members
+    Destroy(stores::DestroyArgs),
     /// Add files and folders, replacing documents of the same name
     Add(change::AddArgs),
     /// Find a pattern, ignoring case, and print the first 10 hits
@@ -50,17 +61,20 @@ pub enum Command {
     /// Write an original file to standard output
     Get(inspect::GetArgs),
     /// List the documents
-    Ls(inspect::ListArgs),
+    Ls(listing::ListArgs),
     /// Remove documents
     Rm(change::RemoveArgs),
     /// Mirror folders, deletions included
     Sync(change::SyncArgs),
     /// Merge the segments, and erase removed documents from the server
     Compact,
-    /// Restore every file into DIR
+    /// Restore files into DIR, with their times and modes
     Export {
         /// Created if need be. No file with other contents is overwritten
         dir: PathBuf,
+        /// Only what lies at or under these names
+        #[arg(value_name = "PATH")]
+        paths: Vec<PathBuf>,
     },
     /// Download and verify every page
     Check,

@@ -16,7 +16,7 @@ use crate::{input, output, progress};
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Store and keys")]
 pub struct GlobalArgs {
-    /// A directory, s3://BUCKET/PREFIX or http(s)://HOST:PORT/NAME [default: $BLINDGREP_STORE, else the last init or join]
+    /// A directory, s3://BUCKET/PREFIX or http(s)://HOST:PORT/NAME [default: $BLINDGREP_STORE, else the last init, use or join]
     #[arg(long, global = true, value_name = "STORE")]
     pub store: Option<OsString>,
     /// Accept only the server certificate with this SHA-256 fingerprint
@@ -160,7 +160,9 @@ impl Context {
             return Ok(store);
         }
         let store = Home::from_env()?.default_store()?;
-        self.trusting(store.context("no store is chosen: run `init` or `join`, or pass --store")?)
+        self.trusting(
+            store.context("no store is chosen: run `init`, `use` or `join`, or pass --store")?,
+        )
     }
 
     pub fn open(&self) -> Result<Collection> {

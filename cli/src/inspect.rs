@@ -1,4 +1,4 @@
-//! `get`, `ls`, `export`, `check` and `status`.
+//! `get`, `export`, `check` and `status`.
 
 use std::{
     io::{self, IsTerminal, Write},
@@ -13,7 +13,6 @@ use crate::{
     Outcome,
     context::Context,
     output::{self, Output, Style, line, notice},
-    search::JsonName,
     units::{bytes, counted},
 };
 
@@ -27,16 +26,6 @@ pub struct GetArgs {
     /// End standard error with a JSON line of rounds, bytes and times
     #[arg(long)]
     stats: bool,
-}
-
-#[derive(clap::Args)]
-pub struct ListArgs {
-    /// Print one JSON object for each document: doc, size and searchable
-    #[arg(long, conflicts_with = "null")]
-    json: bool,
-    /// End each name with a zero byte, and escape nothing in it
-    #[arg(long, short = '0')]
-    null: bool,
 }
 
 pub fn get(context: &Context, args: GetArgs) -> Result<()> {
@@ -62,24 +51,9 @@ pub fn get(context: &Context, args: GetArgs) -> Result<()> {
     Ok(())
 }
 
-pub fn list(context: &Context, args: ListArgs) -> Result<()> {
-    let entries = context.open()?.list()?;
-    let mut output = Output::plain();
-    for entry in entries {
-        if args.json {
-            let mut object = json!(JsonName::new(&entry.name));
-            object["size"] = entry.size.into();
-            object["searchable"] = entry.searchable.into();
-            output.json(&object)?;
-        } else {
-            output.name_line(&entry.name, args.null)?;
-        }
-    }
-    Ok(output.flush()?)
-}
-
-pub fn export(context: &Context, dir: &Path) -> Result<Outcome> {
-    let exported = context.open()?.export(dir)?;
+pub fn export(context: &Context, dir: &Path, paths: &[PathBuf]) -> Result<Outcome> {
+    let paths: Vec<Name> = paths.iter().map(|it| Name::from_path(it)).collect();
+    let exported = context.open()?.export_under(dir, &paths)?;
     exported.failed.iter().for_each(notice);
     let (files, size) = (counted(exported.files, "file"), bytes(exported.bytes));
     notice(format_args!(

@@ -6,6 +6,7 @@ mod change;
 mod context;
 mod input;
 mod inspect;
+mod listing;
 mod local;
 mod manual;
 mod output;
@@ -13,6 +14,7 @@ mod progress;
 mod search;
 mod serve;
 mod setup;
+mod stores;
 mod team;
 mod trial;
 mod ui;
@@ -66,12 +68,15 @@ fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Match(args) => return search::match_dictionary(context, args),
         Command::Add(args) => return change::add(context, args),
         Command::Sync(args) => return change::sync(context, args),
-        Command::Export { dir } => return inspect::export(context, &dir),
+        Command::Export { dir, paths } => return inspect::export(context, &dir, &paths),
         Command::Serve(args) => serve::run(*args),
         Command::Init(args) => setup::init(context, args),
         Command::Strict { switch } => search::set_strict(context, switch),
+        Command::Use { place } => stores::choose(context, &place),
+        Command::Stores => stores::list(),
+        Command::Destroy(args) => stores::destroy(context, args),
         Command::Get(args) => inspect::get(context, args),
-        Command::Ls(args) => inspect::list(context, args),
+        Command::Ls(args) => listing::list(context, args),
         Command::Rm(args) => change::remove(context, args),
         Command::Compact => change::compact(context),
         Command::Check => inspect::check(context),

@@ -1,5 +1,7 @@
 //! One member on one device: creating, joining and opening collections.
 
+mod stores;
+
 use std::{fmt, io, path::Path, sync::Arc};
 
 use zeroize::Zeroizing;
@@ -116,7 +118,13 @@ impl Client {
 
     /// Opens a collection that this identity owns or has joined. Nothing is sent yet.
     pub fn open(&self, store: &Store) -> Result<Collection> {
-        let device = self.reach_existing(store, self.home.store_record(store)?.genesis())?;
+        let record = self.home.store_record(store)?;
+        let device = self.reach_existing(store, record.genesis())?;
+        if let Some(genesis) = record.genesis().filter(|_| record.name.is_empty()) {
+            // This only lets `stores` list it.
+            let (place, trust) = (store.place.clone(), record.trust);
+            let _ = self.home.pin(&Store { place, trust }, &genesis);
+        }
         Ok(Collection { device })
     }
 

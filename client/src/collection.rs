@@ -125,10 +125,21 @@ impl Collection {
         read::text(&self.device, name)
     }
 
-    /// Restores every readable file under `folder`. Nothing is written outside it, and no file
-    /// with other contents is overwritten.
+    /// Restores every readable file under `folder`, with its time and mode, and the empty folders.
+    /// Nothing is written outside it, and no file with other contents is overwritten.
     pub fn export(&self, folder: &Path) -> Result<Exported> {
-        read::export(&self.device, folder)
+        self.export_under(folder, &[])
+    }
+
+    /// Like [`export`](Self::export), for what lies at or under `paths`, if there are any. It
+    /// downloads as much, so that the server does not see which part is wanted.
+    pub fn export_under(&self, folder: &Path, paths: &[Name]) -> Result<Exported> {
+        read::export(&self.device, folder, paths)
+    }
+
+    /// Like [`list`](Self::list), for the documents at or under `path`.
+    pub fn list_under(&self, path: &Name) -> Result<Vec<Entry>> {
+        read::list_under(&self.device, path)
     }
 
     /// The documents that this member may read, by name. A file's records keep their order.

@@ -74,7 +74,8 @@ impl Device {
         self.connect_bound(is_upgraded)
     }
 
-    fn connect_bound(&self, is_required: bool) -> Result<Remote> {
+    /// With `is_required`, every proof is bound to the collection, whatever its format.
+    pub fn connect_bound(&self, is_required: bool) -> Result<Remote> {
         let binding = Binding::new(self.genesis.clone(), is_required);
         let identity = self.identity.0.clone();
         Remote::connect(&self.dialer, self.store.collection(), binding, identity)

@@ -87,6 +87,8 @@ pub enum Error {
     Taken(String),
     #[error("this device does not know who owns {0}: `join` it with an invitation")]
     NotJoined(String),
+    #[error("the collection is being destroyed: if that was cut off, an admin's `destroy` ends it")]
+    HalfDestroyed,
     #[error("the store is damaged: {0}")]
     Damaged(String),
     #[error("tampering or damage detected: {0}")]

@@ -8,11 +8,15 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use crate::Attributes;
+
 /// Writes the documents of one export, never outside its folder and never over other contents.
 #[derive(Debug)]
 pub struct Exporter {
     dir: PathBuf,
     taken: HashMap<PathBuf, Use>,
+    /// The folders that get their attributes once they are filled.
+    unfinished: Vec<(PathBuf, Attributes)>,
 }
 
 /// What this export has used a path for.
@@ -28,6 +32,7 @@ impl Exporter {
         Self {
             dir: dir.into(),
             taken: HashMap::new(),
+            unfinished: Vec::new(),
         }
     }
 
@@ -37,17 +42,55 @@ impl Exporter {
     /// place, it gets the suffix `~2`, `~3` and so on. A file that already holds `contents` is left
     /// alone. Anything else in the way, a symbolic link included, is an error that names it.
     pub fn write(&mut self, name: &[u8], contents: &[u8]) -> io::Result<PathBuf> {
+        self.write_with(name, contents, None)
+    }
+
+    /// Like [`write`](Self::write), and gives a new file `attributes`. Without them, it is private.
+    pub fn write_with(
+        &mut self,
+        name: &[u8],
+        contents: &[u8],
+        attributes: Option<Attributes>,
+    ) -> io::Result<PathBuf> {
         let mut parts = relative_parts(name);
         let file_name = parts.pop().unwrap_or(b"_");
-        let mut folder = self.dir.clone();
+        let (folder, _) = self.create_folders(&parts)?;
+        let path = self.claim(&folder, file_name, Use::Document(name.to_vec()));
+        create_file(&folder, &path, contents, attributes).map_err(|error| naming(&path, error))?;
+        Ok(path)
+    }
+
+    /// Makes a folder, before anything is written in it. If it is new, it stays private until
+    /// [`finish`](Self::finish) gives it `attributes`.
+    pub fn write_folder(&mut self, name: &[u8], attributes: Attributes) -> io::Result<()> {
+        if let (path, true) = self.create_folders(&relative_parts(name))? {
+            apply_to_folder(&path, Attributes::new(attributes.modified(), 0o700))?;
+            self.unfinished.push((path, attributes));
+        }
+        Ok(())
+    }
+
+    /// Gives the folders their attributes, inner ones first. Returns the failures.
+    pub fn finish(mut self) -> Vec<(PathBuf, io::Error)> {
+        self.unfinished.sort_by(|a, b| b.0.cmp(&a.0));
+        let folders = self.unfinished.into_iter();
+        let failures = folders.filter_map(|(path, attributes)| {
+            apply_to_folder(&path, attributes)
+                .err()
+                .map(|it| (path, it))
+        });
+        failures.collect()
+    }
+
+    /// Returns the innermost folder, and whether it is new.
+    fn create_folders(&mut self, parts: &[&[u8]]) -> io::Result<(PathBuf, bool)> {
+        let (mut folder, mut is_new) = (self.dir.clone(), false);
         fs::create_dir_all(&folder).map_err(|error| naming(&folder, error))?;
         for part in parts {
             folder = self.claim(&folder, part, Use::Folder);
-            create_folder(&folder).map_err(|error| naming(&folder, error))?;
+            is_new = create_folder(&folder).map_err(|error| naming(&folder, error))?;
         }
-        let path = self.claim(&folder, file_name, Use::Document(name.to_vec()));
-        create_file(&folder, &path, contents).map_err(|error| naming(&path, error))?;
-        Ok(path)
+        Ok((folder, is_new))
     }
 
     /// The first spelling of `part` in `folder` that this export has not used for something else.
@@ -94,15 +137,29 @@ fn file_name(part: &[u8]) -> OsString {
     name.into()
 }
 
-fn create_folder(path: &Path) -> io::Result<()> {
-    match fs::symlink_metadata(path) {
-        Ok(existing) if existing.is_dir() => Ok(()),
-        Ok(existing) => Err(in_the_way(&existing)),
-        Err(_) => fs::create_dir(path),
+/// Only Unix opens a folder as it does a file.
+fn apply_to_folder(path: &Path, attributes: Attributes) -> io::Result<()> {
+    match cfg!(unix) {
+        true => attributes.apply(&fs::File::open(path)?),
+        false => Ok(()),
     }
 }
 
-fn create_file(folder: &Path, path: &Path, contents: &[u8]) -> io::Result<()> {
+/// Says whether the folder is new.
+fn create_folder(path: &Path) -> io::Result<bool> {
+    match fs::symlink_metadata(path) {
+        Ok(existing) if existing.is_dir() => Ok(false),
+        Ok(existing) => Err(in_the_way(&existing)),
+        Err(_) => fs::create_dir(path).map(|()| true),
+    }
+}
+
+fn create_file(
+    folder: &Path,
+    path: &Path,
+    contents: &[u8],
+    attributes: Option<Attributes>,
+) -> io::Result<()> {
     if let Ok(existing) = fs::symlink_metadata(path) {
         let same = existing.is_file()
             && existing.len() == contents.len() as u64
@@ -116,6 +173,7 @@ fn create_file(folder: &Path, path: &Path, contents: &[u8]) -> io::Result<()> {
     // An interrupted export must not leave half a file, which the next would refuse to replace.
     let mut file = NamedTempFile::new_in(folder)?;
     file.write_all(contents)?;
+    attributes.map_or(Ok(()), |it| it.apply(file.as_file()))?;
     file.persist_noclobber(path)?;
     Ok(())
 }

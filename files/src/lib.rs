@@ -3,6 +3,7 @@
 //! `docs/files.md` describes the formats, the encodings and the limits.
 
 mod archive;
+mod attributes;
 mod encoding;
 mod export;
 mod format;
@@ -27,6 +28,7 @@ mod unique;
 mod unpack;
 mod walk;
 
+pub use attributes::Attributes;
 pub use encoding::{Encoding, UnknownEncoding};
 pub use export::Exporter;
 pub use isolate::isolate_parsers;
@@ -35,7 +37,9 @@ pub use normalize::normalize_pattern;
 pub use notice::FileNotice;
 pub use reading::{Part, Places, Reading};
 pub use sequences::reverse_complement;
-pub use walk::{FoundFile, LeftOut, Walk, WalkError, WalkOptions, walk};
+pub use walk::{
+    FoundFile, FoundFolder, LeftOut, Walk, WalkError, WalkOptions, walk, walk_with_folders,
+};
 
 use format::FileType;
 use reader::Reader;

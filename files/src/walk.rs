@@ -42,6 +42,16 @@ pub struct FoundFile {
     pub len: u64,
 }
 
+/// A folder that was entered.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FoundFolder {
+    /// Its [`document_name`].
+    pub name: Vec<u8>,
+    /// Whether no file or folder in it was taken.
+    pub is_empty: bool,
+}
+
 /// How many entries were left out, by reason. A folder is not entered, so it counts once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -116,9 +126,18 @@ pub fn walk(
     options: &WalkOptions,
     never: &[PathBuf],
 ) -> Result<Walk, WalkError> {
+    Ok(walk_with_folders(roots, options, never)?.0)
+}
+
+/// Like [`walk`], and also lists the folders.
+pub fn walk_with_folders(
+    roots: &[PathBuf],
+    options: &WalkOptions,
+    never: &[PathBuf],
+) -> Result<(Walk, Vec<FoundFolder>), WalkError> {
     // A folder that does not exist holds nothing to leave out.
     let never: Vec<_> = never.iter().flat_map(fs::canonicalize).collect();
-    let mut found = Walk::default();
+    let (mut found, mut folders) = (Walk::default(), Vec::new());
     for root in roots {
         let mut walker = Walker {
             root,
@@ -127,6 +146,7 @@ pub fn walk(
             never: &never,
             open_folders: Vec::new(),
             found: &mut found,
+            folders: &mut folders,
         };
         walker.visit_root().map_err(|cause| WalkError {
             path: root.clone(),
@@ -135,7 +155,7 @@ pub fn walk(
     }
     found.files.sort_by(|a, b| a.name.cmp(&b.name));
     found.files.dedup_by(|a, b| a.name == b.name);
-    Ok(found)
+    Ok((found, folders))
 }
 
 fn ignore_rules(root: &Path, options: &WalkOptions) -> IncrementalIgnore {
@@ -176,6 +196,7 @@ struct Walker<'a> {
     /// The canonical paths of the folders being listed, to notice a link back to one.
     open_folders: Vec<PathBuf>,
     found: &'a mut Walk,
+    folders: &'a mut Vec<FoundFolder>,
 }
 
 impl Walker<'_> {
@@ -213,12 +234,17 @@ impl Walker<'_> {
         } else {
             let entries = fs::read_dir(&path)?.collect::<io::Result<Vec<_>>>()?;
             self.open_folders.push(canonical.clone());
+            let before = (self.found.files.len(), self.folders.len());
             for entry in entries {
                 if let Err(error) = self.visit_entry(&entry, &canonical) {
                     self.found.unreadable.push((entry.path(), error));
                 }
             }
             self.open_folders.pop();
+            self.folders.push(FoundFolder {
+                name: document_name(&path),
+                is_empty: before == (self.found.files.len(), self.folders.len()),
+            });
         }
         Ok(())
     }

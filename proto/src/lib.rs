@@ -54,6 +54,9 @@ pub const MAX_LOG_ENTRY_BYTES: usize = 4 << 20;
 /// The details of a status with which an embedded server passes on an error of its bucket.
 pub const BUCKET_FAILED: &[u8] = b"bucket";
 
+/// The message with which a server refuses calls while a collection is being destroyed.
+pub const BEING_DESTROYED: &str = "the collection is being destroyed";
+
 /// Whether `name` may name a collection. Such a name is also a safe file name.
 pub fn is_collection_name(name: &str) -> bool {
     name.len() <= 64

@@ -62,6 +62,7 @@ macro_rules! requests {
 
 requests! {
     CreateRequest => "Create",
+    DestroyRequest => "Destroy",
     GetHeadRequest => "GetHead",
     GetNodeRequest => "GetNode",
     CommitRequest => "Commit",

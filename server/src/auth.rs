@@ -32,7 +32,7 @@ pub struct Proven {
     pub member: MemberKey,
     pub stamp: Stamp,
     /// The first admin set of the collection that the sender meant, if they said.
-    genesis: Option<blake3::Hash>,
+    pub genesis: Option<blake3::Hash>,
     asks_for_head: bool,
 }
 

@@ -204,7 +204,7 @@ impl Keys {
     }
 }
 
-fn folder(collection: &str) -> String {
+pub fn folder(collection: &str) -> String {
     format!("cache/keys/{collection}")
 }
 

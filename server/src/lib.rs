@@ -8,6 +8,7 @@ mod call;
 mod cluster;
 mod collections;
 mod config;
+mod destroy;
 mod embedded;
 mod error;
 mod gate;

@@ -16,7 +16,7 @@ use crate::{
     error::{Outcome, Refusal},
     gate::Gate,
     intake::Intake,
-    keys::Keys,
+    keys::{self, Keys},
     lanes::{BackgroundLane, PartCache, RlweLane},
     memory::Budget,
     metrics::Metrics,
@@ -207,8 +207,21 @@ impl Node {
         let now = self.collections.current(name)?;
         let view = self.cluster.as_deref().map(Cluster::view);
         if view.is_none_or(|view| view.owner(Shard::head(name)).is_none()) {
+            if now.is_doomed {
+                return self.erase(name);
+            }
             self.collections.sweep(name)?;
             self.keys.sweep(&now)?;
+        }
+        Ok(())
+    }
+
+    /// Deletes a collection that is marked for that, and its members' lookup keys. Blocks.
+    pub fn erase(&self, name: &str) -> Outcome<()> {
+        self.collections.erase(name, &keys::folder(name))?;
+        // A server keeps these folders, since another collection may be about to use them.
+        if self.reach == Reach::Process {
+            self.collections.prune(&keys::folder(name));
         }
         Ok(())
     }

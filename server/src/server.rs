@@ -157,6 +157,7 @@ impl Server {
                 .register_encoded_file_descriptor_set(DESCRIPTORS)
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
                 .with_service_name(SERVICE_NAME)
+                .with_service_name(blindgrep_proto::v1::life_server::SERVICE_NAME)
                 .with_service_name(history_server::SERVICE_NAME)
                 .with_service_name(shuffled_server::SERVICE_NAME)
                 .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)

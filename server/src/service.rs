@@ -7,6 +7,7 @@ use blindgrep_proto::{
     v1::{
         self, Role,
         history_server::{History, HistoryServer},
+        life_server::{Life, LifeServer},
         shuffled_server::{Shuffled, ShuffledServer},
         store_server::{Store, StoreServer},
     },
@@ -17,6 +18,7 @@ use tonic::{Request, Response, Status, Streaming, service::Routes};
 
 use crate::{
     call::{Call, Replies},
+    destroy::destroy,
     error::{Outcome, Refusal},
     keys::KeyId,
     lookup,
@@ -33,6 +35,7 @@ type Reply<T> = Result<Response<T>, Status>;
 pub fn routes(node: &Arc<Node>) -> Routes {
     let service = || Service(Arc::clone(node));
     Routes::new(StoreServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(LifeServer::new(service()))
         .add_service(HistoryServer::new(service()))
         .add_service(ShuffledServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
 }
@@ -194,6 +197,13 @@ impl Store for Service {
             Box::pin(tfhe::answer(node, checked, replies))
         })
         .await
+    }
+}
+
+#[tonic::async_trait]
+impl Life for Service {
+    async fn destroy(&self, request: Request<v1::DestroyRequest>) -> Reply<v1::DestroyResponse> {
+        (self.unary(request, |node, _, request| destroy(node, &request))).await
     }
 }
 

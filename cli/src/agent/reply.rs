@@ -154,6 +154,8 @@ pub fn explanation(plan: &Explanation) -> api::ExplainResponse {
 
 pub fn entry(entry: Entry) -> api::Entry {
     api::Entry {
+        modified: entry.attributes.map(crate::listing::seconds),
+        mode: entry.attributes.map(|it| it.mode()),
         doc: Some(name(&entry.name)),
         size: entry.size,
         searchable: entry.searchable,

@@ -9,6 +9,7 @@ mod records;
 mod settings;
 mod soundness;
 mod sources;
+mod stamps;
 mod team;
 mod verify;
 mod view;
@@ -24,6 +25,7 @@ pub(crate) use records::{
 };
 pub(crate) use settings::Settings;
 pub(crate) use sources::{FolderRecord, SourceRecord};
+pub(crate) use stamps::{KeptFolder, Stamp};
 pub(crate) use team::{EVERYONE_NAME, Person, Team};
 pub(crate) use verify::VerifiedHead;
 pub(crate) use view::View;

@@ -61,6 +61,8 @@ pub(crate) struct SectionRecord {
     /// Only in the section of everyone: the audiences whose folders of format 1 are among `folders`.
     #[prost(uint32, repeated, tag = "9")]
     pub surveyed: Vec<u32>,
+    #[prost(message, repeated, tag = "25")]
+    pub kept_folders: Vec<super::KeptFolder>,
 }
 
 /// A segment's key, and what has happened to its files since it was written.
@@ -83,6 +85,9 @@ pub(crate) struct SegmentRecord {
     /// Sources that replace the catalogue's.
     #[prost(message, repeated, tag = "10")]
     pub moved: Vec<super::sources::MovedRecord>,
+    /// Times and modes that replace the catalogue's, by place.
+    #[prost(btree_map = "uint32, message", tag = "25")]
+    pub stamps: BTreeMap<u32, super::Stamp>,
 }
 
 impl Drop for SegmentRecord {

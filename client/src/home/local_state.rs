@@ -139,6 +139,11 @@ impl LocalState {
         self.discard_lookup_keys()
     }
 
+    pub(super) fn erase(&self) -> Result<()> {
+        disk::absent_is_none(fs::remove_dir_all(&self.path)).map_err(Error::at(&self.path))?;
+        Ok(())
+    }
+
     fn remove_folder(&self, name: &str) -> Result<()> {
         let path = self.path.join(name);
         disk::absent_is_none(fs::remove_dir_all(&path)).map_err(Error::at(&path))?;

@@ -3,6 +3,7 @@
 mod disk;
 mod key_file;
 mod local_state;
+mod stores;
 
 use std::{
     env, fs,
@@ -29,6 +30,9 @@ pub(crate) struct StoreRecord {
     /// The hash of the collection's first admin set, which names its owner.
     #[prost(bytes, tag = "2")]
     genesis: Vec<u8>,
+    /// How the store is written. Format 1 did not keep it.
+    #[prost(string, tag = "3")]
+    pub name: String,
     #[prost(oneof = "Trust", tags = "10, 11")]
     pub trust: Option<Trust>,
 }
@@ -111,6 +115,7 @@ impl Home {
         let record = StoreRecord {
             format: blindgrep_proto::FORMAT,
             genesis,
+            name: store.to_string(),
             trust,
         };
         disk::replace(&self.store_path(store), &record.encode_to_vec())

@@ -1,6 +1,7 @@
 //! gRPC behind blocking calls. Nothing that arrives here is trusted yet.
 
 mod binding;
+mod destroy;
 mod dial;
 mod link;
 mod lookup;

@@ -150,7 +150,7 @@ impl Remote {
         })
     }
 
-    fn channel(&self) -> Screened {
+    pub(super) fn channel(&self) -> Screened {
         let channel = locked(&self.link).as_ref().map(Link::channel);
         status::screened(channel.expect("no call follows hanging up"))
     }

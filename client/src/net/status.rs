@@ -57,6 +57,9 @@ pub(super) fn to_error(status: &Status, server: &str) -> Error {
     let message = printable(status.message());
     match status.code() {
         Code::NotFound | Code::Aborted => Error::Changed,
+        Code::PermissionDenied if message == blindgrep_proto::BEING_DESTROYED => {
+            Error::HalfDestroyed
+        }
         Code::Unauthenticated | Code::PermissionDenied => Error::Denied(message),
         Code::ResourceExhausted => Error::Full(message),
         Code::Unavailable if status.details() == BUCKET_FAILED => Error::Bucket(message),

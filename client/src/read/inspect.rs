@@ -1,12 +1,14 @@
 //! Listing, summarising and verifying a collection.
 
+use super::part::files_under;
 use crate::{
     Cost, Name, Result, Role, Stage,
     device::Device,
+    files::Attributes,
     net::Remote,
     search::{self, Kept},
     segment::Table,
-    snapshot::Snapshot,
+    snapshot::{FileId, Snapshot},
     tfhe,
 };
 
@@ -20,6 +22,8 @@ pub struct Entry {
     pub size: u64,
     /// False for a file that is stored but has no text.
     pub searchable: bool,
+    /// The file's time and mode, unless it came from memory or was last added in format 1.
+    pub attributes: Option<Attributes>,
 }
 
 /// A summary of a collection.
@@ -74,11 +78,15 @@ pub struct Checked {
 }
 
 fn entries(snapshot: &Snapshot) -> Vec<Entry> {
-    let mut files: Vec<_> = snapshot.readable_files().collect();
+    entries_of(snapshot, snapshot.readable_files().collect())
+}
+
+fn entries_of(snapshot: &Snapshot, mut files: Vec<FileId>) -> Vec<Entry> {
     files.sort_by_key(|&file| snapshot.name(file));
     let mut entries = Vec::with_capacity(files.len());
     for file in files {
         let catalogue = snapshot.catalogue(file);
+        let attributes = snapshot.stamp(file).attributes();
         let (documents, size) = (
             catalogue.documents(file.place),
             catalogue.size(file.place).into(),
@@ -89,6 +97,7 @@ fn entries(snapshot: &Snapshot) -> Vec<Entry> {
                 name,
                 size,
                 searchable,
+                attributes,
             });
         }
         entries.extend(documents.map(|document| Entry {
@@ -98,6 +107,7 @@ fn entries(snapshot: &Snapshot) -> Vec<Entry> {
                 false => size,
             },
             searchable: true,
+            attributes,
         }));
     }
     entries
@@ -119,6 +129,17 @@ fn storage(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Stor
 pub(crate) fn list(device: &Device) -> Result<Vec<Entry>> {
     let snapshot = device.snapshot(&device.connect()?)?;
     Ok(entries(&snapshot))
+}
+
+pub(crate) fn list_under(device: &Device, path: &Name) -> Result<Vec<Entry>> {
+    let snapshot = device.snapshot(&device.connect()?)?;
+    let chosen = files_under(&snapshot, std::slice::from_ref(path))?;
+    let files = snapshot.readable_files().filter(|it| chosen.contains(it));
+    let mut entries = entries_of(&snapshot, files.collect());
+    if let Ok((_, Some(_))) = snapshot.resolve(path) {
+        entries.retain(|entry| entry.name.is_under(path));
+    }
+    Ok(entries)
 }
 
 pub(crate) fn status(device: &Device) -> Result<Status> {

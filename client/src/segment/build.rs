@@ -178,6 +178,7 @@ impl Built {
             tables: self.tables.shapes.clone(),
         };
         let record = SegmentRecord {
+            stamps: Default::default(),
             id: self.tables.id.to_vec(),
             key: self.tables.key.expose().to_vec(),
             removed: Vec::new(),

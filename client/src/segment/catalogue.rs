@@ -10,7 +10,7 @@ use super::File;
 use crate::{
     Error, Result, Tampering,
     files::Form,
-    head::{ListRecord, SourceRecord},
+    head::{ListRecord, SourceRecord, Stamp},
 };
 
 /// The stored form. It is kept in columns, which compress well and decode without a fuss.
@@ -38,6 +38,10 @@ struct Columns {
     /// The generation at which each file's name was first added.
     #[prost(uint64, repeated, tag = "8")]
     since: Vec<u64>,
+    #[prost(sfixed64, repeated, tag = "25")]
+    times: Vec<i64>,
+    #[prost(uint32, repeated, tag = "26")]
+    modes: Vec<u32>,
     /// Places in `sources`.
     #[prost(uint32, repeated, tag = "14")]
     file_sources: Vec<u32>,
@@ -128,6 +132,8 @@ impl Catalogue {
             let original = file.original.as_ref();
             (columns.original_lengths).push(original.map_or(0, |it| it.packed.len() as u32));
             (columns.original_sizes).push(original.map_or(0, |it| it.size));
+            columns.times.push(file.stamp.modified);
+            columns.modes.push(file.stamp.mode);
             columns.since.push(file.since);
             for document in &file.documents {
                 columns.text_lengths.push(document.text.len() as u32);
@@ -226,6 +232,18 @@ impl Catalogue {
 
     pub fn source(&self, file: usize) -> &SourceRecord {
         &self.columns.sources[self.columns.file_sources[file] as usize]
+    }
+
+    pub fn stamp(&self, file: usize) -> Stamp {
+        let both = self
+            .columns
+            .times
+            .get(file)
+            .zip(self.columns.modes.get(file));
+        both.map_or_else(Stamp::default, |(&modified, &mode)| Stamp {
+            modified,
+            mode,
+        })
     }
 
     pub fn since(&self, file: usize) -> u64 {

@@ -7,7 +7,7 @@ use super::{Catalogue, Kind, Payload, Tables, blob};
 use crate::{
     Error, Name, Result, Tampering,
     files::{Body, Form},
-    head::{ListRecord, SourceRecord},
+    head::{ListRecord, SourceRecord, Stamp},
     net::Remote,
 };
 
@@ -15,6 +15,7 @@ pub(crate) struct File {
     pub name: Name,
     pub list: ListRecord,
     pub source: SourceRecord,
+    pub stamp: Stamp,
     /// The generation at which this name was first added.
     pub since: u64,
     pub digest: Digest,
@@ -68,6 +69,7 @@ impl File {
             name,
             list: ListRecord::default(),
             source: SourceRecord::default(),
+            stamp: Stamp::default(),
             since: 0,
             digest: Digest {
                 content,
@@ -183,6 +185,7 @@ pub(crate) fn read_files(
             name: catalogue.name(place).into(),
             list: catalogue.list(place).clone(),
             source: catalogue.source(place).clone(),
+            stamp: catalogue.stamp(place),
             since: catalogue.since(place),
             digest: Digest::read(&digests, place)?,
             documents: catalogue.documents(place).map(document).collect(),

@@ -3,6 +3,7 @@
 mod folders;
 mod load;
 mod names;
+mod stamps;
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -183,6 +184,7 @@ impl Snapshot {
     pub fn remove(&self, draft: &mut Draft, file: FileId) {
         let (record, place) = (self.record(draft, file), file.place as u32);
         record.lists.remove(&place);
+        record.stamps.remove(&place);
         if let Err(at) = record.removed.binary_search(&place) {
             record.removed.insert(at, place);
         }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::input::Input;
+use super::{input::Input, plan::KeptChanges};
 use crate::{
     Error, Event, Name, Result,
     device::Device,
@@ -12,6 +12,9 @@ use crate::{
     segment::{Built, File},
     snapshot::{FileId, FolderLists, Grant, Snapshot},
 };
+
+/// Changed times and modes wait in the head for the next merge, and every change uploads the head.
+const MOST_RESTAMPED: usize = 50_000;
 
 /// Its files are those of the snapshot that the change was planned on.
 #[derive(Default)]
@@ -23,6 +26,9 @@ pub(super) struct Batch<'a> {
     pub gone: &'a [FileId],
     pub moved: &'a [(FileId, SourceRecord)],
     pub grants: &'a [Grant],
+    /// Files whose contents are stored, under another time or mode.
+    restamped: Vec<&'a Input<'a>>,
+    pub kept: Option<&'a KeptChanges>,
     /// A newly chosen size of segments.
     pub segment_bytes: Option<u64>,
 }
@@ -53,25 +59,51 @@ fn access_changed(name: &Name) -> Error {
 }
 
 impl<'a> Batch<'a> {
-    pub fn push(&mut self, audience: u32, file: File, input: &'a Input) {
+    pub fn push(&mut self, audience: u32, mut file: File, input: &'a Input) {
+        file.stamp = input.stamp;
         self.weight += file.weight() as u64;
         self.files.entry(audience).or_default().push((file, input));
+    }
+
+    /// Notes the time and mode of a file whose contents have not changed.
+    pub fn restamp(&mut self, snapshot: &Snapshot, input: &'a Input) {
+        let differs = input
+            .replaces
+            .is_some_and(|it| snapshot.stamp(it) != input.stamp);
+        if differs && input.stamp.attributes().is_some() {
+            self.restamped.push(input);
+        }
+    }
+
+    /// Keeps as many new times and modes as there is room for, changed modes first.
+    fn limit_restamped(&mut self, device: &Device, snapshot: &Snapshot) {
+        let room = MOST_RESTAMPED.saturating_sub(snapshot.restamped_files());
+        if self.restamped.len() > room {
+            let old_mode = |input: &Input| input.replaces.map(|it| snapshot.stamp(it).mode);
+            (self.restamped).sort_by_key(|it| old_mode(it) == Some(it.stamp.mode));
+            device.events.send(Event::Warning(format!(
+                "the new times or modes of {} files were not recorded: `compact` makes room",
+                self.restamped.drain(room..).len()
+            )));
+        }
     }
 
     fn is_empty(&self, snapshot: &Snapshot) -> bool {
         (self.files.is_empty() && self.relisted.is_empty() && self.gone.is_empty())
             && (self.moved.is_empty() && self.segment_bytes.is_none())
+            && (self.restamped.is_empty() && self.kept.is_none_or(KeptChanges::is_empty))
             && !snapshot.folder_lists_with(self.grants).is_changed()
     }
 
     /// With `inherits_lists`, a list that changes during the upload is kept to.
     pub fn commit(
-        self,
+        mut self,
         device: &Device,
         remote: &Remote,
         then: &Snapshot,
         inherits_lists: bool,
     ) -> Result<()> {
+        self.limit_restamped(device, then);
         if self.is_empty(then) {
             return Ok(());
         }
@@ -115,6 +147,16 @@ impl<'a> Batch<'a> {
                 let file = file.ok_or_else(|| Error::NoSuchDocument(input.name().clone()))?;
                 now.set_list(draft, file, &input.access.list);
             }
+            for input in &self.restamped {
+                // A later version has a time of its own.
+                let is_same =
+                    |&it: &FileId| input.replaces.map(|it| then.stamp(it)) == Some(now.stamp(it));
+                let file = input.replaces.and_then(|it| states.successor(it));
+                if let Some(file) = file.filter(is_same) {
+                    now.set_stamp(draft, file, input.stamp);
+                }
+            }
+            self.kept.iter().for_each(|kept| kept.save(draft));
             let gone = self.gone.iter().filter_map(|&file| states.successor(file));
             gone.for_each(|file| now.remove(draft, file));
             Ok(overtaken)

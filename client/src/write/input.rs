@@ -12,7 +12,7 @@ use std::{
 use crate::{
     Error, Name, Result,
     files::MAX_FILE_BYTES,
-    head::{Access, SourceRecord},
+    head::{Access, SourceRecord, Stamp},
     snapshot::{FileId, Whereabouts},
 };
 
@@ -32,6 +32,7 @@ pub(super) struct Input<'a> {
     /// The document that it takes the place of.
     pub replaces: Option<FileId>,
     pub access: Access,
+    pub stamp: Stamp,
     content: OnceLock<Option<[u8; 32]>>,
 }
 
@@ -109,6 +110,10 @@ fn read_settled(path: &Path) -> io::Result<Vec<u8>> {
 impl<'a> Input<'a> {
     pub fn new(at: Whereabouts, len: u64, origin: Origin<'a>, source: SourceRecord) -> Self {
         Self {
+            stamp: match &origin {
+                Origin::Path(path) => Stamp::of(path),
+                Origin::Bytes(_) => Stamp::default(),
+            },
             at,
             len,
             origin,

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     Error, Result, Role,
     device::Device,
-    head::{Draft, ListRecord, SourceRecord},
+    head::{Draft, ListRecord, SourceRecord, Stamp},
     index::IndexKind,
     net::Remote,
     segment::{Built, File, read_files},
@@ -20,12 +20,13 @@ use crate::{
 /// More merges than one change can make due.
 const MOST_MERGES: usize = 64;
 
-/// Where a merged file came from, and the list and source that it was written with.
+/// Where a merged file came from, and the list, source and stamp that it was written with.
 struct Lineage {
     segment: usize,
     place: usize,
     list: ListRecord,
     source: SourceRecord,
+    stamp: Stamp,
 }
 
 pub(super) fn weigh<'a>(segments: impl IntoIterator<Item = &'a SegmentState>) -> Vec<Weighed> {
@@ -117,6 +118,8 @@ pub(super) fn merge(
         for (place, mut file) in places.into_iter().zip(read) {
             (file.list, file.source) = (state.list(place).clone(), state.source(place).clone());
             let (list, source) = (file.list.clone(), file.source.clone());
+            let stamp = state.stamp(place);
+            file.stamp = stamp;
             files.push((
                 file,
                 Lineage {
@@ -124,6 +127,7 @@ pub(super) fn merge(
                     place,
                     list,
                     source,
+                    stamp,
                 },
             ));
         }
@@ -201,6 +205,9 @@ fn replace(
         let (segment, mut record) = built.entries();
         for (new_place, old) in (0..).zip(*lineages) {
             let state = current[old.segment];
+            if state.is_live(old.place) && state.stamp(old.place) != old.stamp {
+                record.stamps.insert(new_place, state.stamp(old.place));
+            }
             if !state.is_live(old.place) {
                 record.removed.push(new_place);
             } else if *state.list(old.place) != old.list {

@@ -67,19 +67,19 @@ pub(crate) fn put_all<'a>(
 }
 
 pub(crate) fn remove(device: &Device, names: &[Name]) -> Result<Changes> {
-    remove_chosen(device, |snapshot| {
+    remove_chosen(device, &[], |snapshot| {
         names.iter().map(|it| snapshot.whole_file(it)).collect()
     })
 }
 
 pub(crate) fn remove_recursively(device: &Device, names: &[Name]) -> Result<Changes> {
-    remove_chosen(device, |snapshot| {
+    remove_chosen(device, names, |snapshot| {
         let mut chosen = Vec::new();
         for name in names {
             let before = chosen.len();
             let is_inside = |&file: &FileId| Name::from(snapshot.name(file)).is_under(name);
             chosen.extend(snapshot.readable_files().filter(is_inside));
-            if chosen.len() == before {
+            if chosen.len() == before && !snapshot.keeps_folder_under(name) {
                 chosen.push(snapshot.whole_file(name)?);
             }
         }
@@ -89,11 +89,13 @@ pub(crate) fn remove_recursively(device: &Device, names: &[Name]) -> Result<Chan
 
 fn remove_chosen(
     device: &Device,
+    folders: &[Name],
     choose: impl Fn(&Snapshot) -> Result<Vec<FileId>>,
 ) -> Result<Changes> {
     let remote = device.connect()?;
     let mut removed: Vec<Name> = device.edit_files(&remote, |snapshot, draft| {
         let files = choose(snapshot)?;
+        snapshot.drop_kept_folders(draft, folders);
         files.iter().for_each(|&file| snapshot.remove(draft, file));
         // A list that was given for one file goes with it. That of a folder stays.
         let forget = files.iter().map(|&file| Grant {
@@ -131,8 +133,9 @@ fn add_paths(
     let own: Vec<PathBuf> = own.into_iter().flatten().map(Path::to_owned).collect();
     let (mut roots, mut left_out, mut unreadable) = (Vec::new(), LeftOut::default(), Vec::new());
     for path in paths {
-        let walk = files::walk(slice::from_ref(path), &options.walk(), &own)?;
-        roots.push(Root::new(path, options.name.as_ref(), walk.files)?);
+        let (walk, folders) =
+            files::walk_with_folders(slice::from_ref(path), &options.walk(), &own)?;
+        roots.push(Root::new(path, options.name.as_ref(), walk.files, folders)?);
         left_out += walk.left_out;
         unreadable.extend(walk.unreadable);
     }
@@ -207,8 +210,12 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
             };
             changes.record(input, &verdict, notice);
             match verdict {
-                Verdict::Unchanged | Verdict::Hidden => {}
-                Verdict::Relisted => batch.relisted.push(input),
+                Verdict::Hidden => {}
+                Verdict::Unchanged => batch.restamp(&snapshot, input),
+                Verdict::Relisted => {
+                    batch.restamp(&snapshot, input);
+                    batch.relisted.push(input);
+                }
                 Verdict::Store { file, audience } => {
                     if batch.weight > 0 && batch.weight + file.weight() as u64 > budget {
                         commit(mem::take(&mut batch))?;
@@ -218,7 +225,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
             }
         }
     }
-    batch.gone = &plan.gone;
+    (batch.gone, batch.kept) = (&plan.gone, Some(&plan.kept));
     commit(batch)?;
     changes.removed = plan
         .gone

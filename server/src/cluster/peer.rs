@@ -72,9 +72,13 @@ pub async fn scan_for_peer(
 }
 
 fn check(node: &Resources, request: v1::NodeScan) -> Outcome<(Key, Batch, Vec<PartId>)> {
-    let collection = (node.collections).at(&request.collection, request.generation)?;
+    let mut collection = (node.collections).at(&request.collection, request.generation)?;
     let batch = request.batch.unwrap_or_default();
     at_most(batch.queries.len(), GROUP_QUERIES, "queries in a scan")?;
+    // A collection that was destroyed and made anew reaches the same generations again.
+    if (batch.tables.iter()).any(|id| collection.head.table(id).is_err()) {
+        collection = node.collections.current(&request.collection)?;
+    }
     let stack = Arc::new(Stack::new(&collection, &batch)?);
     at_most(request.parts.len(), stack.parts.len(), "parts in a scan")?;
     let part = |&index| stack.parts.get(index as usize).cloned();

@@ -4,6 +4,7 @@
 
 mod audiences;
 mod blocks;
+mod destroy;
 mod garbage;
 mod head;
 mod history;
@@ -94,6 +95,10 @@ impl Collections {
     pub fn names(&self) -> Outcome<Vec<String>> {
         let mut names = self.storage.folders(FOLDER)?;
         names.retain(|name| is_collection_name(name));
+        // With those that another process has destroyed, so that a sweep drops what is held of them.
+        names.extend(lock(&self.snapshots).keys().map(|name| name.to_string()));
+        names.sort();
+        names.dedup();
         Ok(names)
     }
 
@@ -105,7 +110,10 @@ impl Collections {
             .storage
             .read_if_changed(&snapshot::key(name), version)?
         {
-            Reading::Missing => return Err(Refusal::Stranger),
+            Reading::Missing => {
+                self.forget(name);
+                return Err(Refusal::Stranger);
+            }
             Reading::Unchanged => return known.ok_or(Refusal::Stranger),
             Reading::Changed(object, version) => Snapshot::decode(name, &object, version)?,
         };
@@ -266,6 +274,9 @@ impl Collections {
         let turn = self.turn(name);
         let turn = lock(&turn);
         let now = self.current(name)?;
+        if now.is_doomed {
+            return Ok(());
+        }
         let tombstones = garbage::after_sweep(&now, &stored, self.upload_lifetime);
         if tombstones == now.tombstones || self.swap(&now, &now.head, &tombstones)? {
             drop(turn);

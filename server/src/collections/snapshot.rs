@@ -21,7 +21,7 @@ const RECENT_HEADS: usize = 32;
 pub type Tombstones = BTreeMap<SegmentId, u64>;
 
 /// A collection at one moment.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Snapshot {
     pub name: Arc<str>,
     pub head: Head,
@@ -29,6 +29,8 @@ pub struct Snapshot {
     /// The digests of the last few heads, newest first.
     pub recent: Vec<Vec<u8>>,
     pub version: Version,
+    /// Whether it is being destroyed. Its head then has no segments.
+    pub is_doomed: bool,
 }
 
 /// Follows the header and its own BLAKE3 hash.
@@ -40,6 +42,8 @@ struct Stored {
     tombstones: Vec<Tombstone>,
     #[prost(bytes = "vec", repeated, tag = "3")]
     recent: Vec<Vec<u8>>,
+    #[prost(bool, tag = "4")]
+    is_doomed: bool,
 }
 
 #[derive(Message)]
@@ -50,9 +54,12 @@ struct Tombstone {
     time: u64,
 }
 
+/// The object's name in its collection's folder.
+pub const NAME: &str = "head";
+
 /// The object's key in storage.
 pub fn key(collection: &str) -> String {
-    format!("collections/{collection}/head")
+    format!("collections/{collection}/{NAME}")
 }
 
 pub fn encode(head: &Head, tombstones: &Tombstones, earlier: &[Vec<u8>]) -> Vec<u8> {
@@ -67,11 +74,26 @@ pub fn encode(head: &Head, tombstones: &Tombstones, earlier: &[Vec<u8>]) -> Vec<
         head: Some(head.message.clone()),
         tombstones: tombstones.iter().map(tombstone).collect(),
         recent,
+        is_doomed: false,
     };
+    framed(&stored, head.format)
+}
+
+/// The object of a collection that is being destroyed. A server of format 1 refuses it.
+pub fn encode_doomed(head: &Head) -> Vec<u8> {
+    let stored = Stored {
+        head: Some(head.message.clone()),
+        is_doomed: true,
+        ..Stored::default()
+    };
+    framed(&stored, blindgrep_proto::FORMAT)
+}
+
+fn framed(stored: &Stored, version: u32) -> Vec<u8> {
     let body = stored.encode_to_vec();
     let checksum = blake3::hash(&body);
     // A server that is too old for the head then says so, and does not take it for damage.
-    let header = format::HEAD.header_of(head.format);
+    let header = format::HEAD.header_of(version);
     [&header[..], checksum.as_bytes(), &body].concat()
 }
 
@@ -79,6 +101,9 @@ impl Snapshot {
     /// Checks that `member` has at least the role `needed`.
     pub fn require(&self, member: &[u8], needed: Role) -> Outcome<()> {
         let role = *self.head.roles.get(member).ok_or(Refusal::Stranger)?;
+        if self.is_doomed {
+            return Err(Refusal::Forbidden(blindgrep_proto::BEING_DESTROYED));
+        }
         let too_low = Refusal::Forbidden("a reader cannot change the collection");
         (role >= needed).then_some(()).ok_or(too_low)
     }
@@ -92,10 +117,13 @@ impl Snapshot {
             let stored = Stored::decode(body).ok()?;
             let tombstone = |it: &Tombstone| Some((segment_id(&it.segment).ok()?, it.time));
             let tombstones = stored.tombstones.iter().map(tombstone);
+            let mut head = Head::parse(stored.head?).ok()?;
+            head.segments.retain(|_, _| !stored.is_doomed);
             Some(Self {
                 name: name.into(),
+                is_doomed: stored.is_doomed,
                 tombstones: tombstones.collect::<Option<_>>()?,
-                head: Head::parse(stored.head?).ok()?,
+                head,
                 recent: stored.recent,
                 version,
             })

@@ -125,6 +125,14 @@ impl Storage for Local {
         Ok(folders.map(|(name, _)| name).collect())
     }
 
+    fn remove_empty(&self, folder: &str) {
+        if self.entries(folder).is_ok_and(|it| it.is_empty()) {
+            // An empty folder that stays does no harm.
+            let _ = fs::remove_file(self.root.join(folder).join(LOCK_FILE));
+            let _ = fs::remove_dir(self.root.join(folder));
+        }
+    }
+
     fn read_if_changed(&self, key: &str, known: Option<&Version>) -> Outcome<Reading> {
         let content = found(fs::read(self.root.join(key)))?;
         Ok(content.map_or(Reading::Missing, |it| Reading::compare(it, None, known)))

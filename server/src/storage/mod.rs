@@ -115,6 +115,9 @@ pub trait Storage: Send + Sync {
     /// The names of the folders directly in `folder`.
     fn folders(&self, folder: &str) -> Outcome<Vec<String>>;
 
+    /// Removes `folder` if it holds nothing, where folders exist apart from what they hold.
+    fn remove_empty(&self, _folder: &str) {}
+
     /// Reads a replaceable object, unless it is still at the `known` version.
     fn read_if_changed(&self, key: &str, known: Option<&Version>) -> Outcome<Reading>;
 

@@ -2,6 +2,7 @@
 //! replaces, and who may read it. A change that looks like a slip is refused here, as a whole.
 
 mod folder;
+mod kept;
 mod kin;
 mod lists;
 mod naming;
@@ -10,6 +11,7 @@ mod removal;
 use std::collections::BTreeMap;
 
 use folder::Folders;
+pub(super) use kept::KeptChanges;
 pub(super) use naming::Root;
 
 use super::{
@@ -39,6 +41,7 @@ pub(super) struct Plan<'a> {
     /// Documents whose folder has been found in another place.
     pub moved: Vec<(FileId, SourceRecord)>,
     pub grants: Vec<Grant>,
+    pub kept: KeptChanges,
     /// Documents from elsewhere that are about to lose their contents.
     pub displaced: Vec<Name>,
     pub warnings: Vec<String>,
@@ -104,6 +107,7 @@ impl<'a> Plan<'a> {
         if is_sync {
             planner.choose_removed(&vanished, doubtful, &unexplained)?;
         }
+        planner.choose_kept_folders()?;
         if options.keep_others && !planner.plan.displaced.is_empty() {
             return Err(Error::WouldReplace(planner.plan.displaced));
         }

@@ -9,7 +9,7 @@ use std::{
 use super::{Planner, exactly, folder::anchored};
 use crate::{
     Error, Name, Result,
-    files::FoundFile,
+    files::{FoundFile, FoundFolder},
     head::SourceRecord,
     snapshot::Whereabouts,
     write::input::{Input, Origin},
@@ -27,12 +27,18 @@ pub(in crate::write) struct Root {
     pub(super) path: Name,
     pub(super) source: SourceRecord,
     files: Vec<FoundFile>,
+    folders: Vec<FoundFolder>,
     pub(super) is_empty: bool,
 }
 
 impl Root {
-    /// `files` are those that a walk of `given` found.
-    pub fn new(given: &Path, name: Option<&Name>, files: Vec<FoundFile>) -> Result<Self> {
+    /// `files` and `folders` are those that a walk of `given` found.
+    pub fn new(
+        given: &Path,
+        name: Option<&Name>,
+        files: Vec<FoundFile>,
+        folders: Vec<FoundFolder>,
+    ) -> Result<Self> {
         let is_folder = given.is_dir();
         let anchor = anchored(given).map_err(Error::at(given))?;
         let path = match is_folder {
@@ -49,11 +55,21 @@ impl Root {
             source: SourceRecord::default(),
             is_empty: files.is_empty(),
             files,
+            folders,
         };
         match root.is_named && !(is_folder && root.name.is_empty()) {
             true => Error::unless_valid(&root.name).map(|()| root),
             false => Ok(root),
         }
+    }
+
+    /// Itself and the folders in it: each one's name and path, and whether it is empty.
+    pub(super) fn inner_folders(&self) -> impl Iterator<Item = (Name, Name, bool)> {
+        let given = Name::from_path(&self.given);
+        self.folders.iter().filter_map(move |folder| {
+            let below = |to| Name::from(&folder.name[..]).moved(&given, to);
+            Some((below(&self.name)?, below(&self.path)?, folder.is_empty))
+        })
     }
 }
 

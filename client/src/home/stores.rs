@@ -1,0 +1,54 @@
+//! The stores that this device knows.
+
+use std::{fs, path::PathBuf};
+
+use prost::Message;
+
+use super::{Home, StoreRecord, disk};
+use crate::{Error, Result, Store, head::Hash};
+
+impl Home {
+    /// The stores that this device has created, joined or used, in the order of their names.
+    ///
+    /// One that was last opened by release 0.1 is among them only if it is the default.
+    pub fn stores(&self) -> Result<Vec<Store>> {
+        let records = self.store_records()?.into_iter().map(|it| it.1);
+        let pinned = records.filter(|it| it.genesis().is_some());
+        let mut stores: Vec<Store> = pinned.filter_map(|it| it.name.parse().ok()).collect();
+        if let Some(default) = self.default_store()? {
+            stores.retain(|it| !self.is_same_store(it, &default));
+            stores.push(default);
+        }
+        stores.sort_by_key(Store::to_string);
+        Ok(stores)
+    }
+
+    fn is_same_store(&self, a: &Store, b: &Store) -> bool {
+        self.store_path(a) == self.store_path(b)
+    }
+
+    fn store_records(&self) -> Result<Vec<(PathBuf, StoreRecord)>> {
+        let folder = self.path.join("stores");
+        let entries = disk::absent_is_none(fs::read_dir(&folder)).map_err(Error::at(&folder))?;
+        let records = entries.into_iter().flatten().flatten().filter_map(|entry| {
+            let record = StoreRecord::decode(&*fs::read(entry.path()).ok()?).ok()?;
+            Some((entry.path(), record))
+        });
+        Ok(records.collect())
+    }
+
+    /// Drops every trace of `store`, and of its collection unless another store holds a copy.
+    pub(crate) fn drop_store(&self, store: &Store, genesis: &Hash) -> Result<()> {
+        let own = self.store_path(store);
+        let is_copy = |it: &(PathBuf, StoreRecord)| it.0 != own && it.1.genesis() == Some(*genesis);
+        if !self.store_records()?.iter().any(is_copy) {
+            self.local_state(genesis).erase()?;
+        }
+        let is_default = (self.default_store()?).is_some_and(|it| self.is_same_store(&it, store));
+        let default = is_default.then(|| self.path.join("default-store"));
+        for path in default.into_iter().chain([own]) {
+            disk::absent_is_none(fs::remove_file(&path)).map_err(Error::at(&path))?;
+        }
+        Ok(())
+    }
+}

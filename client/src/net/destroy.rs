@@ -1,0 +1,27 @@
+//! The `Destroy` route.
+
+use blindgrep_proto::v1::{self, life_client::LifeClient};
+use tonic::Code;
+
+use super::{Remote, remote::WRITE_PATIENCE};
+use crate::{Error, Result, Tampering};
+
+impl Remote {
+    /// The caller must just have seen that the collection exists, and that they are its admin.
+    pub fn destroy(&self) -> Result<()> {
+        let mut is_repeat = false;
+        self.with_retries(|| {
+            let may_be_done = std::mem::replace(&mut is_repeat, true);
+            let (call, request) = self.begin(v1::DestroyRequest { proof: None });
+            let mut stub = LifeClient::new(self.channel());
+            let reply = self.wait(WRITE_PATIENCE, stub.destroy(request))?;
+            match reply.as_ref().map_err(|status| status.code()) {
+                // The reply to an earlier try was lost, and now there is no such collection.
+                Err(Code::PermissionDenied) if may_be_done => Ok(()),
+                Err(Code::Aborted) => Err(Tampering::OtherCollection.into()),
+                Err(Code::Unimplemented) => Err(Error::ServerTooOld),
+                _ => self.finish(call, reply).map(drop),
+            }
+        })
+    }
+}

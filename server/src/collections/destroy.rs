@@ -1,0 +1,100 @@
+//! Deleting a collection.
+//!
+//! The head is marked first and deleted last. In between, the collection serves nobody and its name
+//! stays taken, and whoever finds the mark can finish the work.
+
+use std::sync::Arc;
+
+use blindgrep_proto::v1::Role;
+
+use super::{COMMIT_ATTEMPTS, Collections, FOLDER, Snapshot, snapshot};
+use crate::{
+    error::{Outcome, Refusal},
+    tasks::lock,
+};
+
+impl Collections {
+    /// Marks the collection that `genesis` identifies, if `caller` is an admin of it.
+    pub fn doom(&self, name: &str, caller: &[u8], genesis: &blake3::Hash) -> Outcome<()> {
+        let turn = self.turn(name);
+        let _turn = lock(&turn);
+        for _ in 0..COMMIT_ATTEMPTS {
+            let old = self.current(name)?;
+            if *old.head.roles.get(caller).ok_or(Refusal::Stranger)? != Role::Admin {
+                return Err(Refusal::Forbidden("only an admin may destroy a collection"));
+            }
+            if old.head.genesis != *genesis {
+                return Err(Refusal::Misbound {
+                    asks_for_head: false,
+                });
+            }
+            let marked = snapshot::encode_doomed(&old.head);
+            if old.is_doomed
+                || (self.storage).swap(&snapshot::key(name), Some(&old.version), marked)?
+            {
+                return Ok(());
+            }
+        }
+        Err(Refusal::Overloaded)
+    }
+
+    /// Deletes a marked collection, and with it the folder `beside`. Leaves any other alone.
+    pub fn erase(&self, name: &str, beside: &str) -> Outcome<()> {
+        let turn = self.turn(name);
+        let _turn = lock(&turn);
+        let folder = format!("{FOLDER}/{name}");
+        for inner in [beside, &folder] {
+            self.erase_below(name, inner)?;
+        }
+        if self.is_doomed(name)? {
+            self.storage.delete(&folder, &[snapshot::NAME.to_owned()])?;
+            self.storage.remove_empty(&folder);
+            self.forget(name);
+        }
+        Ok(())
+    }
+
+    fn erase_below(&self, name: &str, folder: &str) -> Outcome<()> {
+        let listed = self.storage.list(folder, "")?.into_iter();
+        let mut objects: Vec<_> = listed.map(|object| object.name).collect();
+        objects.retain(|object| format!("{folder}/{object}") != snapshot::key(name));
+        // Another process may have finished, and the listing be of a new collection.
+        if !self.is_doomed(name)? {
+            return Ok(());
+        }
+        // A symbolic link counts as an object, so it is gone before it could be followed.
+        self.storage.delete(folder, &objects)?;
+        for inner in self.storage.folders(folder)? {
+            self.erase_below(name, &format!("{folder}/{inner}"))?;
+        }
+        self.storage.remove_empty(folder);
+        Ok(())
+    }
+
+    fn is_doomed(&self, name: &str) -> Outcome<bool> {
+        match self.current(name) {
+            Err(Refusal::Stranger) => Ok(false),
+            now => Ok(now?.is_doomed),
+        }
+    }
+
+    /// Removes the folders above `folder` and above the collections, as far as they are empty.
+    pub fn prune(&self, folder: &str) {
+        let above = folder.rmatch_indices('/').map(|(end, _)| &folder[..end]);
+        (above.chain([FOLDER])).for_each(|folder| self.storage.remove_empty(folder));
+    }
+
+    /// Drops all that this process holds of a collection that is no longer stored.
+    pub(super) fn forget(&self, name: &str) {
+        let Some(known) = lock(&self.snapshots).remove(name) else {
+            return;
+        };
+        let mut gone: Snapshot = Arc::unwrap_or_clone(known);
+        gone.head.segments.clear();
+        gone.head.roles.clear();
+        (self.listener)(&gone);
+        if let Some(copies) = &self.copies {
+            copies.retain(name, |_| false);
+        }
+    }
+}
