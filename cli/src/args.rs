@@ -3,8 +3,8 @@
 use std::{ffi::OsString, path::PathBuf};
 
 use crate::{
-    agent, change, context::GlobalArgs, inspect, listing, manual, search, serve, setup, stores,
-    team, trial, ui,
+    agent, change, context::GlobalArgs, inspect, listing, manual, rekey, search, serve, setup,
+    stores, team, trial, ui,
 };
 
 const EXAMPLES: &str = "\
@@ -37,7 +37,7 @@ pub enum Command {
     Init(setup::InitArgs),
     /// Make an existing collection the default store. Creates nothing
     Use {
-        /// A directory or http(s)://HOST:PORT/NAME
+        /// A directory, s3://BUCKET/PREFIX or http(s)://HOST:PORT/NAME
         #[arg(value_name = "STORE")]
         place: OsString,
     },
@@ -102,6 +102,8 @@ pub enum Command {
     Acl(team::AclCommand),
     /// Set, change or remove the identity's passphrase
     Passphrase(setup::PassphraseArgs),
+    /// Replace this identity's key in all its collections, and re-encrypt what the old one could read
+    Rekey(rekey::RekeyArgs),
     /// Forget the store's last state, as after restoring it from a backup
     Forget,
     /// Offer the collection to programs on this machine, as a plain gRPC service

@@ -3,6 +3,7 @@
 use std::{
     io::{self, IsTerminal, Read, Write},
     path::PathBuf,
+    time::Duration,
 };
 
 use anyhow::{Context as _, Result, bail, ensure};
@@ -13,6 +14,7 @@ use crate::{
     context::Context,
     output::{self, Output, notice},
     units::{self, counted},
+    watch,
 };
 
 #[derive(clap::Args)]
@@ -37,6 +39,12 @@ pub struct SyncArgs {
     /// Go through with a removal that looks like a mistake
     #[arg(long)]
     force: bool,
+    /// Keep running, and sync whenever the folders have changed
+    #[arg(long, conflicts_with_all = ["force", "dry_run", "stats"])]
+    watch: bool,
+    /// How long --watch gathers changes, such as 30s or 10min. The server sees in which intervals there were any
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = watch::interval, requires = "watch")]
+    interval: Duration,
     #[command(flatten)]
     store: StoreArgs,
 }
@@ -216,6 +224,9 @@ pub fn add(context: &Context, args: AddArgs) -> Result<Outcome> {
 pub fn sync(context: &Context, args: SyncArgs) -> Result<Outcome> {
     let (collection, mut options) = (context.open()?, args.store.options());
     options.force = args.force;
+    if args.watch {
+        return watch::run(collection, args.paths, options, args.interval).map(|()| Outcome::Done);
+    }
     (args.store).run(options, |options| collection.sync_all(&args.paths, options))
 }
 

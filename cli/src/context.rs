@@ -5,13 +5,14 @@ use std::{
     ffi::{OsStr, OsString},
     io::{self, IsTerminal},
     path::{Path, PathBuf},
+    sync::OnceLock,
 };
 
 use anyhow::{Context as _, Result, bail, ensure};
 use blindgrep_client::{Client, Collection, Connector, Error, Home, Identity, Passphrase, Store};
 use blindgrep_server::{Bucket, Config, Embedded, ServerError};
 
-use crate::{input, output, progress};
+use crate::{input, output, progress, unlock};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Store and keys")]
@@ -32,6 +33,8 @@ pub struct GlobalArgs {
 
 pub struct Context {
     args: GlobalArgs,
+    /// So that the passphrase is asked for once.
+    identity: OnceLock<Identity>,
 }
 
 /// Reads a secret from a file, or else from the environment. Arguments are visible to all.
@@ -57,7 +60,8 @@ pub fn secret(file: Option<&Path>, variable: &str) -> Result<Option<String>> {
 
 /// Starts a server inside this process. It runs for as long as the connector exists.
 pub fn embed(config: Config) -> io::Result<Connector> {
-    let server = Embedded::start(config).map_err(io::Error::other)?;
+    let server =
+        Embedded::start(config).map_err(|error| io::Error::other(output::causes(&error.into())))?;
     Ok(Connector::new(move || server.connect()))
 }
 
@@ -81,7 +85,8 @@ pub fn client(home: Home, identity: Identity) -> Client {
 
 impl Context {
     pub fn new(args: GlobalArgs) -> Self {
-        Self { args }
+        let identity = OnceLock::new();
+        Self { args, identity }
     }
 
     /// Runs `unlock` with the passphrase that was supplied, and asks for one if that is missing.
@@ -105,19 +110,32 @@ impl Context {
     /// The identity, which is made if there is none.
     pub fn identity_or_create(&self, home: &Home) -> Result<Identity> {
         let is_new = !home.identity_path().exists();
-        let identity = self.with_passphrase(|passphrase| home.identity_or_create(passphrase))?;
-        if is_new {
-            output::notice(format_args!(
-                "made a new identity in {}",
-                home.path().display()
-            ));
+        if !is_new {
+            return self.identity(home);
         }
+        let identity = self.with_passphrase(|passphrase| home.identity_or_create(passphrase))?;
+        output::notice(format_args!(
+            "made a new identity in {}",
+            home.path().display()
+        ));
         Ok(identity)
+    }
+
+    /// The identity. If it has a passphrase and none is supplied, an agent may lend it.
+    pub fn identity(&self, home: &Home) -> Result<Identity> {
+        if let Some(identity) = self.identity.get() {
+            return Ok(identity.clone());
+        }
+        let identity = self.with_passphrase(|passphrase| match home.identity(passphrase) {
+            Err(locked @ Error::PassphraseNeeded(_)) => unlock::borrow(home).ok_or(locked),
+            other => other,
+        })?;
+        Ok(self.identity.get_or_init(|| identity).clone())
     }
 
     pub fn client(&self) -> Result<Client> {
         let home = Home::from_env()?;
-        let identity = self.with_passphrase(|passphrase| home.identity(passphrase))?;
+        let identity = self.identity(&home)?;
         Ok(client(home, identity))
     }
 

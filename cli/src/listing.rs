@@ -59,7 +59,7 @@ fn object(entry: &Entry, is_long: bool) -> serde_json::Value {
 
 /// The mode as `ls -l` writes it.
 fn letters(attributes: Attributes) -> String {
-    let letter = |(at, letter)| match attributes.mode() & (0o1000 >> at) {
+    let letter = |(at, letter): (usize, char)| match attributes.mode() & (0o1000 >> at) {
         0 => '-',
         _ => letter,
     };

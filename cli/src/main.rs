@@ -11,6 +11,7 @@ mod local;
 mod manual;
 mod output;
 mod progress;
+mod rekey;
 mod search;
 mod serve;
 mod setup;
@@ -19,6 +20,8 @@ mod team;
 mod trial;
 mod ui;
 mod units;
+mod unlock;
+mod watch;
 
 use std::{io, process::ExitCode};
 
@@ -53,7 +56,7 @@ fn main() -> ExitCode {
         Ok(outcome) => outcome,
         Err(error) if is_closed_pipe(&error) => Outcome::Done,
         Err(error) => {
-            output::notice(format_args!("{error:#}"));
+            output::notice(output::causes(&error));
             Outcome::Failed
         }
     };
@@ -69,6 +72,7 @@ fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Add(args) => return change::add(context, args),
         Command::Sync(args) => return change::sync(context, args),
         Command::Export { dir, paths } => return inspect::export(context, &dir, &paths),
+        Command::Rekey(args) => return rekey::run(context, args),
         Command::Serve(args) => serve::run(*args),
         Command::Init(args) => setup::init(context, args),
         Command::Strict { switch } => search::set_strict(context, switch),

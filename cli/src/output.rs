@@ -146,6 +146,17 @@ pub fn notice(message: impl fmt::Display) {
     aside(format_args!("blindgrep: {message}"));
 }
 
+/// An error and its causes in one line. Some errors repeat their cause, which is then said once.
+pub fn causes(error: &anyhow::Error) -> String {
+    let mut line = error.to_string();
+    for cause in error.chain().skip(1).map(ToString::to_string) {
+        if !line.contains(&cause) {
+            line = format!("{line}: {cause}");
+        }
+    }
+    line
+}
+
 /// Prints the line of `--stats`.
 pub fn stats(stats: &Stats) {
     aside(stats_json(stats));

@@ -2,8 +2,11 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
-use blindgrep_client::{Name, PublicKey, Role};
+use anyhow::{Result, bail};
+use blindgrep_client::{
+    Error, Name, PublicKey, Role,
+    TeamError::{LastGroupAdmin, LastKeyHolder},
+};
 
 use crate::{
     context::Context,
@@ -29,6 +32,16 @@ pub enum MemberCommand {
     Remove {
         /// The member
         name: String,
+        /// Even if they are the last admin or the last member of an isolated group
+        #[arg(long)]
+        force: bool,
+    },
+    /// Replace another member's key, and print their invitation
+    Rekey {
+        /// The member
+        name: String,
+        /// What `blindgrep id` now prints on their machine
+        key: String,
     },
     /// Print each member's name, role, groups and key
     List,
@@ -57,6 +70,14 @@ pub enum GroupCommand {
         group: String,
         /// The member
         name: String,
+    },
+    /// Delete a group. Nobody gains access by that
+    Delete {
+        /// The group
+        group: String,
+        /// Also delete the documents of an isolated group
+        #[arg(long)]
+        force: bool,
     },
     /// Print each group's name, kind and members
     List,
@@ -99,8 +120,19 @@ pub fn member(context: &Context, command: MemberCommand) -> Result<()> {
             let key: PublicKey = key.parse()?;
             line(collection.add_member(&name, &key, role, &groups)?)?;
         }
-        MemberCommand::Remove { name } => {
-            collection.remove_member(&name)?;
+        MemberCommand::Rekey { name, key } => {
+            line(collection.replace_member_key(&name, &key.parse()?)?)?;
+            notice("`compact` re-encrypts what the old key could read");
+        }
+        MemberCommand::Remove { name, force } => {
+            let removed = match force {
+                true => collection.force_out_member(&name),
+                false => collection.remove_member(&name),
+            };
+            if let Err(error @ Error::Team(LastGroupAdmin(_) | LastKeyHolder(_))) = removed {
+                bail!("{error} (--force removes {name} all the same)");
+            }
+            removed?;
             notice(format_args!(
                 "removed {name}; `compact` re-encrypts what they could read so far"
             ));
@@ -133,6 +165,7 @@ pub fn group(context: &Context, command: GroupCommand) -> Result<()> {
         } => collection.create_isolated_group(&group)?,
         GroupCommand::Add { group, name } => collection.add_to_group(&group, &name)?,
         GroupCommand::Remove { group, name } => collection.remove_from_group(&group, &name)?,
+        GroupCommand::Delete { group, force } => collection.delete_group(&group, force)?,
         GroupCommand::List => {
             for group in collection.groups()? {
                 let kind = if group.isolated { "isolated" } else { "plain" };

@@ -1,5 +1,6 @@
 //! One member on one device: creating, joining and opening collections.
 
+mod rekey;
 mod stores;
 
 use std::{fmt, io, path::Path, sync::Arc};
@@ -14,6 +15,8 @@ use crate::{
     net::Dialer,
     store::Place,
 };
+
+pub use rekey::Rekeyed;
 
 type DirectoryServer = dyn Fn(&Path) -> io::Result<Connector> + Send + Sync;
 type BucketServer = dyn Fn(&str) -> io::Result<Connector> + Send + Sync;
@@ -109,14 +112,19 @@ impl Client {
     /// from before the invitation was made.
     pub fn join(&self, invitation: &Invitation) -> Result<Collection> {
         let mut device = self.reach_existing(&invitation.store, Some(invitation.genesis))?;
-        device.invited_to = invitation.roster;
-        device.current_view(&device.connect()?)?;
-        device.invited_to = None;
-        self.home.pin(device.store(), &invitation.genesis)?;
+        self.accept(&mut device, invitation)?;
         Ok(Collection { device })
     }
 
-    /// Opens a collection that this identity owns or has joined. Nothing is sent yet.
+    fn accept(&self, device: &mut Device, invitation: &Invitation) -> Result<()> {
+        device.invited_to = invitation.roster;
+        device.current_view(&device.connect()?)?;
+        device.invited_to = None;
+        self.home.pin(device.store(), &invitation.genesis)
+    }
+
+    /// Opens a collection that this identity owns or has joined. Nothing is sent yet, unless
+    /// the collection may not know the key that [`rekey`](Self::rekey) made.
     pub fn open(&self, store: &Store) -> Result<Collection> {
         let record = self.home.store_record(store)?;
         let device = self.reach_existing(store, record.genesis())?;
@@ -144,10 +152,13 @@ impl Client {
     }
 
     fn reach_existing(&self, store: &Store, genesis: Option<Hash>) -> Result<Device> {
-        if store.path().is_some_and(|path| !path.is_dir()) {
-            return Err(store.error("there is no store here: `init` makes one"));
+        let device = self.reach_with_own_key(store, genesis)?;
+        if !self.is_present(&device.identity) {
+            self.events.send(Event::Warning(format!(
+                "{store} still accepts a key that you have replaced: run `rekey --resume`"
+            )));
         }
-        self.reach(store, genesis)
+        Ok(device)
     }
 
     fn reach(&self, store: &Store, genesis: Option<Hash>) -> Result<Device> {

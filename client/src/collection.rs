@@ -2,13 +2,15 @@
 
 use std::{
     fmt,
+    ops::ControlFlow,
     path::{Path, PathBuf},
+    time::Duration,
 };
 
 use crate::{
-    AddOptions, Changes, Checked, Count, Dictionary, Download, Entry, Explanation, Exported, Goal,
-    Group, Invitation, Matching, Member, Name, PublicKey, Query, Result, Results, Role, Status,
-    Store, device::Device, read, search, team, write,
+    AddOptions, Beat, Changes, Checked, Count, Dictionary, Download, Entry, Explanation, Exported,
+    Goal, Group, Invitation, Matching, Member, Name, PublicKey, Query, Result, Results, Role,
+    Status, Store, device::Device, read, search, team, write,
 };
 
 /// A collection of documents on a server. Several threads may use it at once.
@@ -39,6 +41,21 @@ impl Collection {
     /// [`sync`](Self::sync) for several folders at once.
     pub fn sync_all(&self, folders: &[PathBuf], options: &AddOptions) -> Result<Changes> {
         write::sync(&self.device, folders, options)
+    }
+
+    /// Syncs `folders` now, and again at the end of each `interval` in which they have changed,
+    /// until `report` breaks. It is called once in every interval.
+    ///
+    /// A server that is down and a removal that looks like a mistake are reported and tried again.
+    /// Tampering and lost access end the watch.
+    pub fn watch(
+        &self,
+        folders: &[PathBuf],
+        options: &AddOptions,
+        interval: Duration,
+        report: impl FnMut(Beat) -> ControlFlow<()>,
+    ) -> Result<()> {
+        write::watch(&self.device, folders, options, interval, report)
     }
 
     /// Adds `bytes` as the file `name`.
@@ -180,7 +197,26 @@ impl Collection {
     ///
     /// Keys that they already hold open older segments until [`compact`](Self::compact).
     pub fn remove_member(&self, name: &str) -> Result<()> {
-        team::remove_member(&self.device, name)
+        team::remove_member(&self.device, name, false)
+    }
+
+    /// Like [`remove_member`](Self::remove_member), even if that leaves an isolated group without
+    /// an admin, or without anyone who can read it.
+    pub fn force_out_member(&self, name: &str) -> Result<()> {
+        team::remove_member(&self.device, name, true)
+    }
+
+    /// Gives another member a new key, and shuts out their old one. They keep their role, their
+    /// lists, and their groups but for isolated ones that the caller is not in.
+    pub fn replace_member_key(&self, name: &str, key: &PublicKey) -> Result<Invitation> {
+        team::replace_member_key(&self.device, name, key)?;
+        self.add_member(name, key, None, &[])
+    }
+
+    /// Deletes a group. Nobody gains access by that. An isolated group that holds documents takes
+    /// `force`, which deletes them too.
+    pub fn delete_group(&self, name: &str, force: bool) -> Result<()> {
+        team::delete_group(&self.device, name, force)
     }
 
     /// The groups, in the order in which they were created.

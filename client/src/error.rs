@@ -199,6 +199,21 @@ pub enum TeamError {
     OwnAdminRole,
     #[error("{0} would be left with nobody who holds its keys")]
     LastKeyHolder(String),
+    #[error(
+        "the isolated group {0} would be left without an admin, and only one who is in it can add \
+         to it: first put another admin in it, or make one of its members an admin"
+    )]
+    LastGroupAdmin(String),
+    #[error(
+        "the isolated group {0} holds documents: add them again with another --allow, \
+         or delete them with it by --force"
+    )]
+    GroupHasDocuments(String),
+    #[error(
+        "only an admin can change your key there: ask one to run `member rekey {member} {key}`"
+    )]
+    #[non_exhaustive]
+    AdminMustRekey { member: String, key: String },
     #[error("only a member of the isolated group {0} holds its keys and can do this")]
     KeysNotHeld(String),
     #[error("the isolated group {0} cannot share a document with anyone outside it")]

@@ -1,6 +1,6 @@
 //! Who the user is: a secret identity, its public key and its passphrase.
 
-use std::{fmt, str::FromStr, sync::Arc};
+use std::{collections::BTreeMap, fmt, str::FromStr, sync::Arc};
 
 use blindgrep_crypto::identity::{self, PublicIdentity};
 use zeroize::Zeroizing;
@@ -11,7 +11,18 @@ const PUBLIC_PREFIX: &str = "bgid1";
 
 /// A member's secret keys. Get one from [`Home`](crate::Home).
 #[derive(Clone, Debug)]
-pub struct Identity(pub(crate) Arc<identity::Identity>);
+pub struct Identity(pub(crate) Arc<identity::Identity>, pub(crate) Arc<Past>);
+
+/// What an identity keeps from before its key was replaced.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Past {
+    /// The newest first.
+    pub keys: Vec<Arc<identity::Identity>>,
+    /// By store, an invitation to the collection as it was once it had shut an earlier key out.
+    pub invitations: BTreeMap<String, String>,
+    /// The stores that have been re-encrypted under the present key.
+    pub settled: Vec<String>,
+}
 
 impl Identity {
     /// The key to give to an admin who is to add this identity.

@@ -80,7 +80,7 @@ mod write;
 pub use blindgrep_files as files;
 /// The generated gRPC code: the `blindgrep-proto` crate.
 pub use blindgrep_proto as proto;
-pub use client::{Client, CreateOptions};
+pub use client::{Client, CreateOptions, Rekeyed};
 pub use collection::Collection;
 pub use error::{Error, Result, Tampering, TeamError};
 pub use event::{Event, Stage};
@@ -99,4 +99,4 @@ pub use search::{
 pub use stats::{Call, Cost, Stats};
 pub use store::Store;
 pub use team::{Group, Invitation, Member};
-pub use write::{AddOptions, Changes};
+pub use write::{AddOptions, Beat, Changes};

@@ -55,19 +55,42 @@ pub struct AgentArgs {
         conflicts_with = "socket"
     )]
     token_file: Option<PathBuf>,
+    /// Also lend the identity to your other commands, so that they do not ask for its passphrase
+    #[arg(long)]
+    unlock: bool,
 }
 
 pub fn run(context: &Context, args: AgentArgs) -> Result<()> {
     let service = Service(local::open(context)?);
-    if let Some(address) = args.listen {
-        let chosen = context::secret(args.token_file.as_deref(), "BLINDGREP_AGENT_TOKEN")?;
-        return local::serve_until_stopped(on_port(service, address, chosen.map(Zeroizing::new)));
-    }
-    let path = match args.socket {
-        Some(path) => path,
-        None => Home::from_env()?.path().join("agent.sock"),
+    let home = Home::from_env()?;
+    local::serve_until_stopped(async {
+        let _lending = args.unlock.then(|| lend(context, &home)).transpose()?;
+        if let Some(address) = args.listen {
+            let chosen = context::secret(args.token_file.as_deref(), "BLINDGREP_AGENT_TOKEN")?;
+            return on_port(service, address, chosen.map(Zeroizing::new)).await;
+        }
+        let path = args
+            .socket
+            .unwrap_or_else(|| home.path().join("agent.sock"));
+        on_socket(service, path).await
+    })
+}
+
+/// Lends the identity for as long as the result exists.
+#[cfg(unix)]
+fn lend(context: &Context, home: &Home) -> Result<Option<socket::SocketFile>> {
+    let Some(ticket) = home.ticket(&context.identity(home)?)? else {
+        crate::output::notice("the identity has no passphrase, so there is nothing to unlock");
+        return Ok(None);
     };
-    local::serve_until_stopped(on_socket(service, path))
+    let (connections, file) = socket::listen(&crate::unlock::socket_path(home))?;
+    tokio::spawn(crate::unlock::lend(connections, ticket));
+    Ok(Some(file))
+}
+
+#[cfg(not(unix))]
+fn lend(_: &Context, _: &Home) -> Result<()> {
+    anyhow::bail!("--unlock needs Unix sockets, which this system lacks")
 }
 
 async fn on_port(

@@ -231,7 +231,9 @@ impl Draft {
     ) -> Result<()> {
         let (generation, ancestry) = current.map_or_else(Link::first, |it| it.manifest_link.next());
         let earlier = current.iter().flat_map(|it| &it.manifest().sections);
-        let closed = earlier.filter(|it| !self.sections.contains_key(&it.audience));
+        let exists = |audience| audience == EVERYONE || self.team.name_of(audience).is_some();
+        let closed =
+            earlier.filter(|it| exists(it.audience) && !self.sections.contains_key(&it.audience));
         let mut sections: Vec<v1::Section> = closed.cloned().collect();
         for (&audience, section) in &self.sections {
             let recipients = self.recipients(audience, section);

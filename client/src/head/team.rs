@@ -55,18 +55,23 @@ impl Team {
         Some(self.ids_and_names().find(|it| it.0 == id)?.1)
     }
 
+    pub fn require_free(&self, keys: &PublicIdentity) -> Result<(), TeamError> {
+        let shares_a_key = |other: &&Person| {
+            other.keys.signing == keys.signing || other.keys.wrapping == keys.wrapping
+        };
+        match self.people.iter().find(shares_a_key) {
+            Some(other) => Err(TeamError::KeyTaken(other.name.clone())),
+            None => Ok(()),
+        }
+    }
+
     pub fn add_person(
         &mut self,
         name: &str,
         keys: PublicIdentity,
         role: Role,
     ) -> Result<(), TeamError> {
-        let shares_a_key = |other: &&Person| {
-            other.keys.signing == keys.signing || other.keys.wrapping == keys.wrapping
-        };
-        if let Some(other) = self.people.iter().find(shares_a_key) {
-            return Err(TeamError::KeyTaken(other.name.clone()));
-        }
+        self.require_free(&keys)?;
         let (id, name) = (self.claim(name)?, name.to_owned());
         self.people.push(Person {
             id,

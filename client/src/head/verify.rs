@@ -209,7 +209,7 @@ impl VerifiedHead {
     }
 
     /// The audiences that `segment` may belong to: one, but for a segment of format 1.
-    pub(super) fn audiences_of(&self, segment: &[u8]) -> BTreeSet<u32> {
+    pub fn audiences_of(&self, segment: &[u8]) -> BTreeSet<u32> {
         match self.audiences.get(segment) {
             Some(listed) if !listed.is_empty() => listed.clone(),
             _ => self
@@ -229,7 +229,7 @@ impl VerifiedHead {
         &self.roster
     }
 
-    pub(super) fn members(&self) -> &[(PublicIdentity, Role)] {
+    pub fn members(&self) -> &[(PublicIdentity, Role)] {
         &self.members
     }
 }

@@ -3,6 +3,7 @@
 mod disk;
 mod key_file;
 mod local_state;
+mod past;
 mod stores;
 
 use std::{

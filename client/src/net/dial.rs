@@ -50,7 +50,7 @@ impl Dialer {
         let (tasks, ended) = Tasks::new();
         let cause = match block_on(CONNECT_PATIENCE, self.connect(tasks)) {
             Some(Ok(channel)) => return Ok(Link::new(channel, ended)),
-            Some(Err(error)) => tls::with_advice(root_cause(&error)),
+            Some(Err(error)) => tls::with_advice(root_cause(&error), self.server()),
             None => "no answer in time".to_owned(),
         };
         let server = self.server().to_owned();

@@ -34,9 +34,16 @@ pub(super) fn secure(
     }
 }
 
-/// Adds what to try, if `cause` is a certificate that nobody vouches for.
-pub(super) fn with_advice(cause: String) -> String {
-    if cause.contains("invalid peer certificate") {
+/// Says what to try, if `cause` is a certificate that nobody vouches for, or if only one side of
+/// the connection to `server` speaks TLS.
+pub(super) fn with_advice(cause: String, server: &str) -> String {
+    // HTTP/2 takes a TLS alert for the header of a huge frame, and TLS a frame for a broken record.
+    if server.starts_with("http:") && cause.contains("frame with invalid size") {
+        "it does not speak plain gRPC; if it uses TLS, write https:// instead of http://".to_owned()
+    } else if server.starts_with("https:") && cause.contains("received corrupt message") {
+        "it does not speak TLS: write http:// instead of https://, or start it with --tls"
+            .to_owned()
+    } else if cause.contains("invalid peer certificate") {
         format!("{cause} (for a generated certificate, pass its fingerprint with --pin)")
     } else {
         cause

@@ -65,7 +65,18 @@ pub(crate) fn export(device: &Device, folder: &Path, paths: &[Name]) -> Result<E
 }
 
 fn failure(name: &Name, cause: io::Error) -> Error {
-    let path = name.to_string().into();
+    // The cause starts with the path that is in the way, which mostly ends with the name.
+    let (message, end) = (cause.to_string(), format!("{name}: "));
+    let (path, cause) = match message
+        .find(&end)
+        .map(|at| message.split_at(at + end.len()))
+    {
+        Some((path, why)) => (
+            path.trim_end_matches(": ").into(),
+            io::Error::new(cause.kind(), why),
+        ),
+        None => (name.to_string().into(), cause),
+    };
     Error::Io { path, cause }
 }
 

@@ -3,7 +3,7 @@
 use crate::{
     Result, Role, TeamError,
     device::Device,
-    head::{Draft, SectionRecord, View, is_wrapped_for},
+    head::{Draft, Person, SectionRecord, View, is_wrapped_for},
 };
 
 /// A group of members.
@@ -47,6 +47,41 @@ pub(super) fn admit(view: &View, draft: &mut Draft, group: &str, member: &str) -
     }
 }
 
+/// Refuses a change that takes from an isolated group the last member who holds its keys, or the
+/// last admin who does: nobody else can hand them on.
+pub(super) fn require_keepers(view: &View, draft: &Draft) -> Result<(), TeamError> {
+    for group in draft.team.groups.iter().filter(|it| it.isolated) {
+        // A member from whom the keys are withheld has nothing to keep, and no other way out.
+        let holds = |person: &&Person| match person.id == view.me.id {
+            true => view.sections.contains_key(&group.id),
+            false => {
+                view.team.is_in(person.id, group.id)
+                    && (view.head.section(group.id))
+                        .is_some_and(|it| is_wrapped_for(it, &person.keys))
+            }
+        };
+        let before: Vec<&Person> = view.team.people.iter().filter(holds).collect();
+        let stays = |it: &&Person| {
+            group.members.contains(&it.id) && before.iter().any(|old| old.id == it.id)
+        };
+        let highest_now = draft
+            .team
+            .people
+            .iter()
+            .filter(stays)
+            .map(|it| it.role)
+            .max();
+        match (before.iter().map(|it| it.role).max(), highest_now) {
+            (Some(_), None) => return Err(TeamError::LastKeyHolder(group.name.clone())),
+            (Some(Role::Admin), Some(role)) if role != Role::Admin => {
+                return Err(TeamError::LastGroupAdmin(group.name.clone()));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
 pub(crate) fn groups(device: &Device) -> Result<Vec<Group>> {
     let team = device.current_view(&device.connect()?)?.team;
     let groups = team.groups.iter().map(|group| Group {
@@ -88,12 +123,7 @@ pub(crate) fn remove_from_group(device: &Device, group: &str, member: &str) -> R
             let (member, group) = (member.to_owned(), group.to_owned());
             return Err(TeamError::NotInGroup { member, group }.into());
         }
-        // A member from whom the keys are withheld has nothing to keep, and no other way out.
-        let is_locked_out = id == view.me.id && !view.sections.contains_key(&record.id);
-        if record.isolated && record.members.len() == 1 && !is_locked_out {
-            return Err(TeamError::LastKeyHolder(group.to_owned()).into());
-        }
         record.members.retain(|&other| other != id);
-        Ok(())
+        Ok(require_keepers(view, draft)?)
     })
 }

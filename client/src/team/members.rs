@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::groups::admit;
+use super::groups::{admit, require_keepers};
 use crate::{Error, Invitation, PublicKey, Result, Role, TeamError, device::Device, head::View};
 
 /// A member of a collection.
@@ -71,6 +71,7 @@ pub(crate) fn add_member(
         for group in groups {
             admit(view, draft, group, name)?;
         }
+        require_keepers(view, draft)?;
         Ok(*view.head.genesis())
     })?;
     Ok(Invitation {
@@ -80,13 +81,16 @@ pub(crate) fn add_member(
     })
 }
 
-pub(crate) fn remove_member(device: &Device, name: &str) -> Result<()> {
+pub(crate) fn remove_member(device: &Device, name: &str, force: bool) -> Result<()> {
     device.edit(&device.connect()?, Role::Admin, |view, draft| {
         let id = view.team.person(name)?.id;
         refuse_if_self(view, name)?;
         draft.team.people.retain(|person| person.id != id);
         for group in &mut draft.team.groups {
             group.members.retain(|&member| member != id);
+        }
+        if !force {
+            require_keepers(view, draft)?;
         }
         Ok(())
     })

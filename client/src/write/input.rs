@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// File systems keep times no more coarsely than this, so a later write shows in an older time.
-const CLOCK_STEP: Duration = Duration::from_secs(2);
+pub(super) const CLOCK_STEP: Duration = Duration::from_secs(2);
 
 /// A file is taken to be complete once it has been left alone for this long.
 const QUIET: Duration = Duration::from_millis(50);
@@ -49,7 +49,7 @@ fn too_large() -> io::Error {
 }
 
 /// When the file was last written. On Unix, this is the time that no program can set back.
-fn changed(metadata: &Metadata) -> Option<SystemTime> {
+pub(super) fn changed(metadata: &Metadata) -> Option<SystemTime> {
     #[cfg(unix)]
     {
         use std::os::unix::fs::MetadataExt;

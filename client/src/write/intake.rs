@@ -13,7 +13,7 @@ pub(super) enum Verdict {
     /// Only the access list differs.
     Relisted,
     Store {
-        file: File,
+        file: Box<File>,
         audience: u32,
     },
     /// Already stored, where this writer cannot see it. It is reported like any new file.
@@ -66,6 +66,7 @@ impl Intake<'_> {
         file.since = old.map_or(next_generation, |old| snapshot.since(old));
         (file.list, file.source) = (access.list.clone(), input.source.clone());
         let audience = access.audience;
+        let file = Box::new(file);
         Ok((Verdict::Store { file, audience }, extraction.notice))
     }
 }

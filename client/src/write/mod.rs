@@ -8,6 +8,7 @@ mod one_round;
 mod options;
 mod plan;
 mod policy;
+mod watch;
 
 use std::{
     collections::BTreeMap,
@@ -26,6 +27,8 @@ use merge::merge_overdue;
 use one_round::prepare_one_round;
 pub use options::{AddOptions, Changes};
 use plan::{Plan, Request, Root};
+pub use watch::Beat;
+pub(crate) use watch::watch;
 
 use crate::{
     Error, Event, Name, Result, Role, Stage,
@@ -120,6 +123,12 @@ fn remove_chosen(
     })
 }
 
+/// The key folder and the store, which are never added.
+fn own_folders(device: &Device) -> Vec<PathBuf> {
+    let own = [Some(device.home.path()), device.store().path()];
+    own.into_iter().flatten().map(Path::to_owned).collect()
+}
+
 fn add_paths(
     device: &Device,
     paths: &[PathBuf],
@@ -129,8 +138,7 @@ fn add_paths(
     if options.name.is_some() && paths.len() != 1 {
         return Err(Error::BadOptions("--as names exactly one path".to_owned()));
     }
-    let own = [Some(device.home.path()), device.store().path()];
-    let own: Vec<PathBuf> = own.into_iter().flatten().map(Path::to_owned).collect();
+    let own = own_folders(device);
     let (mut roots, mut left_out, mut unreadable) = (Vec::new(), LeftOut::default(), Vec::new());
     for path in paths {
         let (walk, folders) =
@@ -220,7 +228,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
                     if batch.weight > 0 && batch.weight + file.weight() as u64 > budget {
                         commit(mem::take(&mut batch))?;
                     }
-                    batch.push(audience, file, input);
+                    batch.push(audience, *file, input);
                 }
             }
         }

@@ -44,7 +44,7 @@ impl Intake<'_> {
             let Ok(bytes) = source.read() else { continue };
             if let Verdict::Store { file, audience } = self.judge(source, bytes)?.0 {
                 leaving.extend(source.replaces);
-                let (tally, text) = (tallies.entry(audience).or_default(), folded_text([&file]));
+                let (tally, text) = (tallies.entry(audience).or_default(), folded_text([&*file]));
                 tally.len += text.len() as u64;
                 tally.folded.extend_from_slice(&text);
                 if require_fit(tally.len, &tally.folded).is_err() {

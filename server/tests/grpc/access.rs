@@ -4,7 +4,10 @@ use std::collections::BTreeSet;
 
 use blindgrep_proto::{
     DESCRIPTORS,
-    v1::{self, Role, cluster_client::ClusterClient, history_client::HistoryClient},
+    v1::{
+        self, Role, cluster_client::ClusterClient, history_client::HistoryClient,
+        life_client::LifeClient,
+    },
 };
 use blindgrep_server::{Tls, Token};
 use prost::Message;
@@ -20,6 +23,7 @@ const DENIED: Code = PermissionDenied;
 const ROUTES: &[(&str, [Code; 4])] = &[
     ("Ask", [Unauthenticated; 4]),
     ("Create", [AlreadyExists; 4]),
+    ("Destroy", [DENIED; 4]),
     ("GetHead", [DENIED, DENIED, OK, OK]),
     // The call names no node, which only an admitted caller gets to hear.
     (
@@ -50,6 +54,7 @@ async fn call(route: &str, member: &Member, draft: &mut Draft, table: &Table) ->
             )
         }
         "Create" => code(member.create("").await),
+        "Destroy" => destroy(member, bound_destroy(member, draft)).await,
         "GetHead" => code(member.head().await),
         "GetNode" => {
             let request = member.sign(v1::GetNodeRequest::default());
@@ -73,6 +78,39 @@ async fn call(route: &str, member: &Member, draft: &mut Draft, table: &Table) ->
         "Commit" => code(member.commit(draft).await),
         _ => panic!("no call is written for {route}"),
     }
+}
+
+fn bound_destroy(member: &Member, draft: &Draft) -> v1::DestroyRequest {
+    let genesis = blake3::hash(&draft.next(member).admin_sets[0].body);
+    let mut bound = member.clone();
+    bound.collection = v1::Proof::bound_name(&member.collection, &genesis);
+    bound.sign(v1::DestroyRequest::default())
+}
+
+async fn destroy(member: &Member, request: v1::DestroyRequest) -> Code {
+    code(
+        LifeClient::new(member.channel.clone())
+            .destroy(request)
+            .await,
+    )
+}
+
+#[tokio::test]
+async fn a_request_to_destroy_is_good_for_one_collection_only() {
+    let mut site = Site::new(|_| ()).await;
+    site.add(8, 4).await;
+    let owner = &site.owner;
+    owner.put_key(RLWE.key_request()).await.unwrap();
+    let unbound = owner.sign(v1::DestroyRequest::default());
+    assert_eq!(destroy(owner, unbound).await, InvalidArgument);
+    let request = bound_destroy(owner, &site.draft);
+    assert_eq!(destroy(owner, request.clone()).await, OK);
+    for folder in ["collections/c", "cache/keys/c"] {
+        assert!(!site.dir.path().join(folder).exists());
+    }
+    owner.found().await;
+    assert_eq!(destroy(owner, request).await, Code::Aborted);
+    owner.head().await.unwrap();
 }
 
 #[test]

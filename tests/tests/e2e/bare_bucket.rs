@@ -109,3 +109,12 @@ fn an_endpoint_that_hangs_up_is_named() {
     (site.user.variables).push(("AWS_ENDPOINT_URL", endpoint.clone()));
     site.user.run(&["ls"]).fails_with(&endpoint);
 }
+
+#[test]
+fn a_destroy_empties_its_prefix_and_no_other() {
+    let site = Site::with_a_needle(Mock::default());
+    assert_eq!(site.user.count(&["needle"]), 1);
+    site.user.ok(&["init", "s3://data/notes/inner"]);
+    site.user.ok(&["destroy", &site.user.store, "--yes"]);
+    assert_eq!(site.keys(), ["notes/inner/collections/default/head"]);
+}

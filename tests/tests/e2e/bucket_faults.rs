@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use blindgrep_tests::{Server, User, World};
+use blindgrep_tests::{Listener, Server, User, World, eventually};
 
 use crate::mock_bucket::{Fault, Mock};
 
@@ -96,4 +96,28 @@ fn a_bucket_may_want_its_tags_without_quotes() {
     });
     site.add("one");
     assert_eq!(site.user.names(), ["one"]);
+}
+
+#[test]
+fn a_destroy_that_is_cut_off_is_ended_by_another_or_by_the_server() {
+    for restarts in [false, true] {
+        let mut site = Site::over(Mock::default());
+        site.add("one");
+        let (user, mock) = (site.user.clone(), Arc::clone(&site.mock));
+        user.ok(&["init", &format!("{}-2", user.store)]);
+        mock.lock().unwrap().fault = Some((Fault::Refuse("403 Forbidden"), 1000, "POST"));
+        let destroy = ["destroy", &user.store, "--yes"];
+        let cut_off = Listener::start(&mut user.command(&destroy));
+        eventually("the mark", || user.run(&["ls"]).status == 2);
+        drop(cut_off);
+        user.run(&["add", "one"]).fails_with("being destroyed");
+        user.run(&["init"]).fails_with("being destroyed");
+        mock.lock().unwrap().fault = None;
+        match restarts {
+            true => site.server.restart(),
+            false => drop(user.ok(&destroy)),
+        }
+        let keys = || Vec::from_iter(mock.lock().unwrap().objects.keys().cloned());
+        eventually("the end", || keys() == ["collections/test-2/head"]);
+    }
 }

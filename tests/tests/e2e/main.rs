@@ -17,6 +17,7 @@ mod folders;
 mod formats;
 mod hostile;
 mod isolation;
+mod life;
 mod mock_bucket;
 mod network_faults;
 mod old_folders;

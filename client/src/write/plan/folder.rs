@@ -38,7 +38,8 @@ pub(super) struct Folder {
 
 /// This device's folders in one collection.
 pub(super) struct Folders {
-    key: SecretKey,
+    /// That of the present identity key, then those of the earlier ones.
+    keys: Vec<SecretKey>,
     collection: [u8; 16],
     me: u32,
     by_source: HashMap<SourceRecord, Option<Folder>>,
@@ -63,8 +64,13 @@ impl Folders {
     pub fn open(device: &Device, snapshot: &Snapshot) -> Self {
         let home = device.home.path();
         let home = Name::from_path(&fs::canonicalize(home).unwrap_or_else(|_| home.to_owned()));
+        let identities = [&device.identity.0]
+            .into_iter()
+            .chain(&device.identity.1.keys);
+        let keys =
+            identities.map(|it| it.seed().derive("blindgrep v2 source key", home.as_bytes()));
         let mut folders = Self {
-            key: (device.identity.0.seed()).derive("blindgrep v2 source key", home.as_bytes()),
+            keys: keys.collect(),
             collection: *snapshot.view.head.collection_id(),
             me: snapshot.view.me.id,
             by_source: HashMap::new(),
@@ -81,7 +87,8 @@ impl Folders {
     }
 
     fn unseal(&self, source: &SourceRecord) -> Option<Folder> {
-        let plaintext = open_message(&self.key, &self.collection, &source.folder).ok()?;
+        let open = |key| open_message(key, &self.collection, &source.folder).ok();
+        let plaintext = self.keys.iter().find_map(open)?;
         let sealed = Sealed::decode(plaintext.as_slice()).ok()?;
         Some(Folder {
             path: resolved(&sealed.path.into()),
@@ -116,7 +123,7 @@ impl Folders {
                 path: anchor.as_bytes().to_vec(),
                 is_whole,
             };
-            let sealed = seal_message(&self.key, &self.collection, &sealed.encode_to_vec());
+            let sealed = seal_message(&self.keys[0], &self.collection, &sealed.encode_to_vec());
             SourceRecord {
                 author: self.me,
                 folder: sealed.into(),

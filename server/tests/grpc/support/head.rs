@@ -79,6 +79,7 @@ impl Draft {
         let admins = v1::AdminSet {
             format: FORMAT,
             admins: vec![owner.key()],
+            collection_id: random_bytes::<16>().to_vec().into(),
             ..Default::default()
         };
         let admin_set = signed(owner, Purpose::AdminSet, &admins);
