@@ -1,5 +1,5 @@
 use crate::MAX_TEXT_LEN;
-use crate::limits::{MAX_STRIDE, MIN_PAYLOAD, PAYLOADS};
+use crate::limits::{MAX_STRIDE, PAYLOADS};
 
 /// Why a table could not be built or read.
 ///
@@ -20,7 +20,7 @@ pub enum IndexError {
     #[error("a page must hold from {min} to {max} bytes, not {0}", min = PAYLOADS.start(), max = PAYLOADS.end())]
     Payload(usize),
     /// The page payload is too small for a tree.
-    #[error("a page of a tree must hold at least {MIN_PAYLOAD} bytes, not {0}")]
+    #[error("a page of {0} bytes is too small for a tree")]
     TreePayload(usize),
     /// The suffix array is not as long as the text.
     #[error("the suffix array was built from a different text")]

@@ -35,7 +35,7 @@ pub use search::{BackwardSearch, Found, PageSource, backward_search, length_clas
 pub use steps::{StepDirectory, step_table};
 pub use suffix_array::SuffixArray;
 pub use suffixes::{SuffixLayout, suffix_table};
-pub use text::{Line, TextDirectory, TextPage, text_table};
+pub use text::{Line, TextDirectory, TextPage, text_table, tree_text_table};
 pub use tree::{End, Leaf, TREE_DEPTH, Tree, TreeDirectory, leaves_holding};
 
 /// The byte that follows every document. UTF-8 never contains it, so no match spans two documents.

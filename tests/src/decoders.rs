@@ -137,7 +137,10 @@ fn first_inner_page() -> &'static [u8] {
 }
 
 fn descends(directory: &TreeDirectory, inner: &[u8], leaf: &[u8]) -> bool {
-    let leads = |end| directory.leaf_of(b"\n", end, Some(inner)).is_ok();
+    let leads = |end| {
+        let number = directory.inner_page_of(b"\n", end);
+        directory.leaf_of(b"\n", end, number, Some(inner)).is_ok()
+    };
     let leaf = directory.leaf(leaf);
     leads(End::First)
         & leads(End::Last)

@@ -1,11 +1,13 @@
 use super::codec::{self, Packer};
 use super::cut::Cut;
-use super::{Header, MAX_GROWTH, TextDirectory, first_line_end, line_after};
+use super::{Header, MAX_GROWTH, REST_OF_CHARACTER, TextDirectory, first_line_end, line_after};
 use crate::pages::check_payload;
-use crate::{IndexError, Pages, checked_text_len};
+use crate::{IndexError, Pages, TREE_DEPTH, checked_text_len};
 
 /// A shorter text is not compressed: its table is rounded up too finely to hide how well it would.
 const LEAST_COMPRESSED_PAGES: usize = 2048;
+/// From this size on, a chopped line is carried further than a tree needs, so it ends between characters.
+const MIN_TREE_PAYLOAD: usize = 384;
 /// The most times that a page is compressed in search of its end.
 const TRIES: usize = 4;
 /// The shares of a page that a try aims to fill, and that end the search.
@@ -14,6 +16,23 @@ const FULL_ENOUGH: f64 = 0.95;
 
 /// Cuts a segment's text, in its original case, into pages.
 pub fn text_table(text: &[u8], payload: usize) -> Result<(Pages, TextDirectory), IndexError> {
+    paginate(text, payload, 0)
+}
+
+/// The same for a tree's segment. Each page also carries enough of the next that
+/// [`agrees_with`](super::TextPage::agrees_with) can confirm any row by itself.
+pub fn tree_text_table(text: &[u8], payload: usize) -> Result<(Pages, TextDirectory), IndexError> {
+    match payload {
+        ..MIN_TREE_PAYLOAD => Err(IndexError::TreePayload(payload)),
+        _ => paginate(text, payload, TREE_DEPTH - 1 + REST_OF_CHARACTER),
+    }
+}
+
+fn paginate(
+    text: &[u8],
+    payload: usize,
+    ahead: usize,
+) -> Result<(Pages, TextDirectory), IndexError> {
     checked_text_len(text)?;
     check_payload(payload)?;
     let capacity = payload - Header::LEN;
@@ -22,6 +41,7 @@ pub fn text_table(text: &[u8], payload: usize) -> Result<(Pages, TextDirectory),
     let mut filler = Filler {
         text,
         capacity,
+        ahead,
         packer: dictionary.as_deref().map(Packer::new),
         room: 2 * capacity,
     };
@@ -51,6 +71,8 @@ pub fn text_table(text: &[u8], payload: usize) -> Result<(Pages, TextDirectory),
 struct Filler<'a> {
     text: &'a [u8],
     capacity: usize,
+    /// Bytes that every page carries after its own.
+    ahead: usize,
     packer: Option<Packer>,
     /// A guess at what fits the next page, from the last try.
     room: usize,
@@ -59,14 +81,15 @@ struct Filler<'a> {
 impl Filler<'_> {
     /// The page, and its frame if it carries more than `capacity` bytes.
     fn page_at(&mut self, start: usize) -> (Cut, Option<Vec<u8>>) {
-        let (text, capacity) = (self.text, self.capacity);
-        let mut best = (Cut::starting_at(text, start, capacity, capacity), None);
+        let (text, capacity, ahead) = (self.text, self.capacity, self.ahead);
+        let cut_within = |room| Cut::looking_ahead(text, start, room, capacity, ahead);
+        let mut best = (cut_within(capacity), None);
         let Some(packer) = &mut self.packer else {
             return best;
         };
         let mut most = MAX_GROWTH * capacity;
         for tries_left in (0..TRIES).rev() {
-            let cut = Cut::starting_at(text, start, self.room.clamp(capacity, most), capacity);
+            let cut = cut_within(self.room.clamp(capacity, most));
             let len = cut.carried.len();
             if len <= capacity || cut.own.end <= best.0.own.end {
                 if best.1.is_some() {

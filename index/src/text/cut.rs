@@ -18,7 +18,7 @@ pub(super) struct Cut {
 
 impl Cut {
     /// Carries at most `room` bytes. It chops no line that fits `capacity`, the least room.
-    pub fn starting_at(text: &[u8], start: usize, room: usize, capacity: usize) -> Self {
+    fn starting_at(text: &[u8], start: usize, room: usize, capacity: usize) -> Self {
         let earliest = start.saturating_sub(MAX_BEFORE.min(capacity / 8));
         let earliest = earliest + last_line_start(&text[earliest..start]);
         let carried_start = (earliest..start)
@@ -41,6 +41,19 @@ impl Cut {
             own: start..end,
             carried: carried_start..carried_end,
         }
+    }
+
+    /// The same, but it also carries the `ahead` bytes that follow its own.
+    pub fn looking_ahead(
+        text: &[u8],
+        start: usize,
+        room: usize,
+        capacity: usize,
+        ahead: usize,
+    ) -> Self {
+        let mut cut = Self::starting_at(text, start, room - ahead, capacity - ahead);
+        cut.carried.end = cut.carried.end.max(text.len().min(cut.own.end + ahead));
+        cut
     }
 }
 

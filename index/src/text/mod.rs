@@ -6,7 +6,7 @@ mod cut;
 mod directory;
 mod page;
 
-pub use build::text_table;
+pub use build::{text_table, tree_text_table};
 pub use directory::TextDirectory;
 pub use page::{Line, TextPage};
 
@@ -14,6 +14,9 @@ use crate::SEPARATOR;
 
 /// A compressed page carries at most this many times what a plain one can.
 const MAX_GROWTH: usize = 16;
+
+/// The most bytes that a character has besides any one of them.
+const REST_OF_CHARACTER: usize = 3;
 
 /// The offset of the first byte that ends a line.
 fn first_line_end(bytes: &[u8]) -> Option<usize> {
@@ -40,7 +43,7 @@ struct Header {
     first_line: u32,
     /// Bytes of a chopped line that precede the page's own.
     before: u8,
-    /// Bytes of a chopped line that follow the page's own.
+    /// Bytes that follow the page's own: those of a chopped line, or those that a tree needs.
     after: u8,
     /// The first line starts before the first byte that the page carries.
     cut_before: bool,

@@ -3,8 +3,12 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use super::{Header, MAX_GROWTH, TextDirectory, first_line_end, last_line_start, line_after};
+use super::{
+    Header, MAX_GROWTH, REST_OF_CHARACTER, TextDirectory, first_line_end, last_line_start,
+    line_after,
+};
 use crate::IndexError::{self, MalformedPage};
+use crate::fold_case;
 
 /// One page of the text table.
 #[derive(Clone)]
@@ -75,6 +79,21 @@ impl TextPage {
     /// The bytes at [`range`](Self::range).
     pub fn own(&self) -> &[u8] {
         &self.carried[self.header.before.into()..][..self.range.len()]
+    }
+
+    /// Whether the case-folded `pattern` stands at an offset that the page owns, as far as the page
+    /// carries the text. In a tree's segment that is at least [`TREE_DEPTH`](crate::TREE_DEPTH) bytes.
+    pub fn agrees_with(&self, offset: u32, pattern: &[u8]) -> bool {
+        if !self.range.contains(&offset) {
+            return false;
+        }
+        let at = usize::from(self.header.before) + (offset - self.range.start) as usize;
+        // The pattern may start or end within a character, and only whole ones can be folded.
+        let start = at.saturating_sub(REST_OF_CHARACTER);
+        let end = (self.carried.len()).min(at + pattern.len() + REST_OF_CHARACTER);
+        let mut folded = Zeroizing::new(self.carried[start..end].to_vec());
+        fold_case(&mut folded);
+        (folded[at - start..].iter().zip(pattern)).all(|(a, b)| a == b)
     }
 
     /// The number, within its document and from 1, of the line that holds the first own byte.

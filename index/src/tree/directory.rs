@@ -34,6 +34,11 @@ impl TreeDirectory {
         self.bounds[self.bounds.len() - 1]
     }
 
+    /// The rows of the fullest leaf.
+    pub fn most_leaf_rows(&self) -> u32 {
+        self.format.max_rows.into()
+    }
+
     /// The number of inner pages; at least one.
     pub fn inner_page_count(&self) -> u32 {
         self.bounds.len() as u32 - 1
@@ -56,15 +61,20 @@ impl TreeDirectory {
 
     /// The leaf that holds one end of the rows of a case-folded pattern, if it has any.
     ///
-    /// `fetched` is the page that [`inner_page_of`](Self::inner_page_of) named. It is ignored if the
-    /// directory keeps the inner pages.
+    /// `inner_page` is what [`inner_page_of`](Self::inner_page_of) gave, and `fetched` is that page.
+    /// It is ignored if the directory keeps the inner pages.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such inner page.
     pub fn leaf_of(
         &self,
         pattern: &[u8],
         end: End,
+        inner_page: u32,
         fetched: Option<&[u8]>,
     ) -> Result<u32, IndexError> {
-        let number = self.inner_page_of(pattern, end) as usize;
+        let number = inner_page as usize;
         let payload = self.kept.len() / self.inner_page_count() as usize;
         let page = match payload {
             0 => fetched.ok_or(MalformedPage("it is missing"))?,

@@ -5,7 +5,7 @@
 
 use zeroize::Zeroizing;
 
-use super::{TREE_DEPTH, head};
+use super::{TREE_DEPTH, head, is_filler};
 
 /// A whole key and a separator.
 const MAX_LEN: usize = TREE_DEPTH + 1;
@@ -58,8 +58,8 @@ pub(super) fn count_before(mut list: &[u8], count: usize, pattern: &[u8], end: E
     let pattern = head(pattern);
     // The rows on both sides of a divider that extends the pattern start with the pattern.
     let compared = match end {
-        End::First => MAX_LEN,
-        End::Last => pattern.len(),
+        End::Last if !is_filler(pattern) => pattern.len(),
+        End::First | End::Last => MAX_LEN,
     };
     let (shared, added) = (list.split_off(..count)?, list.split_off(..count)?);
     let mut divider = Zeroizing::new([0; MAX_LEN]);

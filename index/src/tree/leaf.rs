@@ -7,9 +7,8 @@ use std::ops::Range;
 use zeroize::ZeroizeOnDrop;
 
 use super::keys::NO_SPLIT;
-use super::{TREE_DEPTH, head};
+use super::{TREE_DEPTH, head, is_filler};
 use crate::IndexError::{self, MalformedPage};
-use crate::SEPARATOR;
 use crate::bits::{BitReader, BitWriter, width_below};
 
 /// Every split is a symbol.
@@ -140,8 +139,7 @@ impl Leaf {
             let ends = (row > candidate) & (row < end) & (usize::from(split) < bits);
             end = select(ends, row, end);
         }
-        let is_filler = pattern.is_empty() | pattern.contains(&SEPARATOR);
-        let end = select(is_filler, candidate, end);
+        let end = select(is_filler(pattern), candidate, end);
         self.first_row + candidate as u32..self.first_row + end as u32
     }
 

@@ -25,3 +25,8 @@ pub const TREE_DEPTH: usize = 64;
 fn head(pattern: &[u8]) -> &[u8] {
     &pattern[..pattern.len().min(TREE_DEPTH)]
 }
+
+/// Whether `pattern` can match nothing, and is searched only to fill a slot.
+fn is_filler(pattern: &[u8]) -> bool {
+    pattern.is_empty() | pattern.contains(&crate::SEPARATOR)
+}

@@ -47,7 +47,7 @@ impl Stored {
     fn leaf_of(&self, pattern: &[u8], end: End) -> usize {
         let number = self.directory.inner_page_of(pattern, end);
         let page = self.inner.as_ref().map(|pages| pages.page(number));
-        let leaf = self.directory.leaf_of(pattern, end, page);
+        let leaf = self.directory.leaf_of(pattern, end, number, page);
         leaf.expect("the page is intact") as usize
     }
 
@@ -132,7 +132,7 @@ fn searches_agree_with_a_scan_at_every_edge() {
 
 #[test]
 fn fillers_and_separators_get_no_rows() {
-    let tree = Stored::build(join(["ab", "ab", "c"]), 72, 0);
+    let tree = Stored::build(join(["ab", "ab", "c"].repeat(200)), 72, 0);
     for pattern in [&b""[..], b"ab\xff", b"\xff", b"b\xffa"] {
         assert!(tree.search(pattern).0.is_empty());
     }
@@ -192,6 +192,37 @@ fn repeats_take_no_more_room_than_other_text() {
 }
 
 #[test]
+fn one_text_page_confirms_any_row_and_still_gives_its_line() {
+    // The longer text is compressed.
+    for len in [60_000, 800_000] {
+        let folded = FoldedText::new(&prose(&mut StdRng::seed_from_u64(3), len)).unwrap();
+        let documents = folded.split(|&byte| byte == SEPARATOR);
+        let mut text = join(documents.map(|it| str::from_utf8(it).unwrap().to_uppercase()));
+        text.pop();
+        let (pages, directory) = tree_text_table(&text, 384).unwrap();
+        for number in 0..pages.count() {
+            let page = TextPage::parse(&directory, number, pages.page(number)).unwrap();
+            for offset in [page.range().start, page.range().end - 1] {
+                let mut pattern = head(&folded[offset as usize..]).to_vec();
+                assert!(page.agrees_with(offset, &pattern));
+                *pattern.last_mut().unwrap() ^= 1;
+                assert!(!page.agrees_with(offset, &pattern));
+                let line = page.line_at(offset);
+                let rest = &text[line.start as usize..];
+                assert!(rest.starts_with(line.bytes) && str::from_utf8(line.bytes).is_ok());
+                let is_whole = [b'\n', SEPARATOR].contains(&rest[line.bytes.len()]);
+                assert_eq!(line.cut_after, !is_whole);
+            }
+            assert!(!page.agrees_with(page.range().end, b""));
+        }
+    }
+    assert_eq!(
+        tree_text_table(&[], 383).unwrap_err(),
+        IndexError::TreePayload(383)
+    );
+}
+
+#[test]
 fn bad_arguments_are_refused() {
     let text = join(["abc"]);
     let build = |text: &[u8], sorted: &[u8], payload| {
@@ -221,7 +252,7 @@ fn malformed_pages_and_directories_are_refused() {
         assert!(tree.directory.leaf(&page).is_err());
     }
     let inner = tree.inner.as_ref().unwrap().page(0);
-    let descend = |page: Option<&[u8]>| tree.directory.leaf_of(b"a", End::First, page);
+    let descend = |page: Option<&[u8]>| tree.directory.leaf_of(b"a", End::First, 0, page);
     assert!(descend(Some(inner)).is_ok() && descend(None).is_err());
     // Sharing with no divider, too long a divider, dividers out of order, and the padding.
     for (at, byte) in [(0, 1), (2, 66), (4, b'z'), (71, 1)] {
