@@ -67,7 +67,7 @@ pub enum Command {
     /// Mirror folders, deletions included
     Sync(change::SyncArgs),
     /// Merge the segments, and erase removed documents from the server
-    Compact,
+    Compact(change::CompactArgs),
     /// Restore files into DIR, with their times and modes
     Export {
         /// Created if need be. No file with other contents is overwritten

@@ -7,7 +7,9 @@ use std::{
 };
 
 use anyhow::{Context as _, Result, bail, ensure};
-use blindgrep_client::{AddOptions, Changes, Encoding, Error, Name, files::MAX_FILE_BYTES};
+use blindgrep_client::{
+    AddOptions, Changes, CompactOptions, Encoding, Error, IndexKind, Name, files::MAX_FILE_BYTES,
+};
 
 use crate::{
     Outcome,
@@ -16,6 +18,13 @@ use crate::{
     units::{self, counted},
     watch,
 };
+
+#[derive(clap::Args)]
+pub struct CompactArgs {
+    /// Convert the collection to this kind of index
+    #[arg(long, value_name = "fm|tree")]
+    index: Option<IndexKind>,
+}
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -79,7 +88,7 @@ struct StoreArgs {
     /// Print what would change, and change nothing
     #[arg(long, short = 'n')]
     dry_run: bool,
-    /// The most text in one segment, which takes 15 times as much memory to build [default: as last chosen, at first 320M]
+    /// The most text in one segment, up to 2G. Building it takes 15 times as much memory, or 8 for a tree [default: as last chosen, at first 320M]
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
     segment_size: Option<u64>,
     /// Also prepare the collection for `--scheme tfhe`
@@ -250,8 +259,10 @@ pub fn remove(context: &Context, args: RemoveArgs) -> Result<()> {
     Ok(())
 }
 
-pub fn compact(context: &Context) -> Result<()> {
-    context.open()?.compact()?;
+pub fn compact(context: &Context, args: &CompactArgs) -> Result<()> {
+    let mut options = CompactOptions::default();
+    options.index = args.index;
+    context.open()?.compact_with(&options)?;
     notice("compacted and re-encrypted every segment whose key you hold");
     Ok(())
 }

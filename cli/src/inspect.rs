@@ -104,6 +104,15 @@ pub fn status(context: &Context, json: bool) -> Result<()> {
         let advice = "over 4 MiB of removed text awaits `compact`: until then, searches can show the server their number of hits";
         row("warning", advice.to_owned())?;
     }
+    let index = match (status.storage.as_ref()).map_or(0, |it| it.unconverted_segments) {
+        0 => status.index.to_string(),
+        others => format!(
+            "{}, but for {} until `compact`",
+            status.index,
+            counted(others, "segment")
+        ),
+    };
+    row("index", index)?;
     let Some(storage) = status.storage else {
         return Ok(());
     };
@@ -141,6 +150,7 @@ fn status_json(store: &str, status: &Status) -> serde_json::Value {
         json!({
             "segments": storage.segments,
             "small_segments": storage.small_segments,
+            "unconverted_segments": storage.unconverted_segments,
             "stored_bytes": storage.stored_bytes,
             "removed_bytes": storage.removed_bytes,
             "needs_compacting": status.needs_compacting,
@@ -160,6 +170,7 @@ fn status_json(store: &str, status: &Status) -> serde_json::Value {
         "unsearchable": status.unsearchable,
         "bytes": status.bytes,
         "strict": status.is_strict,
+        "index": status.index.to_string(),
         "storage": storage,
     })
 }

@@ -82,7 +82,7 @@ fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
         Command::Get(args) => inspect::get(context, args),
         Command::Ls(args) => listing::list(context, args),
         Command::Rm(args) => change::remove(context, args),
-        Command::Compact => change::compact(context),
+        Command::Compact(args) => change::compact(context, &args),
         Command::Check => inspect::check(context),
         Command::Status { json } => inspect::status(context, json),
         Command::Id => setup::id(context),

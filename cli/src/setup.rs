@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Context as _, Result, ensure};
-use blindgrep_client::{CreateOptions, Home, Invitation, Passphrase};
+use blindgrep_client::{CreateOptions, Home, IndexKind, Invitation, Passphrase};
 use zeroize::Zeroizing;
 
 use crate::{
@@ -23,6 +23,9 @@ pub struct InitArgs {
     /// Your name as a member
     #[arg(long, default_value = "owner")]
     name: String,
+    /// The BWT index, or the String B-tree, which needs fewer round trips [default: fm]
+    #[arg(long, value_name = "fm|tree")]
+    index: Option<IndexKind>,
     /// Holds the token that the server's operator asks for [default: $BLINDGREP_OPERATOR_TOKEN]
     #[arg(long, value_name = "FILE")]
     operator_token_file: Option<PathBuf>,
@@ -51,6 +54,7 @@ pub fn init(context: &Context, args: InitArgs) -> Result<()> {
     )?;
     let options = CreateOptions::default().owner_name(args.name);
     let options = options.operator_token(token.unwrap_or_default());
+    let options = args.index.into_iter().fold(options, CreateOptions::index);
     let home = Home::from_env()?;
     context::client(home.clone(), context.identity_or_create(&home)?).create(&store, &options)?;
     home.set_default_store(&store)?;

@@ -8,10 +8,11 @@ use std::{fmt, io, path::Path, sync::Arc};
 use zeroize::Zeroizing;
 
 use crate::{
-    Collection, Connector, Error, Event, Home, Identity, Invitation, LostRemoval, Result, Store,
+    Collection, Connector, Error, Event, Home, Identity, IndexKind, Invitation, LostRemoval,
+    Result, Store,
     device::Device,
     event::Events,
-    head::{Draft, Hash, VerifiedHead},
+    head::{Draft, Hash, Settings, VerifiedHead},
     net::Dialer,
     store::Place,
 };
@@ -35,6 +36,7 @@ pub struct Client {
 #[derive(Clone, Default)]
 pub struct CreateOptions {
     owner_name: Option<String>,
+    index: Option<IndexKind>,
     operator_token: Zeroizing<String>,
 }
 
@@ -42,6 +44,12 @@ impl CreateOptions {
     /// The creator's name as a member. By default `owner`.
     pub fn owner_name(mut self, name: impl Into<String>) -> Self {
         self.owner_name = Some(name.into());
+        self
+    }
+
+    /// The kind of index. By default [`IndexKind::Fm`].
+    pub fn index(mut self, index: IndexKind) -> Self {
+        self.index = Some(index);
         self
     }
 
@@ -93,7 +101,11 @@ impl Client {
         store.require_room()?;
         let device = self.reach(store, None)?;
         let owner_name = options.owner_name.as_deref().unwrap_or("owner");
-        let head = Draft::first_head(&self.identity.0, owner_name, store.collection())?;
+        let settings = Settings {
+            index: options.index.unwrap_or_default() as u32,
+            ..Settings::default()
+        };
+        let head = Draft::first_head(&self.identity.0, owner_name, store.collection(), settings)?;
         let remote = device.connect()?;
         if remote.create(head.clone(), &options.operator_token)? {
             let head = VerifiedHead::verify(head)?;
@@ -102,9 +114,15 @@ impl Client {
             return self.open(store);
         }
         let existing = self.open(store)?;
-        match existing.device.current_view(&remote) {
+        let view = match existing.device.current_view(&remote) {
             Err(Error::Denied(_) | Error::NotJoined(_)) => Err(Error::Taken(store.to_string())),
-            seen => seen.map(|_| existing),
+            seen => seen,
+        }?;
+        match (options.index, IndexKind::chosen_in(&view)?) {
+            (Some(wanted), has) if wanted != has => Err(Error::BadOptions(format!(
+                "{store} exists, with the {has} index: `compact --index {wanted}` converts it"
+            ))),
+            _ => Ok(existing),
         }
     }
 

@@ -8,9 +8,9 @@ use std::{
 };
 
 use crate::{
-    AddOptions, Beat, Changes, Checked, Count, Dictionary, Download, Entry, Explanation, Exported,
-    Goal, Group, Invitation, Matching, Member, Name, PublicKey, Query, Result, Results, Role,
-    Status, Store, device::Device, read, search, team, write,
+    AddOptions, Beat, Changes, Checked, CompactOptions, Count, Dictionary, Download, Entry,
+    Explanation, Exported, Goal, Group, Invitation, Matching, Member, Name, PublicKey, Query,
+    Result, Results, Role, Status, Store, device::Device, read, search, team, write,
 };
 
 /// A collection of documents on a server. Several threads may use it at once.
@@ -86,7 +86,12 @@ impl Collection {
     /// Merges all segments whose keys this member holds, as far as their size allows. This erases
     /// removed files from the server, and encrypts everything under keys that no former member has.
     pub fn compact(&self) -> Result<()> {
-        write::compact(&self.device)
+        self.compact_with(&CompactOptions::default())
+    }
+
+    /// [`compact`](Self::compact), into another kind of index.
+    pub fn compact_with(&self, options: &CompactOptions) -> Result<()> {
+        write::compact(&self.device, options)
     }
 
     /// Finds hits in the documents that this member may read.

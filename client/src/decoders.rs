@@ -15,8 +15,9 @@ use crate::{
 static OWNER: LazyLock<Identity> = LazyLock::new(|| Identity::from_seed(SecretKey::generate()));
 
 /// A valid head, as a start for mutation.
-pub static HEAD: LazyLock<v1::Head> =
-    LazyLock::new(|| Draft::first_head(&OWNER, "owner", "name").expect("the names are valid"));
+pub static HEAD: LazyLock<v1::Head> = LazyLock::new(|| {
+    Draft::first_head(&OWNER, "owner", "name", Default::default()).expect("the names are valid")
+});
 
 fn opens(head: v1::Head) -> bool {
     let view = VerifiedHead::verify(head).and_then(|head| View::open(Arc::new(head), &OWNER));

@@ -120,6 +120,11 @@ pub enum Error {
     )]
     NoOneRoundIndex,
     #[error(
+        "the tfhe scheme is backward search under encryption, which a tree has no tables for: \
+         use another scheme, or `compact --index fm`"
+    )]
+    OneRoundNeedsFm,
+    #[error(
         "the server has answered a one-round search wrongly, and more tries could reveal its key: \
          run `compact` for a new one"
     )]

@@ -88,6 +88,7 @@ pub use files::{Encoding, FileNotice, LeftOut, UnknownEncoding, WalkError, isola
 pub use head::LostRemoval;
 pub use home::Home;
 pub use identity::{Identity, Passphrase, PublicKey};
+pub use index::IndexKind;
 pub use name::{Name, escape_controls};
 pub use net::Connector;
 pub use read::{Checked, Download, Entry, Exported, Status, Storage};
@@ -99,4 +100,4 @@ pub use search::{
 pub use stats::{Call, Cost, Stats};
 pub use store::Store;
 pub use team::{Group, Invitation, Member};
-pub use write::{AddOptions, Beat, Changes};
+pub use write::{AddOptions, Beat, Changes, CompactOptions};

@@ -1,7 +1,7 @@
 //! A scratch folder with a store and its owner.
 
 use std::{
-    fs,
+    env, fs,
     path::{Path, PathBuf},
 };
 
@@ -56,12 +56,21 @@ impl World {
             store,
             variables: Vec::new(),
         };
-        owner.ok(&["init", &owner.store]);
+        match env::var("BLINDGREP_TEST_INDEX") {
+            Ok(index) => owner.ok(&["init", &owner.store, "--index", &index]),
+            Err(_) => owner.ok(&["init", &owner.store]),
+        };
         Self {
             owner,
             server,
             folder,
         }
+    }
+
+    /// Gives the collection, and whatever is added to it, this kind of index.
+    pub fn with_index(self, index: &str) -> Self {
+        self.owner.ok(&["compact", "--index", index]);
+        self
     }
 
     /// The scratch folder.

@@ -101,6 +101,14 @@ fn rlwe_conforms() {
 }
 
 #[test]
+fn both_conform_with_a_tree() {
+    for scheme in ["rlwe", "paillier"] {
+        let calls = conforms(scheme, &["compact", "--index", "tree"]);
+        assert_eq!(routes(&calls), ["Lookup"; 2]);
+    }
+}
+
+#[test]
 fn paillier_conforms() {
     assert_eq!(routes(&conforms("paillier", &["compact"])), ["Lookup"; 4]);
 }

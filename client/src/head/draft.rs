@@ -12,7 +12,8 @@ use bytes::Bytes;
 use prost::Message;
 
 use super::{
-    EVERYONE, MemberRecord, Names, SectionRecord, SegmentRecord, Team, VerifiedHead, View,
+    EVERYONE, MemberRecord, Names, SectionRecord, SegmentRecord, Settings, Team, VerifiedHead,
+    View,
     envelope::{self, Content},
     link::Link,
 };
@@ -53,12 +54,18 @@ fn hash_of(signed: Option<&v1::Signed>) -> Bytes {
 
 impl Draft {
     /// The first head of a new collection.
-    pub fn first_head(owner: &Identity, owner_name: &str, name: &str) -> Result<v1::Head> {
+    pub fn first_head(
+        owner: &Identity,
+        owner_name: &str,
+        name: &str,
+        settings: Settings,
+    ) -> Result<v1::Head> {
         let mut draft = Self {
             team: Team::default(),
             sections: BTreeMap::from([(EVERYONE, SectionRecord::default())]),
             segments: Vec::new(),
         };
+        *draft.settings_mut() = settings;
         (draft.team).add_person(owner_name, *owner.public(), Role::Admin)?;
         let collection = random_bytes::<16>();
         let mut head = v1::Head::default();

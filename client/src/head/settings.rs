@@ -10,6 +10,9 @@ pub(crate) struct Settings {
     /// The most text in one segment, as last chosen.
     #[prost(uint64, tag = "1")]
     pub segment_bytes: u64,
+    /// The number of the kind of index that new segments get.
+    #[prost(uint32, tag = "2")]
+    pub index: u32,
 }
 
 impl Settings {

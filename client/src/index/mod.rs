@@ -4,37 +4,23 @@
 //! of [`IndexKind`].
 
 mod fm;
+mod kind;
+#[cfg(test)]
+mod tests;
+mod tree;
 
-use blindgrep_index::SuffixArray;
+use blindgrep_index::{Pages, SuffixArray, TextDirectory, text_table};
 use bytes::Bytes;
 use zeroize::Zeroizing;
 
 pub(crate) use fm::Suffixes;
+pub use kind::IndexKind;
 
 use crate::{
     Error, Result,
     session::{Class, Program, Shape},
     table::{PageSet, Table},
 };
-
-/// The kinds of index. A segment records its own, by this number.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum IndexKind {
-    #[default]
-    Fm = 0,
-}
-
-impl IndexKind {
-    pub(crate) fn from_number(number: u32) -> Option<Self> {
-        [Self::Fm].into_iter().find(|&kind| kind as u32 == number)
-    }
-
-    pub(crate) fn format(self) -> &'static dyn Format {
-        match self {
-            Self::Fm => &fm::Fm,
-        }
-    }
-}
 
 /// Gives a segment's table by its number.
 pub(crate) type TableSource<'a> = dyn Fn(u32) -> Result<Table> + 'a;
@@ -59,8 +45,13 @@ pub(crate) trait Format: Sync {
     /// The most text that the padded tables can index. It shows the server nothing new.
     fn most_text(&self, tables: &TableSource) -> Result<u64>;
 
+    /// Cuts the text, in its original case, into pages.
+    fn text_table(&self, text: &[u8], payload: usize) -> Result<(Pages, TextDirectory)> {
+        text_table(text, payload).map_err(unindexable)
+    }
+
     /// Writes the tables for a case-folded text, and returns the directory.
-    fn build(&self, text: &[u8], suffixes: &SuffixArray, out: &dyn TableWriter) -> Result<Vec<u8>>;
+    fn build(&self, text: &[u8], suffixes: SuffixArray, out: &dyn TableWriter) -> Result<Vec<u8>>;
 
     fn open(&self, tables: &TableSource, text_len: u32, directory: &[u8])
     -> Result<Box<dyn Index>>;
@@ -73,7 +64,6 @@ pub(crate) struct Sought {
     pub terms: usize,
     pub length_class: usize,
     /// Whether [`Cursor::rows`] must be exact however many there are.
-    #[expect(dead_code, reason = "backward search always counts")]
     pub counts: bool,
     /// Whether a [`Step::Locate`] follows.
     pub locates: bool,
@@ -150,11 +140,18 @@ pub(crate) trait Cursor {
     fn offsets(&self, term: usize) -> &[u32];
 
     /// Whether the rows are known to start with the term. If not, either all of them do or none,
-    /// and the text at any of the [`offsets`](Self::offsets) shows which. There is then at least one
+    /// and the one text page at any of the [`offsets`](Self::offsets) shows which. There is then at least one
     /// of those as soon as the rows are found.
     fn is_certain(&self, _term: usize) -> bool {
         true
     }
+}
+
+/// The most rows in two tables like `half`, if each takes a text offset and `extra_bits`.
+fn most_rows(half: &Table, extra_bits: u64) -> u64 {
+    let bits = 2 * 8 * u64::from(half.pages) * half.payload_bytes() as u64;
+    let with_width = |width: u64| (bits / (width + extra_bits)).min(1 << width);
+    (1..32).map(with_width).max().unwrap_or(0)
 }
 
 /// For `map_err`, while building.

@@ -2,7 +2,7 @@
 
 use super::part::files_under;
 use crate::{
-    Cost, Name, Result, Role, Stage,
+    Cost, IndexKind, Name, Result, Role, Stage,
     device::Device,
     files::Attributes,
     net::Remote,
@@ -40,6 +40,8 @@ pub struct Status {
     pub unsearchable: u64,
     /// The size of their original files.
     pub bytes: u64,
+    /// The kind of index that new segments get.
+    pub index: IndexKind,
     /// Whether searches are [strict](crate::Query::strict) by default on this device.
     pub is_strict: bool,
     /// Over 4 MiB of text has been removed but not yet erased. Until
@@ -57,6 +59,8 @@ pub struct Storage {
     pub segments: u64,
     /// How many of them are small, and scanned by the client.
     pub small_segments: u64,
+    /// How many of them have another kind of index, until they are compacted.
+    pub unconverted_segments: u64,
     /// What they take on the server.
     pub stored_bytes: u64,
     /// The text and originals of removed files that they still hold.
@@ -115,9 +119,12 @@ fn entries_of(snapshot: &Snapshot, mut files: Vec<FileId>) -> Vec<Entry> {
 
 fn storage(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Storage> {
     let segments = || snapshot.segments.iter();
+    let index = IndexKind::chosen_in(&snapshot.view)?;
+    let unconverted = segments().filter(|state| state.segment.tables.index != index);
     Ok(Storage {
         segments: segments().count() as u64,
         small_segments: segments().filter(|state| state.is_small).count() as u64,
+        unconverted_segments: unconverted.count() as u64,
         stored_bytes: segments()
             .map(|state| state.segment.tables.stored_bytes())
             .sum(),
@@ -156,6 +163,7 @@ pub(crate) fn status(device: &Device) -> Result<Status> {
             documents: entries.len() as u64,
             unsearchable: entries.iter().filter(|entry| !entry.searchable).count() as u64,
             bytes: sizes.map(u64::from).sum(),
+            index: IndexKind::chosen_in(&snapshot.view)?,
             is_strict: snapshot.local.is_strict()?,
             needs_compacting: !Kept::of(&snapshot).removed,
             storage: (me.role == Role::Admin)

@@ -7,7 +7,7 @@
 
 use super::{
     Caveat, Goal, Limit,
-    check::{Survey, holds},
+    check::Survey,
     findings::Findings,
     matches::Match,
     plan::Plan,
@@ -260,7 +260,7 @@ impl Search<'_, '_> {
         for found in matches.iter().filter(|_| reads_hits && is_unsealed) {
             let mut terms = self.plan.terms.iter();
             let term = terms.find(|it| it.label.strand == found.strand);
-            let verdict = term.map(|it| holds(text_of(found), found.range.start, &it.bytes));
+            let verdict = term.map(|it| text_of(found).holds(found.range.start, &it.bytes));
             if verdict.transpose()?.flatten() == Some(false) {
                 return Err(Tampering::Reply("a position that the text does not confirm").into());
             }

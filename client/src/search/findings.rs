@@ -5,7 +5,7 @@ use std::ops::Range;
 use zeroize::Zeroizing;
 
 use super::{
-    check::{Location, confirming_pages, holds},
+    check::Location,
     plan::Plan,
     schedule::Schedule,
     segments::{Indexed, Page, Segments},
@@ -114,7 +114,7 @@ impl<'a> Findings<'a> {
             let text = &texts[found.segment.place];
             for term in found.doubts().collect::<Vec<_>>() {
                 let offsets = found.cursor.offsets(term).iter();
-                let mut verdicts = offsets.map(|&offset| holds(text, offset, found.terms[term]));
+                let mut verdicts = offsets.map(|&offset| text.holds(offset, found.terms[term]));
                 found.are_true[term] = verdicts.find_map(Result::transpose).transpose()?;
             }
         }
@@ -127,13 +127,12 @@ impl<'a> Findings<'a> {
         for found in self.in_use(segments) {
             let (place, text) = (found.segment.place, &segments.texts[found.segment.place]);
             for term in found.doubts() {
-                let lacking = |&offset: &u32| {
-                    let needed = confirming_pages(text, offset, found.terms[term]);
-                    needed.map(|page| (place, page)).collect::<Vec<Page>>()
-                };
-                let choices = found.cursor.offsets(term).iter().map(lacking);
-                let extra = |it: &Vec<Page>| it.iter().filter(|it| !coming.contains(it)).count();
-                pages.extend(choices.min_by_key(extra).unwrap_or_default());
+                let offsets = found.cursor.offsets(term).iter();
+                let choices = offsets.map(|&offset| (place, text.directory.page_of(offset)));
+                let is_at_hand = |&offset: &u32| text.has_page_of(offset);
+                if !found.cursor.offsets(term).iter().any(is_at_hand) {
+                    pages.extend(choices.min_by_key(|page| !coming.contains(page)));
+                }
             }
         }
         pages

@@ -172,6 +172,7 @@ fn unless_stale<T>(result: Result<T>, reader: &mut Reader) -> Result<T> {
     if let Err(
         Error::NeedsScan { .. }
         | Error::NoOneRoundIndex
+        | Error::OneRoundNeedsFm
         | Error::OneRoundRetired
         | Error::TooLargeForOneRound { .. },
     ) = result

@@ -21,8 +21,8 @@ const ALWAYS_LOOKED_UP: usize = 8;
 /// The text that a page holds, roughly.
 const PAGE_BYTES: u32 = 1700;
 
-/// The pages that confirm one term's rows: its occurrence may run on into a second.
-const CONFIRMING_PAGES: u64 = 2;
+/// Up to this many segments, giving each its own pages of text costs less than a round that confirms.
+const MOST_CONFIRMED_WITH_TEXT: usize = 2;
 
 pub(super) struct Schedule<'a> {
     plan: &'a Plan,
@@ -121,7 +121,10 @@ impl<'a> Schedule<'a> {
     /// Whether the text that a blind index's hits are shown with also confirms them. With several
     /// terms, the rows of an absent one could crowd out the pages of another.
     fn confirms_with_text(&self) -> bool {
-        self.reads_text && self.plan.slots == 1 && self.plan.limit != Limit::All
+        self.reads_text
+            && self.plan.slots == 1
+            && self.plan.limit != Limit::All
+            && self.indexed.len() <= MOST_CONFIRMED_WITH_TEXT
     }
 
     fn each_blind_segment(&self) -> impl Iterator<Item = Vec<&'a Indexed<'a>>> {
@@ -134,7 +137,7 @@ impl<'a> Schedule<'a> {
         let groups = self.each_blind_segment();
         TextRound {
             groups: groups.filter(|_| !self.confirms_with_text()).collect(),
-            slots: CONFIRMING_PAGES * self.plan.slots as u64,
+            slots: self.plan.slots as u64,
         }
     }
 

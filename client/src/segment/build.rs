@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use blindgrep_index::{SEPARATOR, SuffixArray, fold_case, text_table};
+use blindgrep_index::{FoldedText, SEPARATOR, SuffixArray};
 use blindgrep_proto::v1;
 use bytes::Bytes;
 
@@ -119,13 +119,12 @@ impl Built {
             tables: &tables,
             sent: Mutex::default(),
         };
-        let mut folded = text.clone();
-        fold_case(&mut folded);
+        let folded = FoldedText::new(&text).map_err(unindexable)?;
 
         // Sorting suffixes keeps one core busy, so everything that can be sent goes meanwhile.
         let send_contents = || {
             let is_small = text.len() as u64 <= SMALL_SEGMENTS_BYTES;
-            let (pages, directory) = text_table(&text, PAYLOAD_BYTES).map_err(unindexable)?;
+            let (pages, directory) = index.format().text_table(&text, PAYLOAD_BYTES)?;
             drop(text);
             let keep = if is_small { Keep::Yes } else { Keep::No };
             sender.send(Kind::Text, pages.as_bytes(), keep)?;
@@ -142,10 +141,10 @@ impl Built {
             drop(originals);
             Ok(())
         };
-        let sort = || SuffixArray::build(&folded).map_err(unindexable);
+        let sort = || SuffixArray::of(&folded).map_err(unindexable);
         let suffixes = both(send_contents, sort)?;
 
-        let directory = index.format().build(&folded, &suffixes, &sender)?;
+        let directory = index.format().build(&folded, suffixes, &sender)?;
         let number = index.format().directory_table();
         sender.send(number, &blob::pack(&directory), Keep::Yes)?;
 

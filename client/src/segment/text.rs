@@ -57,6 +57,17 @@ impl<'a> Text<'a> {
         Ok(self.page(self.directory.page_of(offset))?.line_at(offset))
     }
 
+    /// Whether the case-folded `term` stands at `offset`, as far as that one page carries the text.
+    /// `None` if it is not at hand.
+    pub fn holds(&self, offset: u32, term: &[u8]) -> Result<Option<bool>> {
+        let agrees = || {
+            Ok(self
+                .page(self.directory.page_of(offset))?
+                .agrees_with(offset, term))
+        };
+        self.has_page_of(offset).then(agrees).transpose()
+    }
+
     /// The bytes at `range`, or those of them that lie within the text.
     pub fn bytes(&self, range: Range<u32>) -> Result<Payload> {
         let mut bytes = Zeroizing::new(Vec::with_capacity(range.len()));

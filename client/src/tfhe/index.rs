@@ -39,6 +39,7 @@ pub(crate) fn open_indexes<'a>(
 ) -> Result<Vec<Box<dyn Index + 'a>>> {
     let large = || snapshot.segments.iter().filter(|state| !state.is_small);
     for state in large() {
+        super::require_fm(state.segment.tables.index)?;
         if !has_tables(&state.segment.tables) {
             // The padded size tells nothing of hidden documents that the server does not know.
             let padded = state.segment.tables.most_text()?;

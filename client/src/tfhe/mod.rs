@@ -15,6 +15,16 @@ pub(crate) use cipher::{require_built, require_fit};
 pub(crate) use index::open_indexes;
 pub(crate) use tables::{add_tables, check_tables, folded_text, has_tables, is_sealed};
 
+use crate::{Error, IndexKind, Result};
+
+/// The scheme steps through a BWT, and locates rows in that index's suffix array.
+pub(crate) fn require_fm(index: IndexKind) -> Result<()> {
+    match index {
+        IndexKind::Fm => Ok(()),
+        IndexKind::Tree => Err(Error::OneRoundNeedsFm),
+    }
+}
+
 /// The set of bytes in a text.
 pub(crate) type Symbols = [u8; 32];
 

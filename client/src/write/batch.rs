@@ -118,7 +118,7 @@ impl<'a> Batch<'a> {
                     events,
                     head.collection_id(),
                     files,
-                    IndexKind::default(),
+                    IndexKind::chosen_in(&then.view)?,
                 )?,
             })
         });

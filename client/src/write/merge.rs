@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::{
+    CompactOptions,
     batch::keys_lost,
     one_round::one_round_text,
     policy::{self, Weighed},
@@ -42,8 +43,15 @@ pub(super) fn weigh<'a>(segments: impl IntoIterator<Item = &'a SegmentState>) ->
     weighed.collect()
 }
 
-pub(crate) fn compact(device: &Device) -> Result<()> {
+pub(crate) fn compact(device: &Device, options: &CompactOptions) -> Result<()> {
     let remote = device.connect()?;
+    if let Some(index) = options.index {
+        // First, so that whoever adds meanwhile, or compacts after an interruption, builds this kind.
+        device.edit(&remote, Role::Writer, |_, draft| {
+            draft.settings_mut().index = index as u32;
+            Ok(())
+        })?;
+    }
     let view = device.current_view(&remote)?;
     view.require(Role::Writer)?;
     let segments = view.head.manifest().segments.iter();
@@ -135,20 +143,13 @@ pub(super) fn merge(
     files.sort_by(|(a, _), (b, _)| (&a.name, a.since).cmp(&(&b.name, b.since)));
     let (files, lineages): (Vec<_>, Vec<_>) = files.into_iter().unzip();
     let (head, events) = (&snapshot.view.head, &device.events);
-    let folded = one_round_text(device, sources, &files, one_round)?;
+    let index = IndexKind::chosen_in(&snapshot.view)?;
+    let folded = one_round_text(device, sources, &files, index, one_round)?;
     let budget = match folded {
         Some(_) => u64::MAX,
         None => snapshot.view.settings().segment_budget(),
     };
-    let upload = |files| {
-        Built::upload(
-            remote,
-            events,
-            head.collection_id(),
-            files,
-            IndexKind::default(),
-        )
-    };
+    let upload = |files| Built::upload(remote, events, head.collection_id(), files, index);
     let (mut built, mut unplaced) = (Vec::new(), &lineages[..]);
     for files in split(files, budget) {
         let lineages = unplaced.split_off(..files.len()).unwrap_or_default();

@@ -25,7 +25,7 @@ use intake::{Intake, Verdict};
 pub(crate) use merge::compact;
 use merge::merge_overdue;
 use one_round::prepare_one_round;
-pub use options::{AddOptions, Changes};
+pub use options::{AddOptions, Changes, CompactOptions};
 use plan::{Plan, Request, Root};
 pub use watch::Beat;
 pub(crate) use watch::watch;

@@ -9,13 +9,13 @@ use super::{
     policy,
 };
 use crate::{
-    Result,
+    IndexKind, Result,
     device::Device,
     head::Settings,
     net::Remote,
     segment::{File, Payload, read_files},
     snapshot::{FileId, SegmentState},
-    tfhe::{self, folded_text, require_fit},
+    tfhe::{self, folded_text, require_fit, require_fm},
 };
 
 /// The text that one audience will have.
@@ -35,6 +35,7 @@ impl Intake<'_> {
         gone: &[FileId],
     ) -> Result<()> {
         let snapshot = self.snapshot;
+        require_fm(IndexKind::chosen_in(&snapshot.view)?)?;
         let mut leaving = gone.to_vec();
         let mut tallies = BTreeMap::<u32, Tally>::new();
         let mut unread: u64 = sources.iter().map(|source| source.len).sum();
@@ -109,6 +110,7 @@ pub(super) fn one_round_text(
     device: &Device,
     sources: &[&SegmentState],
     files: &[File],
+    index: IndexKind,
     required: bool,
 ) -> Result<Option<Payload>> {
     let had_them = sources
@@ -118,7 +120,7 @@ pub(super) fn one_round_text(
         return Ok(None);
     }
     let folded = folded_text(files);
-    match require_fit(folded.len() as u64, &folded) {
+    match require_fm(index).and(require_fit(folded.len() as u64, &folded)) {
         Ok(()) => Ok(Some(folded)),
         Err(error) if required => Err(error),
         Err(error) => {

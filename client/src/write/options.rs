@@ -1,6 +1,8 @@
 //! The settings of a change, and its report.
 
-use crate::{Encoding, Error, FileNotice, LeftOut, Name, Result, Stats, files::WalkOptions};
+use crate::{
+    Encoding, Error, FileNotice, IndexKind, LeftOut, Name, Result, Stats, files::WalkOptions,
+};
 
 /// How files are found, read and stored. Start from `AddOptions::default()`.
 #[derive(Clone, Debug, Default)]
@@ -18,8 +20,9 @@ pub struct AddOptions {
     /// its list, and a new one gets its folder's, or else everyone may read it. A list that is given
     /// for a folder stays with the folder.
     pub allow: Option<Vec<String>>,
-    /// The most text in one segment: at first 320 MiB, and at most 1 GiB. Building a segment
-    /// takes about 15 times as much memory. The collection keeps the size for later changes.
+    /// The most text in one segment: at first 320 MiB, and at most 2 GiB. Building a segment
+    /// takes about 15 times as much memory, or 8 for a tree. The collection keeps the size for
+    /// later changes.
     pub segment_bytes: Option<u64>,
     /// Also prepare the collection for [`Scheme::Tfhe`](crate::Scheme::Tfhe).
     pub one_round: bool,
@@ -31,6 +34,14 @@ pub struct AddOptions {
     pub force: bool,
     /// Fail with [`Error::WouldReplace`] rather than replace a document that came from elsewhere.
     pub keep_others: bool,
+}
+
+/// What compacting changes. Start from `CompactOptions::default()`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CompactOptions {
+    /// The kind of index from now on. Segments that have the other kind meanwhile are searched too.
+    pub index: Option<IndexKind>,
 }
 
 /// What a change did.
@@ -70,9 +81,12 @@ impl AddOptions {
 
     pub(super) fn chosen_segment_bytes(&self) -> Result<Option<u64>> {
         match self.segment_bytes {
-            None | Some(1..=0x4000_0000) => Ok(self.segment_bytes),
+            // The suffixes are sorted as 32-bit signed numbers, so a full 2 GiB is one byte too many.
+            None | Some(1..=0x8000_0000) => {
+                Ok(self.segment_bytes.map(|it| it.min(i32::MAX as u64)))
+            }
             _ => Err(Error::BadOptions(
-                "a segment holds from 1 byte to 1 GiB".to_owned(),
+                "a segment holds from 1 byte to 2 GiB".to_owned(),
             )),
         }
     }

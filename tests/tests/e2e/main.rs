@@ -29,6 +29,7 @@ mod searching;
 mod slips;
 mod strict;
 mod teams;
+mod tree;
 mod warm_up;
 
 use blindgrep_tests::Model;

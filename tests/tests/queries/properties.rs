@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use blindgrep_client::{Collection, Error, Goal, Hit, Limit, Line, Query, Results};
+use blindgrep_client::{Collection, Error, Goal, Hit, IndexKind, Limit, Line, Query, Results};
 use blindgrep_index::{SEPARATOR, fold_char, text_table};
 use blindgrep_tests::{Model, World, random_text, seeded};
 use rand::RngExt;
@@ -22,7 +22,9 @@ fn spans(hits: &[Hit]) -> BTreeMap<String, Vec<Span>> {
 }
 
 /// Checks a hit's line, and that its context goes as far as it may.
-fn check_lines(case: &Case, text: &str, hit: &Hit) {
+///
+/// Only a line that does not fit a page, less the `reserved` bytes, may be cut.
+fn check_lines(case: &Case, text: &str, hit: &Hit, reserved: usize) {
     let (all, own) = (lines(text), hit.line.as_deref().unwrap());
     let number = text[..hit.offset as usize].matches('\n').count() + 1;
     let shown: Vec<&Line> = hit.before.iter().chain([own]).chain(&*hit.after).collect();
@@ -34,7 +36,7 @@ fn check_lines(case: &Case, text: &str, hit: &Hit) {
             "{case:?}"
         );
         match line.cut_before || line.cut_after {
-            true => assert!(whole.len() > PAYLOAD_BYTES - 8, "{case:?}"),
+            true => assert!(whole.len() > PAYLOAD_BYTES - 8 - reserved, "{case:?}"),
             false => assert_eq!(
                 (line.offset as usize, &*line.text),
                 (start, whole),
@@ -82,8 +84,19 @@ fn check(
     } else {
         assert_eq!(found, expected, "{case:?}");
     }
+    let is_cut = |line: &Line| line.cut_before || line.cut_after;
+    let lines = |hit: &Hit| {
+        hit.line.as_deref().is_some_and(is_cut) || hit.before.iter().chain(&*hit.after).any(is_cut)
+    };
+    let has_cuts = results.hits.iter().any(lines);
+    let is_tree = has_cuts && collection.status().unwrap().index == IndexKind::Tree;
     for hit in results.hits.iter().take(50) {
-        check_lines(case, &model.0[&hit.doc.to_string()], hit);
+        check_lines(
+            case,
+            &model.0[&hit.doc.to_string()],
+            hit,
+            if is_tree { 66 } else { 0 },
+        );
     }
     results
 }
@@ -107,8 +120,8 @@ fn check_tallies(collection: &Collection, model: &Model, case: &Case, query: &Qu
 /// Two segments that are searched by lookups and one that is scanned, and what a member may read.
 ///
 /// Hidden padding makes the two large. It holds the term `0` four million times.
-fn large_world(segments: &[Model]) -> (World, Collection, Model) {
-    let (world, mut readable) = (World::served(), Model::default());
+fn large_world(segments: &[Model], index: &str) -> (World, Collection, Model) {
+    let (world, mut readable) = (World::served().with_index(index), Model::default());
     let member = world.member("reader", &[]);
     world.owner.ok(&["group", "create", "inner"]);
     for (number, segment) in segments.iter().enumerate() {
@@ -132,9 +145,18 @@ fn large_world(segments: &[Model]) -> (World, Collection, Model) {
 
 #[test]
 fn lookups_find_what_the_oracle_finds() {
+    check_lookups("fm");
+}
+
+#[test]
+fn lookups_in_a_tree_find_what_the_oracle_finds() {
+    check_lookups("tree");
+}
+
+fn check_lookups(index: &str) {
     let rng = &mut seeded(1);
     let segments = ["a", "b", "c"].map(|folder| documents(rng, folder, 9, 3500));
-    let (_world, collection, model) = large_world(&segments);
+    let (_world, collection, model) = large_world(&segments, index);
     let mut generator = Generator::new(seeded(2), &segments);
     let cases = 56;
     let (mut looked_up, mut with_hits) = (0, 0);

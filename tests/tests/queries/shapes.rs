@@ -33,12 +33,18 @@ fn seen(world: &World, command: &str) -> Vec<Record> {
 
 /// Each group is commands, with `;` between their arguments, that must look alike.
 fn assert_alike(groups: &[&[&str]]) {
-    let world = world();
+    assert_alike_in(&world(), groups);
+    let tree = world().with_index("tree");
+    tree.owner.ok(&["search", "fox"]);
+    assert_alike_in(&tree, groups);
+}
+
+fn assert_alike_in(world: &World, groups: &[&[&str]]) {
     for group in groups {
-        let first = seen(&world, group[0]);
+        let first = seen(world, group[0]);
         assert!(!first.is_empty());
         for other in &group[1..] {
-            assert_eq!(seen(&world, other), first, "{other} and {}", group[0]);
+            assert_eq!(seen(world, other), first, "{other} and {}", group[0]);
         }
     }
 }

@@ -27,16 +27,13 @@ impl Format for Fm {
     }
 
     fn most_text(&self, tables: &TableSource) -> Result<u64> {
-        let half = tables(SUFFIXES[0])?;
-        let bits = 2 * 8 * u64::from(half.pages) * half.payload_bytes() as u64;
-        let with_width = |width: u64| (bits / width).min(1 << width);
-        Ok((1..32).map(with_width).max().unwrap_or(0))
+        Ok(super::most_rows(&tables(SUFFIXES[0])?, 0))
     }
 
-    fn build(&self, text: &[u8], suffixes: &SuffixArray, out: &dyn TableWriter) -> Result<Vec<u8>> {
+    fn build(&self, text: &[u8], suffixes: SuffixArray, out: &dyn TableWriter) -> Result<Vec<u8>> {
         let payload = out.payload_bytes();
         let write_suffixes = || {
-            let pages = suffix_table(suffixes, payload).0;
+            let pages = suffix_table(&suffixes, payload).0;
             (0..).zip(SUFFIXES).try_for_each(|(parity, table)| {
                 let fill = |page: u32, into: &mut [u8]| {
                     copy_page(pages.as_bytes(), 2 * page + parity, into);
@@ -46,7 +43,7 @@ impl Format for Fm {
         };
         both(write_suffixes, || {
             let (pages, directory) =
-                step_table(text, suffixes, STRIDE, payload).map_err(unindexable)?;
+                step_table(text, &suffixes, STRIDE, payload).map_err(unindexable)?;
             let fill = |page, into: &mut [u8]| copy_page(pages.as_bytes(), page, into);
             out.write(STEPS, pages.count(), &fill)?;
             Ok(directory.encode())
