@@ -12,6 +12,8 @@ pub const STEPS: u32 = 0;
 pub const SUFFIXES: u32 = 1;
 pub const TEXT: u32 = 2;
 pub const STEP_DIRECTORY: u32 = 5;
+pub const LEAVES: [u32; 2] = [9, 10];
+pub const TREE_DIRECTORY: u32 = 12;
 
 /// The file `parts/SEGMENT-TABLE-INDEX`: a header shorter than a page, then pages.
 pub struct Part {

@@ -30,10 +30,20 @@ fn audit(corpus: &Path) -> Command {
 
 #[test]
 fn the_product_leaks_nothing_where_the_control_leaks() {
+    passes("fm");
+}
+
+#[test]
+fn nor_does_it_with_a_tree() {
+    passes("tree");
+}
+
+fn passes(index: &str) {
     let (corpus, out) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
     write_corpus(corpus.path());
     let options = "--trials 12 --tamperings 1 --seed 1 --alpha 1e-5 --no-timing --out";
     let output = audit(corpus.path())
+        .args(["--index", index])
         .args(options.split(' '))
         .arg(out.path())
         .output()

@@ -7,7 +7,7 @@ use rand::{Rng, RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use tonic::{Code, Status};
 
 use super::proxy::{Exchange, Meddler};
-use crate::stored::STEP_DIRECTORY;
+use crate::stored::{STEP_DIRECTORY, TREE_DIRECTORY};
 
 /// Enough that decryption cannot round the change away.
 const CHANGED_BYTES: usize = 64;
@@ -205,7 +205,9 @@ impl Hostile {
         {
             let mut parts = exchange.replies::<v1::DownloadResponse>()?;
             let tables = exchange.request::<v1::DownloadRequest>()?.tables;
-            let place = tables.iter().position(|it| it.number == STEP_DIRECTORY);
+            let place = tables
+                .iter()
+                .position(|it| matches!(it.number, STEP_DIRECTORY | TREE_DIRECTORY));
             if let Some(part) = place.and_then(|place| parts.get_mut(place)) {
                 let mut pages = part.pages.to_vec();
                 scribble(&mut pages, random);

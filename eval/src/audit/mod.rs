@@ -19,6 +19,7 @@ mod view;
 use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use blindgrep_client::IndexKind;
 use clap::value_parser;
 use rand::{SeedableRng, rngs::StdRng};
 use serde::Serialize;
@@ -35,6 +36,9 @@ const LEAST_CONTROL_TRIALS: usize = 1000;
 pub struct Args {
     /// A folder of text. A few megabytes are enough
     dir: PathBuf,
+    /// The product's kind of index
+    #[arg(long, value_name = "fm|tree", default_value_t)]
+    index: IndexKind,
     /// Trials in each game
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=100_000))]
     trials: u32,
@@ -108,7 +112,7 @@ pub fn run(args: &Args) -> Result<bool> {
     eprintln!("indexing");
     let lab = Lab {
         control: Control::build(&corpus.files)?,
-        product: Product::start(&corpus.root)?,
+        product: Product::start(&corpus.root, args.index)?,
         trials: args.trials as usize,
     };
     // Each group has a stream of its own, so that `--only` does not change its secrets.
@@ -154,9 +158,10 @@ pub fn run(args: &Args) -> Result<bool> {
     let size = Unit::Bytes.show(corpus.bytes() as f64);
     let report = Report {
         corpus: format!(
-            "{}: {size} in {} files",
+            "{}: {size} in {} files, with the {} index",
             args.dir.display(),
-            corpus.files.len()
+            corpus.files.len(),
+            args.index
         ),
         seed: args.seed,
         alpha: args.alpha,

@@ -11,7 +11,8 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use blindgrep_client::{
-    AddOptions, Client, Collection, Connector, CreateOptions, Home, Identity, Limit, Query, Store,
+    AddOptions, Client, Collection, Connector, CreateOptions, Home, Identity, IndexKind, Limit,
+    Query, Store,
 };
 use blindgrep_server::{
     Config, Embedded,
@@ -32,6 +33,7 @@ type Lifetime = Arc<Mutex<Option<mpsc::Receiver<(u64, u64)>>>>;
 
 pub struct Product {
     pub collection: Collection,
+    pub index: IndexKind,
     pub runtime: Runtime,
     identity: Identity,
     lifetime: Lifetime,
@@ -69,7 +71,7 @@ fn client(home: Home, identity: Identity, connector: Connector) -> Client {
 
 impl Product {
     /// Indexes `corpus` into a temporary store.
-    pub fn start(corpus: &Path) -> Result<Self> {
+    pub fn start(corpus: &Path, index: IndexKind) -> Result<Self> {
         let folder = TempDir::with_prefix("blindgrep-audit-")?;
         let (store, transcript) = (
             folder.path().join("store"),
@@ -102,7 +104,10 @@ impl Product {
         let home = Home::at(folder.path().join("home"));
         let identity = home.identity_or_create(None)?;
         let client = client(home, identity.clone(), connector);
-        let collection = client.create(&Store::directory(store)?, &CreateOptions::default())?;
+        let collection = client.create(
+            &Store::directory(store)?,
+            &CreateOptions::default().index(index),
+        )?;
         let mut options = AddOptions::default();
         (options.hidden, options.no_ignore) = (true, true);
         collection.add(&[corpus.to_owned()], &options)?;
@@ -117,6 +122,7 @@ impl Product {
         }
         Ok(Self {
             collection,
+            index,
             runtime,
             identity,
             lifetime,

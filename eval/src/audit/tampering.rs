@@ -3,7 +3,7 @@
 use std::sync::{Arc, MutexGuard};
 
 use anyhow::{Context, Result, bail, ensure};
-use blindgrep_client::{AddOptions, Collection, Error, Hit};
+use blindgrep_client::{AddOptions, Collection, Error, Hit, IndexKind};
 use blindgrep_crypto::rlwe::PAGE_BYTES;
 use blindgrep_proto::v1;
 use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
@@ -18,7 +18,7 @@ use super::{
     proxy::Proxy,
     recovery,
 };
-use crate::stored::{self, STEPS, TEXT};
+use crate::stored::{self, LEAVES, STEPS, SUFFIXES, TEXT};
 
 /// The control is attacked at random places too, and not each of them matters.
 const LEAST_CONTROL_TRIALS: usize = 100;
@@ -147,7 +147,11 @@ fn with_spoilt_disk<T>(
     random: &mut StdRng,
     work: impl FnOnce(&mut StdRng) -> Result<T>,
 ) -> Result<T> {
-    let (table, mut originals) = (random.random_range(STEPS..=TEXT), Vec::new());
+    let tables = match product.index {
+        IndexKind::Tree => [LEAVES[0], LEAVES[1], TEXT],
+        _ => [STEPS, SUFFIXES, TEXT],
+    };
+    let (table, mut originals) = (tables[random.random_range(0..3u32) as usize], Vec::new());
     if attack.is_on_disk() {
         // The added note's tables have one page each, and are not read by lookups.
         let parts = stored::parts(&product.store_folder())?.into_iter();

@@ -108,8 +108,8 @@ pub fn run(bench: &Bench) -> Result<()> {
         .docs
         .sample_words(&mut seeded(), SEARCHES_PER_RUN * bench.runs(), |_| true)?;
     let one = bucket.serve(bench, 1)?;
-    one.device.init()?;
-    one.device.add(&bench.docs.root)?;
+    one.device.init(&[])?;
+    one.device.add(&bench.docs.root, &[])?;
     let mut clusters = [one, bucket.serve(bench, 2)?, bucket.serve(bench, 3)?];
     for cluster in &clusters {
         cluster.device.warm_up(&words[0])?;

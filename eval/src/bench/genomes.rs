@@ -23,12 +23,12 @@ const SITES: [&str; 3] = ["CTGCAG", "GGATCC", "GAATTC"];
 const PAILLIER_BASES: usize = 1_000_000;
 const PUBLISHED_BASES: f64 = (40 << 20) as f64;
 
-fn genomes(bench: &Bench) -> Result<Corpus> {
+pub fn genomes(bench: &Bench) -> Result<Corpus> {
     Bench::corpus(bench.args.genomes.as_deref(), "--genomes")
 }
 
-pub fn positions(bench: &Bench) -> Result<()> {
-    let (genomes, yardstick) = (Indexed::new(bench, genomes(bench)?)?, bench.yardstick());
+/// Warm searches for the positions of restriction sites.
+pub fn site_searches(bench: &Bench, genomes: &Indexed) -> Result<Searches> {
     let (_server, device) = genomes.serve(&[])?;
     device.warm_up(&SITES[0].to_lowercase())?;
     let mut searches = Searches::default();
@@ -37,6 +37,12 @@ pub fn positions(bench: &Bench) -> Result<()> {
         ensure!(!run.stdout.is_empty(), "{site} was not found");
         searches.0.push(run);
     }
+    Ok(searches)
+}
+
+pub fn positions(bench: &Bench) -> Result<()> {
+    let (genomes, yardstick) = (Indexed::new(bench, genomes(bench)?)?, bench.yardstick());
+    let searches = site_searches(bench, &genomes)?;
     let time = Row::time("`search --positions` of 6 bases", searches.seconds());
     let size = Unit::Bytes.show(genomes.corpus.bytes() as f64);
     bench.add(

@@ -11,7 +11,6 @@ use super::{
     row::Spread,
     seeded, timed,
 };
-use crate::corpus::Corpus;
 
 const SMALL_FILE_BYTES: usize = 10_000;
 
@@ -37,7 +36,7 @@ pub fn add(bench: &Bench) -> Result<()> {
     );
     let peak = Row::bytes("… peak memory", Spread::from_iter(peaks));
     bench.add(peak.relative_to("the text", size).at_most(16.0));
-    let stored = Corpus::open(&docs.store_folder())?.bytes() as f64;
+    let stored = docs.stored_bytes()?;
     bench.add(
         Row::bytes("stored size", stored)
             .relative_to("the text", size)

@@ -1,5 +1,6 @@
 //! `blindgrep-eval bench`: its options, and what the groups of rows share.
 
+mod agreement;
 mod baselines;
 mod cluster;
 mod genomes;
@@ -18,6 +19,7 @@ mod report;
 mod row;
 mod search;
 mod sweep;
+mod tree;
 
 use std::{
     cell::OnceCell,
@@ -69,6 +71,9 @@ pub struct Args {
     /// The program under test [default: blindgrep, beside this one]
     #[arg(long, value_name = "FILE")]
     blindgrep: Option<PathBuf>,
+    /// An earlier blindgrep, to measure beside the String B-tree [default: the FM-index of the program under test]
+    #[arg(long, value_name = "FILE")]
+    release_binary: Option<PathBuf>,
     #[command(flatten)]
     peers: peers::Args,
 }
@@ -87,6 +92,8 @@ enum Group {
     Baselines,
     /// A search in --genomes
     Genomes,
+    /// The String B-tree beside the FM-index in DIR and --genomes, and agreement with ripgrep
+    Tree,
     /// Eight clients at once
     Clients,
     /// Many small additions, then compaction
@@ -105,6 +112,8 @@ enum Group {
     Kernel,
     /// Time and bytes against size, beside the peers. Reuses the work of `kernel`
     Sweep,
+    /// The String B-tree beside the FM-index in --kernel, and agreement with ripgrep
+    KernelTree,
 }
 
 impl Group {
@@ -116,6 +125,8 @@ impl Group {
             Self::Queries => queries::run(bench),
             Self::Baselines => baselines::run(bench),
             Self::Genomes => genomes::positions(bench),
+            Self::Tree => tree::run(bench),
+            Self::KernelTree => tree::large(bench),
             Self::Clients => load::clients(bench),
             Self::Updates => indexing::updates(bench),
             Self::Cluster => cluster::run(bench),
@@ -242,6 +253,14 @@ impl Bench {
 
     fn corpus(folder: Option<&Path>, flag: &'static str) -> Result<Corpus> {
         Corpus::open(folder.ok_or(Missing(flag))?)
+    }
+
+    /// `corpus` as the release indexes it, or else as this program does by default.
+    fn indexed_as_before(&self, corpus: Corpus) -> Result<Indexed> {
+        let program = self.args.release_binary.as_ref().unwrap_or(&self.program);
+        let found =
+            fs::canonicalize(program).with_context(|| format!("cannot find {program:?}"))?;
+        Indexed::by(self, &found, &product::Flags::default(), corpus)
     }
 
     fn indexed_docs(&self) -> Result<&Indexed> {

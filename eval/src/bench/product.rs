@@ -192,13 +192,14 @@ impl Device {
         Run::parse(process::run(self.command(args).arg("--stats"))?)
     }
 
-    pub fn init(&self) -> Result<()> {
-        process::run(&mut self.command(&["init", &self.store])).map(drop)
+    pub fn init(&self, flags: &[&str]) -> Result<()> {
+        process::run(self.command(&["init", &self.store]).args(flags)).map(drop)
     }
 
     /// Adds a file or a folder under its last name. Also gives the peak memory.
-    pub fn add(&self, path: &Path) -> Result<(Run, f64)> {
-        let mut command = self.command(&["add", "--hidden", "--no-ignore", "--stats", "--"]);
+    pub fn add(&self, path: &Path, flags: &[&str]) -> Result<(Run, f64)> {
+        let mut command = self.command(&["add", "--hidden", "--no-ignore", "--stats"]);
+        command.args(flags).arg("--");
         let (parent, name) = split(path);
         let (finished, peak) = process::run_watching_memory(command.current_dir(parent).arg(name))?;
         Ok((Run::parse(finished)?, peak))
@@ -251,6 +252,13 @@ pub fn split(path: &Path) -> (&Path, &OsStr) {
     )
 }
 
+/// Further arguments for the commands that index a corpus.
+#[derive(Default)]
+pub struct Flags {
+    pub init: &'static [&'static str],
+    pub add: &'static [&'static str],
+}
+
 /// A corpus in a store of its own.
 pub struct Indexed {
     pub corpus: Corpus,
@@ -262,6 +270,11 @@ pub struct Indexed {
 
 impl Indexed {
     pub fn new(bench: &Bench, corpus: Corpus) -> Result<Self> {
+        Self::by(bench, &bench.program, &Flags::default(), corpus)
+    }
+
+    /// The same by another `program`, or with `flags`.
+    pub fn by(bench: &Bench, program: &Path, flags: &Flags, corpus: Corpus) -> Result<Self> {
         // The first reader would otherwise pay for the disk.
         corpus
             .files
@@ -271,18 +284,22 @@ impl Indexed {
             corpus,
             add_seconds: 0.0,
             add_peak: 0.0,
-            program: bench.program.clone(),
+            program: program.to_owned(),
             folder: bench.scratch()?,
         };
         let (_server, device) = indexed.serve(&[])?;
-        device.init()?;
-        let (run, peak) = device.add(&indexed.corpus.root)?;
+        device.init(flags.init)?;
+        let (run, peak) = device.add(&indexed.corpus.root, flags.add)?;
         (indexed.add_seconds, indexed.add_peak) = (run.seconds, peak);
         Ok(indexed)
     }
 
     pub fn store_folder(&self) -> PathBuf {
         self.folder.path().join("store")
+    }
+
+    pub fn stored_bytes(&self) -> Result<f64> {
+        Ok(Corpus::open(&self.store_folder())?.bytes() as f64)
     }
 
     /// Starts a new server with `flags`, and gives the owner's device.
