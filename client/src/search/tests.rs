@@ -8,11 +8,13 @@ use std::fs;
 use rand::{SeedableRng, rngs::StdRng};
 
 use super::{Caveat, Goal, Limit, Query};
-use crate::{Error, Tampering};
+use crate::{Error, IndexKind, Tampering};
 use fixture::{Fixture, Run, State};
 use memory::{Faults, Seen};
 
 const STATES: [State; 3] = [State::Fresh, State::KeptWhole, State::KeptPages];
+
+const INDEXES: [IndexKind; 2] = [IndexKind::Fm, IndexKind::Tree];
 
 /// Absent, rare, on every page, and 3,000 times in the log.
 const WORDS: [&str; 4] = ["absent", "seldom", "often", "needle"];
@@ -44,12 +46,15 @@ fn is_damage(run: &Run) -> bool {
 #[test]
 fn results_equal_a_plain_scan() {
     let mut rng = StdRng::seed_from_u64(1);
-    for state in STATES {
-        let fixture = Fixture::new(state);
+    for (state, index) in STATES
+        .into_iter()
+        .flat_map(|it| INDEXES.map(|index| (it, index)))
+    {
+        let fixture = Fixture::with_index(state, index);
         let samples: Vec<&str> = (0..6).map(|_| fixture.sample(&mut rng)).collect();
         for pattern in samples.into_iter().chain(WORDS) {
             for match_case in [false, true] {
-                let case = format!("{state:?} {pattern:?} {match_case}");
+                let case = format!("{state:?} {index} {pattern:?} {match_case}");
                 let query = Query::literal(pattern).match_case(match_case);
                 let answer = |query: &Query, goal| fixture.run(query, goal).answer.unwrap();
                 let expected = fixture.scan(pattern, match_case);
@@ -93,8 +98,8 @@ fn a_default_search_and_a_count_make_the_scheduled_rounds() {
 }
 
 /// Its results are true, and complete unless it says otherwise.
-fn check_strict_searches(state: State) {
-    let (fixture, mut unsettled) = (Fixture::new(state), 0);
+fn check_strict_searches(state: State, index: IndexKind) {
+    let (fixture, mut unsettled) = (Fixture::with_index(state, index), 0);
     let goals = [
         (Goal::Search, Limit::Hits(10)),
         (Goal::Search, Limit::All),
@@ -144,17 +149,23 @@ fn check_strict_searches(state: State) {
 
 #[test]
 fn a_strict_search_never_leaves_its_schedule() {
-    check_strict_searches(State::Fresh);
+    for index in INDEXES {
+        check_strict_searches(State::Fresh, index);
+    }
 }
 
 #[test]
 fn a_strict_search_is_settled_by_a_kept_copy() {
-    check_strict_searches(State::KeptWhole);
+    for index in INDEXES {
+        check_strict_searches(State::KeptWhole, index);
+    }
 }
 
 #[test]
 fn a_strict_search_keeps_to_its_schedule_among_removed_hits() {
-    check_strict_searches(State::KeptPages);
+    for index in INDEXES {
+        check_strict_searches(State::KeptPages, index);
+    }
 }
 
 #[test]
@@ -178,7 +189,12 @@ fn an_unsettled_search_hangs_up_before_it_goes_on_and_says_so() {
 
 #[test]
 fn damage_changes_no_later_round_and_outranks_a_later_error() {
-    let fixture = Fixture::new(State::KeptPages);
+    for index in INDEXES {
+        check_damage(&Fixture::with_index(State::KeptPages, index));
+    }
+}
+
+fn check_damage(fixture: &Fixture) {
     for word in WORDS {
         let literal = || Query::literal(word);
         let cases = [
@@ -251,7 +267,7 @@ fn damage_in_the_second_session_gives_no_results() {
 
 #[test]
 fn withheld_pages_are_fetched_once_and_again_if_their_copy_is_damaged() {
-    let fixture = Fixture::cold(State::KeptPages);
+    let fixture = Fixture::cold(State::KeptPages, IndexKind::Fm);
     // The slots of the round that comes before the scheduled ones.
     let extra_slots = |word| {
         let run = fixture.run(&Query::literal(word), Goal::Count);

@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use blindgrep_client::{AddOptions, Collection, Limit, Name, Query};
+use blindgrep_client::{AddOptions, Collection, IndexKind, Limit, Name, Query};
 use rand::rngs::StdRng;
 
 use super::{
@@ -50,8 +50,8 @@ fn strictly(collection: &Collection, query: Query) -> blindgrep_client::Result<u
 }
 
 /// Indexes the corpus with four documents made of its text, and then changes three of those.
-fn live_in(corpus: &Path, text: &str) -> Result<Product> {
-    let product = Product::start(corpus)?;
+fn live_in(corpus: &Path, text: &str, index: IndexKind) -> Result<Product> {
+    let product = Product::start(corpus, index)?;
     let (collection, options) = (&product.collection, AddOptions::default());
     let text = &text[..text.floor_char_boundary(DOCUMENT_BYTES.min(text.len() / 4))];
     let names @ [edited, removed, hidden, _] =
@@ -72,7 +72,7 @@ pub fn run(
     with_timing: bool,
     random: &mut StdRng,
 ) -> Result<Vec<Experiment>> {
-    let product = live_in(corpus, &lab.control.text)?;
+    let product = live_in(corpus, &lab.control.text, lab.product.index)?;
     let patterns = games::patterns(&lab.control.text, random)?;
     let control = Trials::play(&lab.control, &patterns, lab.control_trials(), random)?;
     let mut experiments = Vec::new();

@@ -168,6 +168,8 @@ fn init_chooses_the_index_and_never_ignores_the_choice() {
     world.write("a", "some words\n");
     owner.ok(&["add", "a", "--segment-size", "2G"]);
     (owner.run(&["add", "a", "--segment-size", "3G"])).fails_with("2 GiB");
+    // The first search also sends the lookup key.
+    assert_eq!(owner.count(&["words"]), 1);
     assert_eq!(
         owner.ok(&["search", "--stats", "words"]).stats()["rounds"],
         2

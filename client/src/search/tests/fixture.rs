@@ -8,8 +8,8 @@ use tempfile::TempDir;
 
 use super::memory::{Faults, Memory, Seen, Stored};
 use crate::{
-    AddOptions, Caveat, Client, Collection, Connector, CreateOptions, Goal, Home, Name, Query,
-    Result, Store,
+    AddOptions, Caveat, Client, Collection, Connector, CreateOptions, Goal, Home, IndexKind, Name,
+    Query, Result, Store,
     net::Remote,
     search::{
         Indexed, Outcome, Plan, Schedule, Segments, adapt, drive, scan, to_count, to_results,
@@ -83,7 +83,7 @@ fn batches(rng: &mut StdRng) -> [Vec<(String, String)>; 3] {
     ]
 }
 
-fn create(folder: &TempDir) -> Collection {
+fn create(folder: &TempDir, index: IndexKind) -> Collection {
     let home = Home::at(folder.path().join("home"));
     let identity = home.identity_or_create(None).unwrap();
     let client = Client::new(home, identity).serve_directories_with(|path| {
@@ -91,7 +91,9 @@ fn create(folder: &TempDir) -> Collection {
         Ok(Connector::new(move || server.connect()))
     });
     let store = Store::directory(folder.path().join("store")).unwrap();
-    client.create(&store, &CreateOptions::default()).unwrap()
+    client
+        .create(&store, &CreateOptions::default().index(index))
+        .unwrap()
 }
 
 fn download(remote: &Remote, snapshot: &Snapshot) -> Stored {
@@ -150,9 +152,9 @@ fn scheduled(schedule: &Schedule, indexed: &[Indexed], prices: &dyn Prices) -> V
 
 impl Fixture {
     /// The device has not searched yet.
-    pub fn cold(state: State) -> Self {
+    pub fn cold(state: State, index: IndexKind) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let (collection, mut documents) = (create(&folder), BTreeMap::new());
+        let (collection, mut documents) = (create(&folder, index), BTreeMap::new());
         for batch in batches(&mut StdRng::seed_from_u64(14)) {
             let names: Vec<Name> = batch.iter().map(|it| it.0.as_str().into()).collect();
             let files = names.iter().zip(batch.iter().map(|it| it.1.as_bytes()));
@@ -183,7 +185,11 @@ impl Fixture {
 
     /// The device has all that it keeps.
     pub fn new(state: State) -> Self {
-        let fixture = Self::cold(state);
+        Self::with_index(state, IndexKind::Fm)
+    }
+
+    pub fn with_index(state: State, index: IndexKind) -> Self {
+        let fixture = Self::cold(state, index);
         let first = fixture.run(&Query::literal("any"), Goal::Count);
         first.answer.unwrap();
         fixture
