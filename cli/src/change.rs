@@ -8,7 +8,8 @@ use std::{
 
 use anyhow::{Context as _, Result, bail, ensure};
 use blindgrep_client::{
-    AddOptions, Changes, CompactOptions, Encoding, Error, IndexKind, Name, files::MAX_FILE_BYTES,
+    AddOptions, Changes, CompactOptions, Encoding, Error, FileNotice, IndexKind, Name,
+    files::MAX_FILE_BYTES,
 };
 
 use crate::{
@@ -73,6 +74,12 @@ pub struct ReadArgs {
     /// Read text in this encoding instead of detecting it, such as utf-16le or windows-1251
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
+    /// Index what this program prints for a file, and store the original. It gets the path as its argument
+    #[arg(long, value_name = "COMMAND")]
+    pre: Option<PathBuf>,
+    /// Use --pre only for the files that match. A leading ! leaves files out
+    #[arg(long, value_name = "GLOB", requires = "pre")]
+    pre_glob: Vec<String>,
 }
 
 #[derive(clap::Args)]
@@ -116,6 +123,8 @@ impl ReadArgs {
         options.no_ignore = self.no_ignore;
         options.follow_links = self.follow;
         options.encoding = self.encoding;
+        options.pre = self.pre.clone();
+        options.pre_globs = self.pre_glob.clone();
         options
     }
 }
@@ -196,9 +205,7 @@ impl StoreArgs {
 
 /// Says which files were read with doubts, could not be read, or were left out.
 pub fn report_problems(changes: &Changes) -> Outcome {
-    for (name, why) in &changes.notices {
-        notice(format_args!("{name}: {why}"));
-    }
+    crate::notices::report(changes);
     changes.failed.iter().for_each(notice);
     if changes.left_out.total() > 0 {
         let (total, reasons) = (changes.left_out.total(), changes.left_out);
@@ -206,7 +213,8 @@ pub fn report_problems(changes: &Changes) -> Outcome {
             "left out {total}: {reasons} (see --hidden, --no-ignore and --follow)"
         ));
     }
-    if changes.failed.is_empty() {
+    let is_failure = |(_, why): &(_, _)| matches!(why, FileNotice::PreprocessorFailed { .. });
+    if changes.failed.is_empty() && !changes.notices.iter().any(is_failure) {
         Outcome::Done
     } else {
         Outcome::Failed

@@ -18,7 +18,7 @@ use crate::{
 
 #[derive(clap::Args)]
 pub struct GetArgs {
-    /// The document, as `ls` names it. A sequence record gives the file that holds it
+    /// The document, as `ls` names it. FILE#MEMBER gives that member, and a sequence record the file that holds it
     doc: PathBuf,
     /// Write the text that offsets count in, instead of the original
     #[arg(long)]

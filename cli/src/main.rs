@@ -9,6 +9,7 @@ mod inspect;
 mod listing;
 mod local;
 mod manual;
+mod notices;
 mod output;
 mod progress;
 mod rekey;

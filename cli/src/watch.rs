@@ -57,7 +57,7 @@ fn report(beat: &Beat, said: &mut BTreeSet<String>) {
     let Some(changes) = &beat.changes else {
         return;
     };
-    (changes.notices.iter()).for_each(|(name, why)| notice(format_args!("{name}: {why}")));
+    crate::notices::report(changes);
     (changes.removed.iter()).for_each(|name| notice(format_args!("removed {name}")));
     let counts = [&changes.added, &changes.updated, &changes.removed].map(Vec::len);
     let [added, updated, removed] = counts;

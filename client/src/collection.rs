@@ -134,7 +134,8 @@ impl Collection {
         Dictionary::new(list.bytes, list.stats)
     }
 
-    /// The original file, byte for byte. For a sequence record, the file that holds it.
+    /// The original file, byte for byte. For `FILE#MEMBER` that member, and for a sequence record
+    /// the file or member that holds it.
     ///
     /// The server learns its size to within a factor of 4, and not which file it is.
     pub fn get(&self, name: &Name) -> Result<Download> {

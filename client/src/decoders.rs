@@ -60,7 +60,7 @@ pub fn catalogue(bytes: &[u8]) -> bool {
         for document in catalogue.documents(file) {
             let found = catalogue.document_at(catalogue.text(document).start);
             assert_eq!((found, catalogue.file_of(document)), (Some(document), file));
-            std::hint::black_box((catalogue.suffix(document), catalogue.page_starts(document)));
+            std::hint::black_box((catalogue.record(document), catalogue.places(document)));
         }
     }
     true

@@ -41,7 +41,7 @@ pub enum Error {
     BadOptions(String),
     #[error("{0}: no such document")]
     NoSuchDocument(Name),
-    #[error("{record} is one record of {file}: name the whole file")]
+    #[error("{record} is a part of {file}: name the whole file")]
     PartOfFile { record: Name, file: Name },
     /// Who may read a file, or which document it replaces, takes a choice. Nothing was changed.
     #[error("{0}")]

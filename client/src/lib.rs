@@ -84,7 +84,9 @@ pub use client::{Client, CreateOptions, Rekeyed};
 pub use collection::Collection;
 pub use error::{Error, Result, Tampering, TeamError};
 pub use event::{Event, Stage};
-pub use files::{Encoding, FileNotice, LeftOut, UnknownEncoding, WalkError, isolate_parsers};
+pub use files::{
+    Encoding, FileNotice, LeftOut, Place, UnknownEncoding, WalkError, isolate_parsers,
+};
 pub use head::LostRemoval;
 pub use home::Home;
 pub use identity::{Identity, Passphrase, PublicKey};
@@ -94,8 +96,8 @@ pub use net::Connector;
 pub use read::{Checked, Download, Entry, Exported, Status, Storage};
 pub use role::Role;
 pub use search::{
-    Caveat, Count, Dictionary, Explanation, Goal, Growth, Hit, Limit, Line, MAX_PATTERN_BYTES,
-    Matching, Mention, Query, Results, Scheme, Strand,
+    Caveat, Count, Dictionary, Explanation, Gaps, Goal, Growth, Hit, Limit, Line,
+    MAX_PATTERN_BYTES, Matching, Mention, Query, Results, Scheme, Strand,
 };
 pub use stats::{Call, Cost, Stats};
 pub use store::Store;

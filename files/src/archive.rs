@@ -44,18 +44,22 @@ impl Members {
 
     /// A fault in a member costs that member, but passing a shared limit marks a bomb.
     fn add(&mut self, reader: &mut Reader, name: &str, bytes: &[u8]) -> Result<(), FileNotice> {
+        let size = Some(bytes.len());
         if !bytes.starts_with(APPLE_DOUBLE) {
             match reader.read_member(name, bytes) {
-                Ok(reading) => self.reading.append(reading.inside(name)),
+                Ok(reading) => self.reading.append(reading.inside(name, size)),
                 Err(why) if why.is_shared_limit() => return Err(why),
-                Err(why) => self.refuse(name, why),
+                Err(why) => self
+                    .reading
+                    .append(Reading::refused(why).inside(name, size)),
             }
         }
         Ok(())
     }
 
     fn refuse(&mut self, name: &str, why: FileNotice) {
-        self.reading.append(Reading::refused(why).inside(name));
+        self.reading
+            .append(Reading::refused(why).inside(name, None));
     }
 
     fn finish(mut self, format: &'static str) -> Reading {

@@ -16,6 +16,8 @@ mod normalize;
 mod notice;
 mod office;
 mod pdf;
+mod places;
+mod preprocessor;
 mod reader;
 mod reading;
 mod reply;
@@ -35,7 +37,9 @@ pub use isolate::isolate_parsers;
 pub use names::document_name;
 pub use normalize::normalize_pattern;
 pub use notice::FileNotice;
-pub use reading::{Part, Places, Reading};
+pub use places::{Place, Places};
+pub use preprocessor::Preprocessor;
+pub use reading::{Part, Reading};
 pub use sequences::reverse_complement;
 pub use walk::{
     FoundFile, FoundFolder, LeftOut, Walk, WalkError, WalkOptions, walk, walk_with_folders,
@@ -109,8 +113,13 @@ pub fn extract(name: &[u8], bytes: &[u8], encoding: Option<Encoding>) -> Extract
 }
 
 /// The bytes of the member or attachment that [`read`] calls `member`, if the file has it.
-pub fn unpack_member(name: &[u8], bytes: &[u8], member: &str) -> Option<Vec<u8>> {
-    let mut reader = Reader::new(Budget::for_file(bytes.len()), None);
+pub fn unpack_member(
+    name: &[u8],
+    bytes: &[u8],
+    encoding: Option<Encoding>,
+    member: &str,
+) -> Option<Vec<u8>> {
+    let mut reader = Reader::new(Budget::for_file(bytes.len()), encoding);
     reader.wanted = Some(member.into());
     reader.read_file(name, bytes);
     reader.found

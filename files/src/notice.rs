@@ -60,6 +60,19 @@ pub enum FileNotice {
     /// More than one notice, where there is room for one.
     #[error("{}", summary(.0))]
     Several(Vec<FileNotice>),
+    /// The user's [`Preprocessor`](crate::Preprocessor) gave no usable text, so the file was read
+    /// as if there were none.
+    #[error("--pre failed ({cause})")]
+    PreprocessorFailed {
+        /// Its exit status and its last complaint.
+        cause: String,
+    },
+    /// The text that this replaces came from a [`Preprocessor`](crate::Preprocessor).
+    #[error("was read with --pre before, and is now read without it")]
+    PreprocessorOmitted,
+    /// The user's [`Preprocessor`](crate::Preprocessor) found no text.
+    #[error("not searchable: --pre printed no text")]
+    NothingPrinted,
     /// The file is in a known format, for which there is no reader.
     #[error("not searchable: {format}")]
     Unsupported {
@@ -143,6 +156,7 @@ impl FileNotice {
             Self::Several(notices) => notices.iter().any(Self::is_unsearchable),
             Self::InMember { .. } | Self::PagesUnread { .. } => false,
             Self::PicturePages { .. } | Self::PartlyRead { .. } => false,
+            Self::PreprocessorFailed { .. } => false,
             _ => self.is_gap(),
         }
     }
@@ -154,6 +168,7 @@ impl FileNotice {
             Self::InMember { notice, .. } => notice.is_gap(),
             Self::EncodingGuessed(_) | Self::Utf8Overridden(_) => false,
             Self::StrayBytes { .. } | Self::MalformedSequences => false,
+            Self::PreprocessorOmitted => false,
             _ => true,
         }
     }
@@ -166,6 +181,11 @@ impl FileNotice {
     pub(super) fn damaged(format: &'static str, cause: impl ToString) -> Self {
         let cause = printable(&cause.to_string());
         Self::Damaged { format, cause }
+    }
+
+    pub(super) fn preprocessor_failed(cause: impl ToString) -> Self {
+        let cause = printable(&cause.to_string());
+        Self::PreprocessorFailed { cause }
     }
 
     pub(super) fn partly_read(format: &'static str, cause: impl ToString) -> Self {

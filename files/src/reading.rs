@@ -1,6 +1,6 @@
 //! What reading a file gives.
 
-use crate::{Body, Extracted, Extraction, FileNotice, Form, normalize};
+use crate::{Body, Extracted, Extraction, FileNotice, Form, Places, normalize};
 
 /// The text of a file and of the files inside it, and what could not be read.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -11,6 +11,8 @@ pub struct Reading {
     pub verbatim: bool,
     /// The searchable documents.
     pub parts: Vec<Part>,
+    /// The name and size of each member and attachment, at every level.
+    pub members: Vec<(String, u64)>,
     /// What the file's owner should know. If nothing is searchable, the first says why.
     pub notices: Vec<FileNotice>,
 }
@@ -26,23 +28,6 @@ pub struct Part {
     pub text: String,
     /// How a place in the text is named.
     pub places: Places,
-}
-
-/// How a place in a document's text is named.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Places {
-    /// By line.
-    Lines,
-    /// By base: the text is one sequence, in ASCII, without line breaks.
-    Bases,
-    /// By page: holds the offset at which each page starts. An empty page shares the next one's.
-    Pages(Vec<u32>),
-    /// By slide, like pages.
-    Slides(Vec<u32>),
-    /// By sheet and row: holds each sheet's name and the line, from 1, that starts it. That line
-    /// has the name, and the line `n` further on has row `n`.
-    Sheets(Vec<(String, u32)>),
 }
 
 impl Reading {
@@ -84,6 +69,7 @@ impl Reading {
 
     pub(crate) fn append(&mut self, mut other: Self) {
         self.parts.append(&mut other.parts);
+        self.members.append(&mut other.members);
         self.notices.append(&mut other.notices);
     }
 
@@ -96,8 +82,13 @@ impl Reading {
         self
     }
 
-    /// Names everything as the contents of `member`.
-    pub(crate) fn inside(mut self, member: &str) -> Self {
+    /// Names everything as the contents of `member`, which has `size` bytes if it could be unpacked.
+    pub(crate) fn inside(mut self, member: &str, size: Option<usize>) -> Self {
+        for (inner, _) in &mut self.members {
+            *inner = format!("{member}#{inner}");
+        }
+        self.members
+            .extend(size.map(|size| (member.into(), size as u64)));
         for part in &mut self.parts {
             let inner = part.name.take();
             part.name = Some(inner.map_or_else(|| member.into(), |it| format!("{member}#{it}")));

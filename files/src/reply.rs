@@ -34,6 +34,10 @@ struct Reply {
     notices: Vec<Value>,
     #[prost(bytes, optional, tag = "4")]
     found: Option<Vec<u8>>,
+    #[prost(string, repeated, tag = "5")]
+    member_names: Vec<String>,
+    #[prost(uint64, repeated, tag = "6")]
+    member_sizes: Vec<u64>,
 }
 
 #[derive(Message)]
@@ -74,7 +78,10 @@ pub(crate) fn encode(reading: Reading, found: Option<Vec<u8>>) -> Vec<u8> {
         text: part.text,
         places: encode_places(&part.places),
     };
+    let (member_names, member_sizes) = reading.members.into_iter().unzip();
     let reply = Reply {
+        member_names,
+        member_sizes,
         verbatim: reading.verbatim,
         parts: reading.parts.into_iter().map(part).collect(),
         notices: reading.notices.iter().map(encode_notice).collect(),
@@ -94,6 +101,11 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<(Reading, Option<Vec<u8>>)> {
     };
     let reading = Reading {
         verbatim: reply.verbatim,
+        members: reply
+            .member_names
+            .into_iter()
+            .zip(reply.member_sizes)
+            .collect(),
         parts: reply.parts.into_iter().map(part).collect::<Option<_>>()?,
         notices: reply
             .notices
@@ -159,9 +171,13 @@ fn encode_notice(notice: &FileNotice) -> Value {
         RecordLimit { limit } => value("records", &[], &[*limit as u64]),
         MemberLimit { limit } => value("members", &[], &[*limit as u64]),
         // Only the parent gives the others.
-        ReaderFailed | Several(_) | TimeLimit { .. } | MemoryLimit { .. } => {
-            value("failed", &[], &[])
-        }
+        ReaderFailed
+        | Several(_)
+        | PreprocessorFailed { .. }
+        | PreprocessorOmitted
+        | NothingPrinted
+        | TimeLimit { .. }
+        | MemoryLimit { .. } => value("failed", &[], &[]),
     }
 }
 

@@ -32,7 +32,7 @@ fn a_sound_file_is_read() {
 
 #[cfg(target_os = "linux")]
 fn runaway_parsers_are_stopped() {
-    use blindgrep_files::FileNotice::{MemoryLimit, TimeLimit};
+    use blindgrep_files::FileNotice::{ExpansionLimit, MemoryLimit, TimeLimit};
     use rustix::process::{Resource, getrlimit, setrlimit};
 
     // Children inherit lower limits, which keeps the test short.
@@ -43,6 +43,10 @@ fn runaway_parsers_are_stopped() {
     };
 
     lower(Resource::As, 512 << 20);
+    let zeros = zstd::encode_all(&[0; 1 << 20][..], 1).expect("memory can be read");
+    let notice = extract(b"a.zst", &zeros.repeat(10_000), None).notice;
+    assert!(matches!(notice, Some(ExpansionLimit { .. })), "{notice:?}");
+
     // Each filter turns `81 81` into 64 copies of itself, and needs an end mark of its own.
     let end_marks = (1..7).fold(vec![0x80], |inner, _| {
         [&[inner.len() as u8 - 1], &inner[..], &[0x80]].concat()

@@ -18,9 +18,10 @@ pub fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
 /// A PDF with these drawing commands for its pages. They may use the font `/F`.
 pub fn pdf(pages: &[&[u8]]) -> Vec<u8> {
     let kids: String = (1..=pages.len()).map(|it| format!("{it}0 0 R ")).collect();
+    let count = pages.len();
     let mut file = format!(
         "%PDF-1.4\n1 0 obj << /Type /Catalog /Pages 2 0 R >> endobj\n\
-         2 0 obj << /Type /Pages /Kids [{kids}] /MediaBox [0 0 600 800] /Resources << /Font << \
+         2 0 obj << /Type /Pages /Kids [{kids}] /Count {count} /MediaBox [0 0 600 800] /Resources << /Font << \
          /F << /Type /Font /Subtype /Type1 /BaseFont /Helvetica >> >> >> >> endobj\n"
     )
     .into_bytes();

@@ -3,8 +3,8 @@
 use std::{borrow::Cow, iter, time::Duration};
 
 use blindgrep_client::{
-    Caveat, Changes, Cost, Entry, Error, Explanation, Growth, Hit, Line, Mention, Name, Stats,
-    Strand,
+    Caveat, Changes, Cost, Entry, Error, Explanation, Gaps, Growth, Hit, Line, Mention, Name,
+    Place, Stats, Strand,
 };
 use blindgrep_proto::agent::v1 as api;
 use prost::Message;
@@ -99,11 +99,34 @@ pub fn hit(hit: Hit) -> api::Hit {
         length: hit.len,
         line: hit.line.as_deref().map(line),
         page: hit.page.unwrap_or(0),
+        slide: slide(hit.place.as_ref()),
+        row: row(hit.place),
         strand: strand.into(),
         pattern: hit.pattern as u32,
         distance: hit.distance,
         before: hit.before.iter().map(line).collect(),
         after: hit.after.iter().map(line).collect(),
+    }
+}
+
+fn slide(place: Option<&Place>) -> u32 {
+    match place {
+        Some(&Place::Slide(slide)) => slide,
+        _ => 0,
+    }
+}
+
+fn row(place: Option<Place>) -> Option<api::Row> {
+    match place? {
+        Place::Row { sheet, row } => Some(api::Row { sheet, number: row }),
+        _ => None,
+    }
+}
+
+pub fn gaps(gaps: Gaps) -> api::Gaps {
+    api::Gaps {
+        unsearchable: gaps.unsearchable,
+        partly_searchable: gaps.partly_searchable,
     }
 }
 
@@ -129,6 +152,8 @@ pub fn mention(mention: Mention) -> api::Mention {
         offset: mention.offset,
         line: mention.line,
         page: mention.page.unwrap_or(0),
+        slide: slide(mention.place.as_ref()),
+        row: row(mention.place),
     }
 }
 
@@ -159,6 +184,7 @@ pub fn entry(entry: Entry) -> api::Entry {
         doc: Some(name(&entry.name)),
         size: entry.size,
         searchable: entry.searchable,
+        gap: entry.gap.unwrap_or_default(),
     }
 }
 

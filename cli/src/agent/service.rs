@@ -46,6 +46,7 @@ impl Agent for Service {
             more: is_last && more,
             stats: is_last.then_some(stats),
             caveat: results.caveat.filter(|_| is_last).map(reply::caveat),
+            gaps: is_last.then(|| reply::gaps(results.gaps)),
         })
     }
 
@@ -56,6 +57,7 @@ impl Agent for Service {
             count: counted.count,
             stats: Some(reply::stats(&counted.stats)),
             caveat: counted.caveat.map(reply::caveat),
+            gaps: Some(reply::gaps(counted.gaps)),
         }))
     }
 
@@ -73,6 +75,7 @@ impl Agent for Service {
             documents,
             stats: is_last.then_some(stats),
             caveat: matching.caveat.filter(|_| is_last).map(reply::caveat),
+            gaps: is_last.then(|| reply::gaps(matching.gaps)),
         })
     }
 

@@ -58,8 +58,8 @@ struct JsonMention<'a> {
     name: JsonName<'a>,
     offset: u64,
     line: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    page: Option<u32>,
+    #[serde(flatten)]
+    place: Option<print::JsonPlace<'a>>,
     entry: &'a str,
 }
 
@@ -85,18 +85,18 @@ pub fn match_dictionary(context: &Context, args: MatchArgs) -> Result<Outcome> {
     Ok(Outcome::found(!mentions.is_empty()))
 }
 
-/// Prints `file:line:offset:entry`. A PDF has its page in place of the line.
+/// Prints `file:line:offset:entry`. A page, slide or row stands in place of the line.
 fn print_mention(output: &mut Output, mention: &Mention, as_json: bool) -> io::Result<()> {
     if as_json {
         return output.json(&JsonMention {
             name: JsonName::new(&mention.doc),
             offset: mention.offset,
             line: mention.line,
-            page: mention.page,
+            place: print::JsonPlace::new(mention.place.as_ref()),
             entry: &mention.entry,
         });
     }
-    let position = (mention.page).map_or(mention.line.to_string(), |page| format!("page {page}"));
+    let position = (mention.place.as_ref()).map_or(mention.line.to_string(), ToString::to_string);
     print::place(output, &mention.doc, &position)?;
     write!(output, ":{}:", mention.offset)?;
     output.text(Style::Match, mention.entry.as_bytes())?;

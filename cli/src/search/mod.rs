@@ -9,7 +9,7 @@ mod strict;
 use std::io::Write;
 
 use anyhow::Result;
-use blindgrep_client::{Caveat, Collection, Goal, Query, Stats};
+use blindgrep_client::{Caveat, Collection, Gaps, Goal, Query, Stats};
 
 pub use args::{CountArgs, SchemeArg, SearchArgs};
 pub use dictionary::{MatchArgs, match_dictionary};
@@ -27,19 +27,27 @@ struct Searched {
     outcome: Outcome,
     stats: Stats,
     caveat: Option<Caveat>,
+    /// Worth a word only if nothing was found.
+    gaps: Gaps,
 }
 
 impl Searched {
-    fn new(has_found: bool, stats: Stats, caveat: Option<Caveat>) -> Self {
+    fn new(has_found: bool, stats: Stats, caveat: Option<Caveat>, gaps: Gaps) -> Self {
         Self {
             outcome: Outcome::found(has_found),
             stats,
             caveat,
+            gaps: if has_found { Gaps::default() } else { gaps },
         }
     }
 
     /// Prints the last lines of standard error.
     fn end(self, with_stats: bool) -> (Outcome, Stats) {
+        if let Some(summary) = self.gaps.summary() {
+            notice(format_args!(
+                "no hits, but {summary} (see ls --unsearchable)"
+            ));
+        }
         strict::tell(self.caveat);
         if with_stats {
             output::aside(strict::marked(output::stats_json(&self.stats), self.caveat));
@@ -64,7 +72,7 @@ fn print_results(collection: &Collection, args: &SearchArgs) -> Result<Searched>
     let query = args.build(&patterns);
     if args.query.explain {
         explain::print(&collection.explain(&query, args.goal())?, args.json)?;
-        return Ok(Searched::new(true, Stats::default(), None));
+        return Ok(Searched::new(true, Stats::default(), None, Gaps::default()));
     } else if let Some(count) = args.top {
         return rank(collection, &query, count, args);
     } else if args.files_with_matches {
@@ -81,6 +89,7 @@ fn print_results(collection: &Collection, args: &SearchArgs) -> Result<Searched>
         !results.hits.is_empty(),
         results.stats,
         results.caveat,
+        results.gaps,
     ))
 }
 
@@ -95,6 +104,7 @@ fn rank(collection: &Collection, query: &Query, count: u64, args: &SearchArgs) -
         !top.documents.is_empty(),
         top.stats,
         top.caveat,
+        top.gaps,
     ))
 }
 
@@ -116,6 +126,7 @@ fn list_names(collection: &Collection, query: &Query, args: &SearchArgs) -> Resu
         !matching.documents.is_empty(),
         matching.stats,
         matching.caveat,
+        matching.gaps,
     ))
 }
 
@@ -132,6 +143,11 @@ pub fn count(context: &Context, args: CountArgs) -> Result<Outcome> {
     } else {
         output::line(counted.count)?;
     }
-    let searched = Searched::new(counted.count > 0, counted.stats, counted.caveat);
+    let searched = Searched::new(
+        counted.count > 0,
+        counted.stats,
+        counted.caveat,
+        counted.gaps,
+    );
     Ok(searched.end(args.query.stats).0)
 }

@@ -6,7 +6,7 @@ use std::{
     sync::Arc,
 };
 
-use blindgrep_client::{Hit, Line, Name, Strand};
+use blindgrep_client::{Hit, Line, Name, Place, Strand};
 
 use super::SearchArgs;
 use crate::output::{Output, Style};
@@ -54,8 +54,27 @@ struct JsonLine<'a> {
     /// Where `text` starts, if it is only part of its line.
     #[serde(skip_serializing_if = "Option::is_none")]
     text_offset: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    page: Option<u32>,
+    #[serde(flatten)]
+    place: Option<JsonPlace<'a>>,
+}
+
+#[derive(serde::Serialize)]
+#[serde(untagged)]
+pub enum JsonPlace<'a> {
+    Page { page: u32 },
+    Slide { slide: u32 },
+    Row { sheet: &'a str, row: u32 },
+}
+
+impl<'a> JsonPlace<'a> {
+    pub fn new(place: Option<&'a Place>) -> Option<Self> {
+        match *place? {
+            Place::Page(page) => Some(Self::Page { page }),
+            Place::Slide(slide) => Some(Self::Slide { slide }),
+            Place::Row { ref sheet, row } => Some(Self::Row { sheet, row }),
+            _ => None,
+        }
+    }
 }
 
 impl<'a> JsonName<'a> {
@@ -67,12 +86,12 @@ impl<'a> JsonName<'a> {
 }
 
 impl<'a> JsonLine<'a> {
-    fn new(line: &'a Line, page: Option<u32>) -> Self {
+    fn new(line: &'a Line, place: Option<&'a Place>) -> Self {
         Self {
             line: line.number,
             text: &line.text,
             text_offset: (line.cut_before || line.cut_after).then_some(line.offset),
-            page,
+            place: JsonPlace::new(place),
         }
     }
 }
@@ -155,11 +174,11 @@ impl Surroundings {
     }
 }
 
-/// Prints `doc-line-text`. A PDF's lines have no numbers that a reader could use.
+/// Prints `doc-line-text`. The lines of pages, slides and sheets have no numbers that a reader could use.
 fn context_line(output: &mut Output, hit: &Hit, line: &Line) -> io::Result<()> {
     output.text(Style::Name, hit.doc.as_bytes())?;
     output.write_all(b"-")?;
-    if hit.page.is_none() {
+    if hit.place.is_none() {
         output.text(Style::Number, line.number.to_string().as_bytes())?;
     }
     let ellipsis = |is_cut| if is_cut { "…" } else { "" };
@@ -193,7 +212,7 @@ fn json(
     output.json(&JsonHit {
         name: JsonName::new(&hit.doc),
         offset: hit.offset,
-        line: (hit.line.as_deref()).map(|line| JsonLine::new(line, hit.page)),
+        line: (hit.line.as_deref()).map(|line| JsonLine::new(line, hit.place.as_ref())),
         strand,
         distance: hit.distance,
         pattern,
@@ -218,7 +237,8 @@ pub fn place(output: &mut Output, doc: &Name, place: &str) -> io::Result<()> {
     output.text(Style::Number, place.as_bytes())
 }
 
-/// Prints `doc:line:text`. A sequence has an offset in place of the line, and a PDF its page.
+/// Prints `doc:line:text`. A sequence has an offset in place of the line, and a PDF, a
+/// presentation or a workbook its own kind of place.
 fn with_line(
     output: &mut Output,
     hits: &[Hit],
@@ -226,10 +246,10 @@ fn with_line(
     strand: Option<&str>,
 ) -> io::Result<()> {
     let first = &hits[0];
-    let position = match (first.strand, first.page, strand) {
+    let position = match (first.strand, &first.place, strand) {
         (Some(_), _, Some(sign)) => format!("{}({sign})", first.offset),
         (Some(_), _, None) => first.offset.to_string(),
-        (None, Some(page), _) => format!("page {page}"),
+        (None, Some(place), _) => place.to_string(),
         (None, None, _) => line.number.to_string(),
     };
     place(output, &first.doc, &position)?;

@@ -39,6 +39,7 @@ struct Listed {
     named: Named,
     size: u64,
     searchable: bool,
+    gap: Option<String>,
 }
 
 pub fn routes(collection: Arc<Collection>) -> Router {
@@ -84,6 +85,7 @@ fn overview(collection: &Collection, _: Nothing) -> Result<Response, Refusal> {
         named: Named::new(&entry.name),
         size: entry.size,
         searchable: entry.searchable,
+        gap: entry.gap,
     });
     Ok(json_response(&json!({
         "store": collection.store().to_string(),

@@ -24,6 +24,7 @@ pub struct Answer {
     omitted: usize,
     seen: Seen,
     caveat: Option<Remark>,
+    gaps: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -98,6 +99,7 @@ impl Answer {
             omitted: results.hits.len() - shown.len(),
             seen: Seen::new(&results.stats),
             caveat: results.caveat.map(Remark::new),
+            gaps: results.gaps.summary(),
             ..Self::default()
         }
     }
@@ -112,6 +114,7 @@ impl Answer {
             documents: documents.collect(),
             seen: Seen::new(&matching.stats),
             caveat: matching.caveat.map(Remark::new),
+            gaps: matching.gaps.summary(),
             ..Self::default()
         }
     }
@@ -149,7 +152,7 @@ fn rows(hits: &[Hit]) -> Vec<Row> {
     lines.extend(context.map(|line| (line, &[][..])));
     lines.sort_by_key(|(line, _)| line.offset);
 
-    let has_pages = hits[0].page.is_some();
+    let has_pages = hits[0].place.is_some();
     let mut earlier = None;
     let rows = lines.into_iter().map(|(line, hits)| {
         let follows = earlier
@@ -172,13 +175,16 @@ fn rows(hits: &[Hit]) -> Vec<Row> {
     rows.collect()
 }
 
-/// Line numbers mean nothing to the reader of a sequence or a PDF.
+/// Line numbers mean nothing to the reader of a sequence, a PDF, slides or sheets.
 fn place(line: &Line, hit: Option<&Hit>, has_pages: bool) -> String {
     match hit {
         Some(hit) if hit.strand.is_some() => hit.offset.to_string(),
         Some(Hit {
             page: Some(page), ..
         }) => format!("p. {page}"),
+        Some(Hit {
+            place: Some(place), ..
+        }) => place.to_string(),
         _ if has_pages => String::new(),
         _ => line.number.to_string(),
     }

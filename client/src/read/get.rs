@@ -5,9 +5,10 @@ use std::ops::Range;
 use zeroize::Zeroizing;
 
 use crate::{
-    Name, Result, Stats, Tampering,
+    Error, Name, Result, Stats, Tampering,
     device::Device,
     fetcher::{self, Method},
+    files,
     net::Remote,
     segment::{Kind, PageSet, Table, Text, unpack},
     session::{Request, Shape},
@@ -31,27 +32,27 @@ pub struct Download {
 enum Part {
     Text(Range<u32>),
     Original(Range<usize>),
+    /// A member of an original, by its name.
+    Member(Range<usize>, String),
 }
 
 pub(crate) fn get(device: &Device, name: &Name) -> Result<Download> {
     download(device, |snapshot| {
-        let (file, _) = snapshot.resolve(name)?;
+        let (file, member) = snapshot.holder(name)?;
         let catalogue = snapshot.catalogue(file);
-        let own_text = || Part::Text(catalogue.text(catalogue.documents(file.place).start));
-        Ok((
-            file,
-            catalogue
-                .original(file.place)
-                .map_or_else(own_text, Part::Original),
-        ))
+        let part = match (catalogue.original(file.place), member) {
+            (Some(range), Some(member)) => Part::Member(range, member.name.clone()),
+            (Some(range), None) => Part::Original(range),
+            (None, _) => Part::Text(catalogue.text(catalogue.documents(file.place).start)),
+        };
+        Ok((file, part))
     })
 }
 
 pub(crate) fn text(device: &Device, name: &Name) -> Result<Download> {
     let mut download = download(device, |snapshot| {
-        let (file, record) = snapshot.resolve(name)?;
+        let (file, documents) = snapshot.resolve(name)?;
         let catalogue = snapshot.catalogue(file);
-        let documents = record.map_or(catalogue.documents(file.place), |it| it..it + 1);
         let ends = documents.clone().next().zip(documents.last());
         let span = ends.map(|(first, last)| catalogue.text(first).start..catalogue.text(last).end);
         Ok((file, Part::Text(span.unwrap_or(0..0))))
@@ -74,16 +75,17 @@ fn download(
         snapshot.load_directories(&remote)?;
         let segment = &snapshot.segments[file.segment].segment;
         let fetch = |kind, pages| fetch_run(device, &remote, &snapshot, file.segment, kind, pages);
-        match part {
+        let bytes = match &part {
             Part::Text(range) => {
+                let range = range.clone();
                 let directory = &segment.directories().text;
                 let pages = Text::pages_of(directory, &range);
                 let pages = fetch(Kind::Text, *pages.start()..*pages.end() + 1)?;
                 let mut text = Text::new(directory);
                 text.add(pages);
-                Ok(text.bytes(range)?.to_vec())
+                text.bytes(range)?.to_vec()
             }
-            Part::Original(range) => {
+            Part::Original(range) | Part::Member(range, _) => {
                 let payload = segment.tables.get(Kind::Originals)?.payload_bytes();
                 let numbers = (range.start / payload) as u32..range.end.div_ceil(payload) as u32;
                 let pages = fetch(Kind::Originals, numbers.clone())?;
@@ -91,9 +93,19 @@ fn download(
                 for number in numbers {
                     packed.extend_from_slice(pages.get(&number).ok_or(Tampering::Page)?);
                 }
-                unpack(&packed[range.start % payload..], "original file")
+                unpack(&packed[range.start % payload..], "original file")?
             }
-        }
+        };
+        let Part::Member(_, member) = part else {
+            return Ok(bytes);
+        };
+        let notes = snapshot.catalogue(file).notes(file.place);
+        let encoding = notes.encoding.as_ref().and_then(|it| it.parse().ok());
+        files::unpack_member(snapshot.name(file), &bytes, encoding, &member).ok_or_else(|| {
+            let file = snapshot.shown_name(file);
+            let record = [file.as_bytes(), b"#", member.as_bytes()].concat().into();
+            Error::PartOfFile { record, file }
+        })
     })?;
     let stats = remote.stats();
     Ok(Download { bytes, stats })

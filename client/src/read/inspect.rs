@@ -1,5 +1,7 @@
 //! Listing, summarising and verifying a collection.
 
+use std::collections::BTreeMap;
+
 use super::part::files_under;
 use crate::{
     Cost, IndexKind, Name, Result, Role, Stage,
@@ -18,12 +20,14 @@ use crate::{
 pub struct Entry {
     /// Its name.
     pub name: Name,
-    /// The size of the original file in bytes, or of a sequence record in bases.
+    /// The size of the original file or member in bytes, or of a sequence record in bases.
     pub size: u64,
-    /// False for a file that is stored but has no text.
+    /// False for a file or member that is stored but has no text.
     pub searchable: bool,
     /// The file's time and mode, unless it came from memory or was last added in format 1.
     pub attributes: Option<Attributes>,
+    /// What keeps all or part of it from being searched, in words for the user.
+    pub gap: Option<String>,
 }
 
 /// A summary of a collection.
@@ -89,32 +93,45 @@ fn entries_of(snapshot: &Snapshot, mut files: Vec<FileId>) -> Vec<Entry> {
     files.sort_by_key(|&file| snapshot.name(file));
     let mut entries = Vec::with_capacity(files.len());
     for file in files {
-        let catalogue = snapshot.catalogue(file);
-        let attributes = snapshot.stamp(file).attributes();
-        let (documents, size) = (
-            catalogue.documents(file.place),
-            catalogue.size(file.place).into(),
-        );
-        if documents.is_empty() {
-            let (name, searchable) = (snapshot.shown_name(file), false);
-            entries.push(Entry {
-                name,
-                size,
-                searchable,
-                attributes,
-            });
-        }
-        entries.extend(documents.map(|document| Entry {
-            name: snapshot.document_name(file, document),
-            size: match catalogue.is_sequence(document) {
-                true => catalogue.text(document).len() as u64,
-                false => size,
-            },
-            searchable: true,
-            attributes,
-        }));
+        add_entries(snapshot, file, &mut entries);
     }
     entries
+}
+
+/// Adds a file's documents, and then its members that have no text.
+fn add_entries(snapshot: &Snapshot, file: FileId, entries: &mut Vec<Entry>) {
+    let (catalogue, name) = (snapshot.catalogue(file), snapshot.shown_name(file));
+    let (documents, notes) = (catalogue.documents(file.place), catalogue.notes(file.place));
+    let entry = |suffix: &[u8], searchable| Entry {
+        name: [name.as_bytes(), suffix].concat().into(),
+        size: match suffix {
+            [] => catalogue.size(file.place).into(),
+            _ => notes.member(suffix).map_or(0, |it| it.size),
+        },
+        searchable,
+        attributes: snapshot.stamp(file).attributes(),
+        gap: notes.gap(suffix).map(|it| it.why.clone()),
+    };
+    if documents.is_empty() {
+        let mut entry = entry(b"", false);
+        // The release noted no reasons.
+        entry.gap.get_or_insert_with(|| "not searchable".to_owned());
+        return entries.push(entry);
+    }
+    let mut unlisted: BTreeMap<_, _> = notes.gaps.iter().map(|it| (&*it.suffix, it)).collect();
+    for document in documents {
+        let mut entry = entry(catalogue.suffix(document), true);
+        if catalogue.is_sequence(document) {
+            entry.size = catalogue.text(document).len() as u64;
+        }
+        unlisted.remove(catalogue.suffix(document));
+        entries.push(entry);
+    }
+    entries.extend(
+        unlisted
+            .into_values()
+            .map(|gap| entry(&gap.suffix, !gap.is_whole)),
+    );
 }
 
 fn storage(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Storage> {
@@ -143,8 +160,11 @@ pub(crate) fn list_under(device: &Device, path: &Name) -> Result<Vec<Entry>> {
     let chosen = files_under(&snapshot, std::slice::from_ref(path))?;
     let files = snapshot.readable_files().filter(|it| chosen.contains(it));
     let mut entries = entries_of(&snapshot, files.collect());
-    if let Ok((_, Some(_))) = snapshot.resolve(path) {
-        entries.retain(|entry| entry.name.is_under(path));
+    if let Ok((file, _)) = snapshot.resolve(path)
+        && snapshot.shown_name(file) != *path
+    {
+        let inner = [path.as_bytes(), b"#"].concat();
+        entries.retain(|it| it.name.is_under(path) || it.name.as_bytes().starts_with(&inner));
     }
     Ok(entries)
 }

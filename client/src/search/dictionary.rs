@@ -6,8 +6,8 @@ use zeroize::Zeroizing;
 
 use super::matcher::{Label, Matcher, Needle, Rules};
 use crate::{
-    Error, FileNotice, Name, Result, Stats,
-    files::{Body, Extracted, Form, MAX_FILE_BYTES, extract},
+    Error, FileNotice, Name, Place, Result, Stats,
+    files::{self, MAX_FILE_BYTES, Places},
 };
 
 /// A stored list, fetched by [`Collection::dictionary`](crate::Collection::dictionary). Matching it makes no call to the server.
@@ -23,7 +23,7 @@ pub struct Dictionary {
 pub struct Mention {
     /// The entry, as the list spells it.
     pub entry: String,
-    /// The file, or `FILE#ID` for a sequence record.
+    /// The file, or `FILE#ID` for a sequence record or a member.
     pub doc: Name,
     /// Where it starts in the document's text, in bytes or bases from 0.
     pub offset: u64,
@@ -31,6 +31,8 @@ pub struct Mention {
     pub line: u64,
     /// The page of a PDF, from 1.
     pub page: Option<u32>,
+    /// The page, the slide or the row.
+    pub place: Option<Place>,
 }
 
 impl Dictionary {
@@ -76,20 +78,23 @@ impl Dictionary {
     /// Every mention in the contents of a file, in order and overlapping ones included. The file
     /// is read as [`add`](crate::Collection::add) would read one of that `name`.
     pub fn find(&self, name: &Name, bytes: &[u8]) -> Result<Vec<Mention>> {
-        let extraction = extract(name.as_bytes(), bytes, None);
-        let documents = match extraction.body {
-            Body::Verbatim => vec![Extracted {
-                record: None,
-                text: String::from_utf8_lossy(bytes).into_owned(),
-                form: Form::Lines,
-            }],
-            Body::Documents(documents) => documents,
-            Body::Unsearchable => {
-                let why = extraction.notice.unwrap_or(FileNotice::ReaderFailed);
-                let name = name.clone();
-                return Err(Error::NotText { name, why });
-            }
-        };
+        let reading = files::read(name.as_bytes(), bytes, None);
+        if !reading.is_searchable() {
+            let why = reading.notices.into_iter().next();
+            let (name, why) = (name.clone(), why.unwrap_or(FileNotice::ReaderFailed));
+            return Err(Error::NotText { name, why });
+        }
+        let own_text = (reading.verbatim).then(|| {
+            (
+                None,
+                String::from_utf8_lossy(bytes).into_owned(),
+                Places::Lines,
+            )
+        });
+        let parts = reading.parts.into_iter();
+        let documents = parts
+            .map(|it| (it.name, it.text, it.places))
+            .chain(own_text);
         let mut seen = HashSet::new();
         let entries = self.text.lines().map(str::trim);
         let entries: Vec<&str> =
@@ -105,7 +110,7 @@ impl Dictionary {
         let matcher = Matcher::strings(&needles, self.rules)?;
 
         let mut mentions = Vec::new();
-        for Extracted { record, text, form } in documents {
+        for (record, text, places) in documents {
             let doc = record.map_or_else(
                 || name.clone(),
                 |id| [name.as_bytes(), b"#", id.as_bytes()].concat().into(),
@@ -117,16 +122,14 @@ impl Dictionary {
                 let offset = occurrence.range.start;
                 line += text[counted..offset].matches('\n').count() as u64;
                 counted = offset;
-                let page = match &form {
-                    Form::Pages(starts) => starts.partition_point(|&it| it as usize <= offset),
-                    Form::Lines | Form::Bases => 0,
-                };
+                let place = places.at(offset as u64, Some(line));
                 mentions.push(Mention {
                     entry: entries[occurrence.label.pattern as usize].to_owned(),
                     doc: doc.clone(),
                     offset: offset as u64,
                     line,
-                    page: (page > 0).then_some(page as u32),
+                    page: place.as_ref().and_then(Place::page),
+                    place,
                 });
             }
         }

@@ -4,7 +4,7 @@ use std::{ops::Range, sync::Arc};
 
 use super::{Hit, Limit, Line, Strand, context, query::Context};
 use crate::{
-    Name, Result,
+    Name, Place, Result,
     segment::Text,
     snapshot::{FileId, Snapshot},
 };
@@ -73,10 +73,8 @@ pub(super) fn hits(
             catalogue.text(document).start,
             catalogue.is_sequence(document),
         );
-        let record = catalogue
-            .suffix(document)
-            .strip_prefix(b"#")
-            .map(Name::from);
+        let record = catalogue.record(document).map(Name::from);
+        let places = catalogue.places(document);
         let mut shown: Option<Arc<Line>> = None;
         let (mut before, mut after) = <(Arc<[Line]>, Arc<[Line]>)>::default();
         for found in matches {
@@ -94,13 +92,13 @@ pub(super) fn hits(
                     (before, after) = context::lines(text, &within, found.range.start, context)?;
                 }
             }
-            let page_starts = catalogue.page_starts(document);
-            let page = page_starts.partition_point(|&start| start <= offset) as u32;
+            let place = places.at(offset.into(), shown.as_ref().map(|line| line.number));
             hits.push(Hit {
                 doc: doc.clone(),
                 offset: offset.into(),
                 len,
-                page: (page > 0).then_some(page),
+                page: place.as_ref().and_then(Place::page),
+                place,
                 record: record.clone(),
                 strand: is_sequence.then_some(found.strand),
                 line: shown.clone(),

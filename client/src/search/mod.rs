@@ -9,6 +9,7 @@ mod dictionary;
 mod driver;
 mod explain;
 mod findings;
+mod gaps;
 mod matcher;
 mod matches;
 mod plan;
@@ -28,7 +29,7 @@ pub use explain::{Explanation, Goal, Growth};
 pub(crate) use explain::{default_cost, explain};
 use plan::Plan;
 pub use query::{Limit, MAX_PATTERN_BYTES, Query, Scheme};
-pub use results::{Caveat, Count, Hit, Line, Matching, Results, Strand};
+pub use results::{Caveat, Count, Gaps, Hit, Line, Matching, Results, Strand};
 use schedule::Schedule;
 use segments::{Indexed, Segments};
 pub(crate) use withheld::Kept;
@@ -55,13 +56,15 @@ pub(crate) fn matching(device: &Device, query: &Query) -> Result<Matching> {
         Ok((
             scan::tally(plan, segments, &outcome.matches)?,
             outcome.caveat,
+            gaps::count(plan, segments.snapshot),
         ))
     };
-    let ((documents, caveat), stats) = run(device, query, Goal::Matching, tally)?;
+    let ((documents, caveat, gaps), stats) = run(device, query, Goal::Matching, tally)?;
     Ok(Matching {
         documents,
         stats,
         caveat,
+        gaps,
     })
 }
 
@@ -91,6 +94,7 @@ fn to_results(plan: &Plan, segments: &Segments, outcome: Outcome) -> Result<Resu
         more: cut || outcome.more,
         stats: Stats::default(),
         caveat: outcome.caveat,
+        gaps: gaps::count(plan, segments.snapshot),
     })
 }
 
@@ -104,6 +108,7 @@ fn to_count(plan: &Plan, segments: &Segments, outcome: Outcome) -> Result<Count>
         count: outcome.counted + listed,
         stats: Stats::default(),
         caveat: outcome.caveat,
+        gaps: gaps::count(plan, segments.snapshot),
     })
 }
 

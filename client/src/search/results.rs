@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use crate::{Name, Stats};
+use crate::{Name, Place, Stats};
 
 /// The outcome of [`Collection::search`](crate::Collection::search).
 #[derive(Clone, Debug)]
@@ -16,6 +16,8 @@ pub struct Results {
     pub stats: Stats,
     /// What the user should be told about this search.
     pub caveat: Option<Caveat>,
+    /// What could not be searched.
+    pub gaps: Gaps,
 }
 
 /// The outcome of [`Collection::count`](crate::Collection::count).
@@ -29,6 +31,8 @@ pub struct Count {
     pub stats: Stats,
     /// What the user should be told about this search.
     pub caveat: Option<Caveat>,
+    /// What could not be searched.
+    pub gaps: Gaps,
 }
 
 /// The outcome of [`Collection::matching`](crate::Collection::matching) and
@@ -42,6 +46,38 @@ pub struct Matching {
     pub stats: Stats,
     /// What the user should be told about this search.
     pub caveat: Option<Caveat>,
+    /// What could not be searched.
+    pub gaps: Gaps,
+}
+
+/// How many of the documents that a query is about hold text that no search can find.
+/// [`Entry::gap`](crate::Entry::gap) says which and why.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Gaps {
+    /// Documents without any searchable text.
+    pub unsearchable: u64,
+    /// Documents of which a part, such as a scanned page, is not searchable.
+    pub partly_searchable: u64,
+}
+
+impl Gaps {
+    /// Such as `2 documents are not searchable`, unless there are none.
+    pub fn summary(&self) -> Option<String> {
+        let documents = |count| match count {
+            1 => "1 document is".to_owned(),
+            _ => format!("{count} documents are"),
+        };
+        Some(match (self.unsearchable, self.partly_searchable) {
+            (0, 0) => return None,
+            (whole, 0) => format!("{} not searchable", documents(whole)),
+            (0, part) => format!("{} not searchable in part", documents(part)),
+            (whole, part) => format!(
+                "{} not searchable, and {part} more in part",
+                documents(whole)
+            ),
+        })
+    }
 }
 
 /// How a search fell short of being both complete and of a fixed shape. `Display` says it in a line.
@@ -104,6 +140,8 @@ pub struct Hit {
     pub len: u64,
     /// The page of a PDF, from 1.
     pub page: Option<u32>,
+    /// The page, the slide or the row. A row is known only together with `line`.
+    pub place: Option<Place>,
     /// The id of a sequence record.
     pub record: Option<Name>,
     /// The strand, in a sequence record.

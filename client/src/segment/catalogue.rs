@@ -1,15 +1,15 @@
 //! The names and places of a segment's files and documents.
 //!
-//! A file holds one document, one for each sequence record, or none if it is not searchable.
+//! A file holds one document, one for each sequence record or member, or none if it is not searchable.
 
-use std::{collections::HashMap, hash::Hash, ops::Range};
+use std::{collections::HashMap, hash::Hash, ops::Range, sync::LazyLock};
 
 use prost::Message;
 
-use super::File;
+use super::{File, Notes};
 use crate::{
     Error, Result, Tampering,
-    files::Form,
+    files::{Form, Places},
     head::{ListRecord, SourceRecord, Stamp},
 };
 
@@ -47,11 +47,19 @@ struct Columns {
     file_sources: Vec<u32>,
     #[prost(message, repeated, tag = "15")]
     sources: Vec<SourceRecord>,
+    /// The version of the readers that gave each file's text.
+    #[prost(uint32, repeated, tag = "20")]
+    readers: Vec<u32>,
+    /// The files that have notes, in order, and those notes.
+    #[prost(uint32, repeated, tag = "21")]
+    noted_files: Vec<u32>,
+    #[prost(message, repeated, tag = "22")]
+    notes: Vec<Notes>,
 
     // The rest has one entry for each document.
     #[prost(uint32, repeated, tag = "9")]
     text_lengths: Vec<u32>,
-    /// `#ID` for a record, else nothing.
+    /// `#ID` for a record or a member, else nothing.
     #[prost(bytes, tag = "10")]
     suffixes: Vec<u8>,
     #[prost(uint32, repeated, tag = "11")]
@@ -134,7 +142,12 @@ impl Catalogue {
             (columns.original_sizes).push(original.map_or(0, |it| it.size));
             columns.times.push(file.stamp.modified);
             columns.modes.push(file.stamp.mode);
+            if file.notes != Notes::default() {
+                columns.noted_files.push(columns.since.len() as u32);
+                columns.notes.push(file.notes.clone());
+            }
             columns.since.push(file.since);
+            columns.readers.push(file.reader);
             for document in &file.documents {
                 columns.text_lengths.push(document.text.len() as u32);
                 columns.suffixes.extend_from_slice(&document.suffix);
@@ -250,6 +263,16 @@ impl Catalogue {
         self.columns.since[file]
     }
 
+    pub fn reader(&self, file: usize) -> u32 {
+        self.columns.readers.get(file).copied().unwrap_or(0)
+    }
+
+    pub fn notes(&self, file: usize) -> &Notes {
+        static NONE: LazyLock<Notes> = LazyLock::new(Notes::default);
+        let place = self.columns.noted_files.binary_search(&(file as u32));
+        (place.ok().and_then(|it| self.columns.notes.get(it))).unwrap_or(&NONE)
+    }
+
     pub fn documents(&self, file: usize) -> Range<usize> {
         self.documents.get(file)
     }
@@ -306,8 +329,25 @@ impl Catalogue {
     }
 
     /// The offsets at which the document's pages start, if it has pages.
-    pub fn page_starts(&self, document: usize) -> &[u32] {
+    fn page_starts(&self, document: usize) -> &[u32] {
         &self.columns.page_starts[self.pages.get(document)]
+    }
+
+    pub fn places(&self, document: usize) -> Places {
+        let stored = match self.form(document) {
+            Form::Lines => Places::Lines,
+            Form::Bases => Places::Bases,
+            Form::Pages(starts) => Places::Pages(starts),
+        };
+        let file = self.file_of(document);
+        (self.notes(file)).places(document - self.documents(file).start, stored)
+    }
+
+    /// The id of a sequence record, without the member that holds it.
+    pub fn record(&self, document: usize) -> Option<&[u8]> {
+        let suffix = self.is_sequence(document).then(|| self.suffix(document))?;
+        let member = self.notes(self.file_of(document)).member(suffix);
+        suffix.get(member.map_or(0, |it| 1 + it.name.len()) + 1..)
     }
 
     pub(super) fn form(&self, document: usize) -> Form {

@@ -3,10 +3,10 @@
 use blindgrep_index::{TextDirectory, TextPage};
 use zeroize::Zeroizing;
 
-use super::{Catalogue, Kind, Payload, Tables, blob};
+use super::{Catalogue, Kind, Notes, Payload, Tables, blob};
 use crate::{
     Error, Name, Result, Tampering,
-    files::{Body, Form},
+    files::{Body, Extraction, Form, READER_VERSION, Reading},
     head::{ListRecord, SourceRecord, Stamp},
     net::Remote,
 };
@@ -19,13 +19,16 @@ pub(crate) struct File {
     /// The generation at which this name was first added.
     pub since: u64,
     pub digest: Digest,
+    /// The version of the readers that gave its text.
+    pub reader: u32,
+    pub notes: Notes,
     pub documents: Vec<Document>,
     /// `None` if the file is the text of its one document.
     pub original: Option<Original>,
 }
 
 pub(crate) struct Document {
-    /// `#ID` for a sequence record, else empty.
+    /// `#ID` for a sequence record or a member, else empty.
     pub suffix: Vec<u8>,
     pub text: Vec<u8>,
     pub form: Form,
@@ -47,6 +50,19 @@ pub(crate) struct Digest {
 impl Digest {
     const BYTES: usize = 40;
 
+    fn of_text(reading: &Reading) -> [u8; 8] {
+        let (mut hasher, mut digest) = (blake3::Hasher::new(), [0; 8]);
+        if !reading.verbatim {
+            (reading.parts.iter()).for_each(|part| _ = hasher.update(part.text.as_bytes()));
+            hasher.finalize_xof().fill(&mut digest);
+        }
+        digest
+    }
+
+    pub fn has_text_of(self, reading: &Reading) -> bool {
+        self.text == Self::of_text(reading)
+    }
+
     pub(super) fn to_bytes(self) -> impl Iterator<Item = u8> {
         self.content.into_iter().chain(self.text)
     }
@@ -63,8 +79,14 @@ impl Digest {
 }
 
 impl File {
-    /// `content` is the hash of `bytes`, and `body` what was extracted from them.
-    pub fn new(name: Name, bytes: Vec<u8>, content: [u8; 32], body: Body) -> Self {
+    /// `content` is the hash of `bytes`, and `reading` what was read from them.
+    pub fn new(
+        name: Name,
+        bytes: Vec<u8>,
+        content: [u8; 32],
+        reading: Reading,
+        notes: Notes,
+    ) -> Self {
         let mut file = Self {
             name,
             list: ListRecord::default(),
@@ -73,12 +95,14 @@ impl File {
             since: 0,
             digest: Digest {
                 content,
-                text: [0; 8],
+                text: Digest::of_text(&reading),
             },
+            reader: READER_VERSION,
+            notes,
             documents: Vec::new(),
             original: None,
         };
-        let extracted = match body {
+        let extracted = match Extraction::from(reading).body {
             Body::Verbatim => {
                 file.documents.push(Document {
                     suffix: Vec::new(),
@@ -90,16 +114,13 @@ impl File {
             Body::Documents(extracted) => extracted,
             Body::Unsearchable => Vec::new(),
         };
-        let mut text_hasher = blake3::Hasher::new();
         for document in extracted {
-            text_hasher.update(document.text.as_bytes());
             file.documents.push(Document {
                 suffix: (document.record).map_or_else(Vec::new, |id| format!("#{id}").into()),
                 text: document.text.into_bytes(),
                 form: document.form,
             });
         }
-        text_hasher.finalize_xof().fill(&mut file.digest.text);
         file.original = Some(Original {
             size: bytes.len() as u32,
             packed: blob::pack(&bytes),
@@ -188,6 +209,8 @@ pub(crate) fn read_files(
             stamp: catalogue.stamp(place),
             since: catalogue.since(place),
             digest: Digest::read(&digests, place)?,
+            reader: catalogue.reader(place),
+            notes: catalogue.notes(place).clone(),
             documents: catalogue.documents(place).map(document).collect(),
             original: original.transpose()?,
         })

@@ -3,8 +3,10 @@
 //! A writer may add a name that a file hidden from them already has. Someone who can read both
 //! sees the older under that name and the newer as `NAME~2`.
 
+use std::ops::Range;
+
 use super::{FileId, Snapshot};
-use crate::{Error, Name, Result};
+use crate::{Error, Name, Result, segment::Member};
 
 impl Snapshot {
     /// The name under which the file was added.
@@ -62,29 +64,61 @@ impl Snapshot {
         })
     }
 
-    /// The readable file called `name`, or the file and document if `name` is one of its records.
-    pub fn resolve(&self, name: &Name) -> Result<(FileId, Option<usize>)> {
+    /// The readable file called `name`, or the file and the rest of `name` if that is one of its
+    /// records or members.
+    fn split<'a>(&self, name: &'a Name) -> Result<(FileId, &'a [u8])> {
         let bytes = name.as_bytes();
-        let record = |at: usize| {
-            let file = self.shown_as(&bytes[..at])?;
-            let catalogue = self.catalogue(file);
-            let mut documents = catalogue.documents(file.place);
-            let document = documents.find(|&it| catalogue.suffix(it) == &bytes[at..])?;
-            Some((file, Some(document)))
+        let part = |at: usize| {
+            let (file, suffix) = (self.shown_as(&bytes[..at])?, &bytes[at..]);
+            let notes = self.catalogue(file).notes(file.place);
+            let is_member =
+                (notes.member(suffix)).is_some_and(|it| it.name.len() + 1 == suffix.len());
+            let is_known = is_member || notes.gap(suffix).is_some();
+            (is_known || self.document(file, suffix).is_some()).then_some((file, suffix))
         };
-        (self.shown_as(bytes).map(|file| (file, None)))
-            .or_else(|| memchr::memchr_iter(b'#', bytes).find_map(record))
+        (self.shown_as(bytes).map(|file| (file, &[][..])))
+            .or_else(|| memchr::memchr_iter(b'#', bytes).find_map(part))
             .ok_or_else(|| Error::NoSuchDocument(name.clone()))
     }
 
-    /// The readable file called `name`. Naming one of several records is an error.
-    pub fn whole_file(&self, name: &Name) -> Result<FileId> {
-        match self.resolve(name)? {
-            (file, Some(_)) if self.catalogue(file).documents(file.place).len() > 1 => {
-                let (record, file) = (name.clone(), self.shown_name(file));
-                Err(Error::PartOfFile { record, file })
-            }
-            (file, _) => Ok(file),
+    fn document(&self, file: FileId, suffix: &[u8]) -> Option<usize> {
+        let catalogue = self.catalogue(file);
+        (catalogue.documents(file.place)).find(|&it| catalogue.suffix(it) == suffix)
+    }
+
+    /// The readable file that `name` is or lies in, and those of its documents that it stands for.
+    pub fn resolve(&self, name: &Name) -> Result<(FileId, Range<usize>)> {
+        let (file, suffix) = self.split(name)?;
+        let documents = match suffix {
+            [] => self.catalogue(file).documents(file.place),
+            _ => self.document(file, suffix).map_or(0..0, |it| it..it + 1),
+        };
+        Ok((file, documents))
+    }
+
+    /// The readable file that `name` is or lies in, and the member if that holds its bytes.
+    pub fn holder(&self, name: &Name) -> Result<(FileId, Option<&Member>)> {
+        let (file, suffix) = self.split(name)?;
+        let notes = self.catalogue(file).notes(file.place);
+        let member = notes.member(suffix);
+        let is_packed = member.is_none_or(|it| it.name.len() + 1 < suffix.len());
+        if !suffix.is_empty() && is_packed && self.document(file, suffix).is_none() {
+            let (record, file) = (name.clone(), self.shown_name(file));
+            return Err(Error::PartOfFile { record, file });
         }
+        Ok((file, member))
+    }
+
+    /// The readable file called `name`. Naming a member, or one of several records, is an error.
+    pub fn whole_file(&self, name: &Name) -> Result<FileId> {
+        let (file, suffix) = self.split(name)?;
+        let catalogue = self.catalogue(file);
+        let has_parts =
+            catalogue.documents(file.place).len() > 1 || catalogue.notes(file.place).has_members();
+        if has_parts && !suffix.is_empty() {
+            let (record, file) = (name.clone(), self.shown_name(file));
+            return Err(Error::PartOfFile { record, file });
+        }
+        Ok(file)
     }
 }

@@ -8,6 +8,7 @@ mod one_round;
 mod options;
 mod plan;
 mod policy;
+mod reader;
 mod watch;
 
 use std::{
@@ -27,6 +28,7 @@ use merge::merge_overdue;
 use one_round::prepare_one_round;
 pub use options::{AddOptions, Changes, CompactOptions};
 use plan::{Plan, Request, Root};
+use reader::Reader;
 pub use watch::Beat;
 pub(crate) use watch::watch;
 
@@ -175,7 +177,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         snapshot: &snapshot,
         digests,
         is_access_asked: options.allow.is_some(),
-        encoding: options.encoding,
+        reader: Reader::new(options)?,
     };
     let plan = Plan::new(device, &intake, request, options)?;
     if options.one_round {
@@ -209,14 +211,14 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
             .map(|it| it.read().map(|bytes| intake.judge(it, bytes)));
         for (input, judged) in group.iter().zip(judged.collect::<Vec<_>>()) {
             done += input.len;
-            let (verdict, notice) = match judged {
+            let (verdict, notices) = match judged {
                 Ok(judged) => judged?,
                 Err(unreadable) => {
                     changes.failed.push(unreadable);
                     continue;
                 }
             };
-            changes.record(input, &verdict, notice);
+            changes.record(input, &verdict, notices);
             match verdict {
                 Verdict::Hidden => {}
                 Verdict::Unchanged => batch.restamp(&snapshot, input),
@@ -251,10 +253,10 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
 }
 
 impl Changes {
-    fn record(&mut self, input: &Input, verdict: &Verdict, notice: Option<crate::FileNotice>) {
+    fn record(&mut self, input: &Input, verdict: &Verdict, notices: Vec<crate::FileNotice>) {
         let name = input.name().clone();
         self.notices
-            .extend(notice.map(|notice| (name.clone(), notice)));
+            .extend(notices.into_iter().map(|notice| (name.clone(), notice)));
         match (verdict, input.replaces) {
             (Verdict::Unchanged, _) => self.unchanged += 1,
             (_, Some(_)) => self.updated.push(name),

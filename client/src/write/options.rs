@@ -1,5 +1,7 @@
 //! The settings of a change, and its report.
 
+use std::path::PathBuf;
+
 use crate::{
     Encoding, Error, FileNotice, IndexKind, LeftOut, Name, Result, Stats, files::WalkOptions,
 };
@@ -16,6 +18,11 @@ pub struct AddOptions {
     pub follow_links: bool,
     /// Read text in this encoding instead of detecting it.
     pub encoding: Option<Encoding>,
+    /// Index what this program prints for a file, as ripgrep's `--pre` does. It gets the file's
+    /// path as its argument, and its contents as its input. The original is stored all the same.
+    pub pre: Option<PathBuf>,
+    /// The files that `pre` is for, if not all. A glob that starts with `!` leaves files out.
+    pub pre_globs: Vec<String>,
     /// The members and groups who may read the files. With `None`, a file that is replaced keeps
     /// its list, and a new one gets its folder's, or else everyone may read it. A list that is given
     /// for a folder stays with the folder.
@@ -50,7 +57,7 @@ pub struct CompactOptions {
 pub struct Changes {
     /// New files.
     pub added: Vec<Name>,
-    /// Files whose contents or access list changed.
+    /// Files whose contents, text or access list changed.
     pub updated: Vec<Name>,
     /// Those of `updated` whose earlier contents came from another folder, or from an unknown one.
     pub displaced: Vec<Name>,

@@ -102,11 +102,13 @@ pub(crate) struct Attachments {
 impl Attachments {
     pub fn add(&mut self, reader: &mut Reader, name: &str, bytes: &[u8]) {
         let (name, reading) = self.read(reader, name, bytes);
-        self.reading.append(reading.inside(&name));
+        self.reading
+            .append(reading.inside(&name, Some(bytes.len())));
     }
 
     pub fn refuse(&mut self, name: &str, why: FileNotice) {
-        self.reading.append(Reading::refused(why).inside(name));
+        self.reading
+            .append(Reading::refused(why).inside(name, None));
     }
 
     fn read(&mut self, reader: &mut Reader, name: &str, bytes: &[u8]) -> (String, Reading) {
@@ -167,7 +169,9 @@ impl<'a> Mail<'a> {
         {
             self.lines(&reading.parts.remove(0).text);
         }
-        self.attachments.reading.append(reading.inside(&name));
+        self.attachments
+            .reading
+            .append(reading.inside(&name, Some(bytes.len())));
     }
 
     fn finish(self) -> Reading {

@@ -58,7 +58,7 @@ fn members_are_read_as_any_other_file() {
             "e.png: not searchable: PNG image",
         ];
         assert_eq!(summary("a", &archive), expected);
-        let member = |name| unpack_member(b"a", &gzip(&archive), name);
+        let member = |name| unpack_member(b"a", &gzip(&archive), None, name);
         assert_eq!(member("a.docx"), Some(fixtures::docx()));
         assert_eq!(member("c.zip#d.fa.gz"), Some(gzip(b">r\nACGT\n")));
         assert_eq!(member("c.zip#d.fa.gz#r"), None);

@@ -130,7 +130,7 @@ fn every_outcome_of_a_parser_survives_the_pipe() {
     for reading in readings.into_iter().chain(notices.map(Reading::refused)) {
         for sent in [
             (reading.clone(), None),
-            (reading.inside("a"), Some(vec![7])),
+            (reading.inside("a", Some(9)), Some(vec![7])),
         ] {
             let pipe = reply::encode(sent.0.clone(), sent.1.clone());
             assert_eq!(reply::decode(&pipe), Some(sent));

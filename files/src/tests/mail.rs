@@ -120,7 +120,7 @@ fn attachments_are_read_whatever_they_claim() {
             [head, "b=Café kerned gap\ntwo\nturned form\n"]
         );
         assert_eq!(
-            unpack_member(b"a", &with_attachment(kind, "b", &pdf), "b"),
+            unpack_member(b"a", &with_attachment(kind, "b", &pdf), None, "b"),
             Some(pdf)
         );
         assert_eq!(

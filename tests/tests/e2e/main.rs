@@ -9,6 +9,7 @@ mod bucket_faults;
 mod changes;
 mod crashes;
 mod dishonest_members;
+mod documents;
 mod examples;
 mod failure_oracle;
 mod file_kinds;

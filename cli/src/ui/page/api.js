@@ -15,7 +15,7 @@ import { capitalised } from "./text.js";
  * @typedef {object} Collection
  * @property {string} store
  * @property {boolean} strict Whether searches are strict by default on this device.
- * @property {(Named & { size: number, searchable: boolean })[]} documents
+ * @property {(Named & { size: number, searchable: boolean, gap: string | null })[]} documents
  */
 
 /**
@@ -39,7 +39,7 @@ import { capitalised } from "./text.js";
 
 /**
  * @typedef {object} Row A line, or the part of a long one around a hit.
- * @property {string} place Its number, its page or its base.
+ * @property {string} place Its number, its page, slide or row, or its base.
  * @property {number} offset Where `text` starts in the document.
  * @property {string} text
  * @property {boolean} cutBefore
@@ -61,6 +61,7 @@ import { capitalised } from "./text.js";
  * @property {{ text: string, lines: number[] }[]} entries Those of a dictionary that occur.
  * @property {boolean} more Whether asking for all hits would find more.
  * @property {number} omitted How many hits were found, but are too many for a page.
+ * @property {string | null} gaps Says how many documents are not searchable, if any are not.
  * @property {Seen} seen
  * @property {{ unsettled: boolean, text: string } | null} caveat A strict search stopped short, or
  *   another showed the server more than usual.

@@ -156,8 +156,10 @@ export function hits(answer, query, showAll) {
   }
   const isUnsettled = Boolean(answer.caveat?.unsettled);
   if (answer.documents.length === 0 && isUnsettled) return [];
-  if (answer.documents.length === 0)
-    return [element("div", "card", message("Nothing matches", advice(query)))];
+  if (answer.documents.length === 0) {
+    const gaps = answer.gaps ? ` ${answer.gaps}: the list of documents says why.` : "";
+    return [element("div", "card", message("Nothing matches", advice(query) + gaps))];
+  }
   const isPartial = answer.more || answer.omitted > 0 || isUnsettled;
   const draw = (/** @type {Group} */ group) => card(group, isPartial);
   const cards = paged(
@@ -197,6 +199,8 @@ export function listing({ documents }) {
       "faint",
       `${entry.searchable ? "" : "no text · "}${size(entry.size)}`,
     );
+    if (entry.searchable && entry.gap) facts.prepend("partly searchable · ");
+    if (entry.gap) facts.title = entry.gap;
     return button(
       "row entry",
       () => viewer.open(entry),

@@ -44,17 +44,25 @@ impl Scope {
         self.globs.is_none() && self.offsets.is_none()
     }
 
-    /// `names` gives the name of a document and that of its file, which differ for a record.
+    /// `names` gives the name of a document and that of its file, which differ for a record or a
+    /// member. A glob may match either, or the member's own name.
     pub fn selects(&self, names: impl FnOnce() -> [Name; 2]) -> bool {
         let Some(globs) = &self.globs else {
             return true;
         };
-        let [document, file] = names().map(|name| {
+        let [document, file] = names();
+        let inner = document.as_bytes()[file.as_bytes().len()..].split(|&byte| byte == b'#');
+        let members = inner
+            .skip(1)
+            .map(|it| globs.matched(Name::from(it).to_path(), false));
+        let by_member = members.fold(Match::None, |outer, inner| inner.or(outer));
+        let [document, file] = [document, file].map(|name| {
             let bytes = name.as_bytes();
             Name::from(bytes.strip_prefix(b"/").unwrap_or(bytes)).to_path()
         });
         let mut folders = (file.ancestors().skip(1)).filter(|it| !it.as_os_str().is_empty());
-        let verdict = (globs.matched(&document, false)).or(globs.matched(&file, false));
+        let verdict =
+            (globs.matched(&document, false).or(by_member)).or(globs.matched(&file, false));
         !folders.any(|folder| globs.matched(folder, true).is_whitelist())
             && match verdict {
                 Match::Ignore(_) => true,
