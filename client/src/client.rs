@@ -135,7 +135,7 @@ impl Client {
     }
 
     fn accept(&self, device: &mut Device, invitation: &Invitation) -> Result<()> {
-        device.invited_to = invitation.roster;
+        device.invited_to = invitation.membership;
         device.current_view(&device.connect()?)?;
         device.invited_to = None;
         self.home.pin(device.store(), &invitation.genesis)
@@ -156,7 +156,7 @@ impl Client {
 
     /// Like [`Home::forget`], and returns the removals that the store's present state undoes.
     ///
-    /// If the store cannot be reached or is restored later, they come as warnings on next contact.
+    /// Any that it undoes later, or if it cannot be reached, come as warnings on contact.
     pub fn forget(&self, store: &Store) -> Result<Vec<LostRemoval>> {
         let genesis = self.home.store_record(store)?.genesis();
         let device = self.reach_existing(store, genesis).ok();
@@ -164,7 +164,8 @@ impl Client {
         let lost = lost.unwrap_or_default();
         self.home.forget(store)?;
         if let Some(genesis) = genesis.filter(|_| !lost.is_empty()) {
-            self.home.local_state(&genesis).drop_forgotten_head();
+            let told: Vec<String> = lost.iter().map(LostRemoval::to_string).collect();
+            self.home.local_state(&genesis).keep_told(&told);
         }
         Ok(lost)
     }

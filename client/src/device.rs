@@ -13,7 +13,7 @@ use blindgrep_proto::v1;
 use crate::{
     Error, Event, Home, Identity, LostRemoval, Result, Role, Store, Tampering,
     event::Events,
-    head::{Draft, Hash, Mark, Nodes, Team, VerifiedHead, View},
+    head::{Draft, Hash, Membership, Nodes, Team, VerifiedHead, View},
     home::LocalState,
     lock::locked,
     net::{Binding, Dialer, Remote},
@@ -34,8 +34,8 @@ pub(crate) struct Device {
     store: Store,
     dialer: Dialer,
     genesis: Arc<OnceLock<Hash>>,
-    /// The roster that this device was invited to, while it joins.
-    pub invited_to: Option<Mark>,
+    /// The members that this device was invited to, while it joins.
+    pub invited_to: Option<Membership>,
     /// The newest head accepted, in case the home folder cannot be written.
     newest: Mutex<Option<Arc<VerifiedHead>>>,
     segments: SegmentCache,
@@ -70,7 +70,7 @@ impl Device {
 
     pub fn connect(&self) -> Result<Remote> {
         let is_upgraded = self.known_head().is_some_and(|head| head.is_chained())
-            || self.invited_to.is_some_and(|roster| roster.is_chained);
+            || self.invited_to.is_some_and(|it| it.roster.is_chained);
         self.connect_bound(is_upgraded)
     }
 
@@ -115,8 +115,8 @@ impl Device {
         if self.genesis.get() != Some(head.genesis()) {
             return Err(Tampering::OtherCollection.into());
         }
-        if let Some(roster) = &self.invited_to
-            && !self.with_history(|nodes| head.roster_link.follows(roster, nodes))?
+        if let Some(invited) = &self.invited_to
+            && !self.with_history(|nodes| head.members_follow(invited, nodes))?
         {
             return Err(Tampering::BeforeInvitation.into());
         }
@@ -125,13 +125,19 @@ impl Device {
             if head.generation() == earlier.generation() {
                 return Ok(head);
             }
-        } else if let Some(forgotten) = self.local_state(&head).forgotten_head() {
-            for lost in self.removals_lost(&head, &forgotten) {
-                self.events.send(Event::Warning(lost.to_string()));
-            }
-            self.local_state(&head).drop_forgotten_head();
         }
-        let remembered = self.local_state(&head).remember(&head);
+        // Before it is remembered, so that a crash cannot skip this.
+        let is_new_roster =
+            |it: &VerifiedHead| it.roster_link.mark.hash != head.roster_link.mark.hash;
+        let outgrown = match earlier.is_none_or(is_new_roster) {
+            true => self.compare_with_forgotten(&head),
+            false => Vec::new(),
+        };
+        let local = self.local_state(&head);
+        let remembered = local.remember(&head);
+        if remembered.is_ok() {
+            outgrown.iter().for_each(|it| local.drop_forgotten_head(it));
+        }
         self.warn_if_failed("record the collection's state", remembered);
         let mut newest = locked(&self.newest);
         if (newest.as_ref()).is_none_or(|it| it.generation() < head.generation()) {
@@ -167,22 +173,51 @@ impl Device {
         Team::open(head, &self.identity.0).ok()
     }
 
-    fn removals_lost(&self, head: &VerifiedHead, forgotten: &VerifiedHead) -> Vec<LostRemoval> {
-        match self.team(head).zip(self.team(forgotten)) {
-            Some((now, before)) if self.check_descent(head, forgotten).is_err() => {
-                now.removals_lost_since(&before)
+    fn removals_lost(&self, head: &VerifiedHead, seen: &[VerifiedHead]) -> Vec<LostRemoval> {
+        let mut lost = Vec::new();
+        for earlier in seen {
+            if let Some((now, before)) = self.team(head).zip(self.team(earlier))
+                && self.check_descent(head, earlier).is_err()
+            {
+                let mut more = now.removals_lost_since(&before);
+                more.retain(|it| !lost.contains(it));
+                lost.extend(more);
             }
-            _ => Vec::new(),
         }
+        lost
+    }
+
+    /// Warns of the removals that `head` undoes. Returns the forgotten heads that have no more to
+    /// tell: while `head` is older than one, the server can still lead on to a removed member.
+    fn compare_with_forgotten(&self, head: &VerifiedHead) -> Vec<VerifiedHead> {
+        let local = self.local_state(head);
+        let (mut forgotten, mut told) = (local.forgotten_heads(), local.told());
+        for lost in self.removals_lost(head, &forgotten) {
+            let line = lost.to_string();
+            if !told.contains(&line) {
+                self.events.send(Event::Warning(line.clone()));
+                told.push(line);
+                local.keep_told(&told);
+            }
+        }
+        let shown = head.roster_link.mark;
+        let may_lie_ahead = |it: &VerifiedHead| {
+            let follows = || self.with_history(|nodes| it.roster_link.follows(&shown, nodes));
+            shown.number < it.roster_link.mark.number && follows().unwrap_or(true)
+        };
+        forgotten.retain(|it| self.team(head).is_some() && !may_lie_ahead(it));
+        forgotten
     }
 
     /// The removals that the server's head undoes, if it can be had. The head is not accepted.
     pub fn removals_lost_at_server(&self) -> Option<Vec<LostRemoval>> {
         let local = self.home.local_state(self.genesis.get()?);
-        let seen = local.head().or_else(|| local.forgotten_head())?;
+        let mut seen = local.forgotten_heads();
+        seen.extend(local.head());
+        let genesis = *seen.first()?.genesis();
         let head = self.connect().and_then(|remote| remote.head()).ok()?;
         let head = VerifiedHead::verify(head).ok()?;
-        (head.genesis() == seen.genesis()).then(|| self.removals_lost(&head, &seen))
+        (*head.genesis() == genesis).then(|| self.removals_lost(&head, &seen))
     }
 
     fn ask_for_head(&self, remote: &Remote) -> Result<Arc<VerifiedHead>> {

@@ -30,6 +30,9 @@ pub const FORMAT: u32 = 2;
 /// The largest message that either side accepts: one full part, with room to spare.
 pub const MAX_MESSAGE_BYTES: usize = 9 << 20;
 
+/// The largest head. It leaves room for the message around it.
+pub const MAX_HEAD_BYTES: usize = MAX_MESSAGE_BYTES - (1 << 20);
+
 /// The largest page that a table may have.
 pub const MAX_PAGE_BYTES: u32 = 2048;
 

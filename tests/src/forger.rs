@@ -10,7 +10,7 @@ use blindgrep_crypto::{
     signature::Purpose,
 };
 use blindgrep_proto::{
-    Request,
+    MAX_MESSAGE_BYTES, Request,
     v1::{self, store_client::StoreClient},
 };
 use prost::Message;
@@ -71,7 +71,7 @@ impl Forger {
         Self {
             identity: identity_in(home),
             collection: name.to_owned(),
-            stub: stub.unwrap(),
+            stub: stub.unwrap().max_decoding_message_size(MAX_MESSAGE_BYTES),
             runtime,
         }
     }
@@ -181,17 +181,43 @@ impl Forger {
         }
         next.manifest.generation += 1;
         change(&mut next);
-        let body = [
-            next.manifest.encode_to_vec(),
-            next.supplement.encode_to_vec(),
-        ]
-        .concat();
-        let manifest = Some(v1::Signed {
-            signer: self.identity.public().signing.to_vec().into(),
-            signature: self.identity.sign(Purpose::Manifest, &body).to_vec().into(),
-            body: body.into(),
-        });
+        let manifest = self.signed(Purpose::Manifest, &next.manifest, &next.supplement);
         v1::Head { manifest, ..head }
+    }
+
+    fn signed(
+        &self,
+        purpose: Purpose,
+        part: &impl Message,
+        rest: &v1::Supplement,
+    ) -> Option<v1::Signed> {
+        let body = [part.encode_to_vec(), rest.encode_to_vec()].concat();
+        Some(v1::Signed {
+            signer: self.identity.public().signing.to_vec().into(),
+            signature: self.identity.sign(purpose, &body).to_vec().into(),
+            body: body.into(),
+        })
+    }
+
+    /// What a former admin makes of `head`: it lacks the last admin set, and its roster, in which
+    /// they have the owner's place, claims to follow the real one.
+    pub fn usurp(&self, mut head: v1::Head) -> v1::Head {
+        let hash = |signed: Option<&v1::Signed>| blake3::hash(&signed.unwrap().body);
+        head.admin_sets.pop();
+        let mut roster: v1::Roster = body(head.roster.as_ref());
+        let mut rest: v1::Supplement = body(head.roster.as_ref());
+        let parent = hash(head.roster.as_ref());
+        rest.ancestry =
+            Some(v1::Ancestry::after(&parent, roster.version, rest.ancestry.as_ref()).0);
+        roster.version += 1;
+        roster.admin_set = hash(head.admin_sets.last()).as_bytes().to_vec().into();
+        roster.members[0].signing_key = self.identity.public().signing.to_vec().into();
+        roster.members[0].wrapping_key = self.identity.public().wrapping.to_vec().into();
+        head.roster = self.signed(Purpose::Roster, &roster, &rest);
+        let mut manifest: v1::Manifest = body(head.manifest.as_ref());
+        manifest.roster = hash(head.roster.as_ref()).as_bytes().to_vec().into();
+        head.manifest = self.signed(Purpose::Manifest, &manifest, &body(head.manifest.as_ref()));
+        head
     }
 
     /// Commits what [`forge`](Self::forge) makes.
@@ -212,11 +238,16 @@ impl Forgery<'_> {
 
     /// Enters `segment` in the section of all members, under a made-up key.
     pub fn claim_for_everyone(&mut self, segment: &[u8]) {
-        let (head, context) = (self.head, context_for_everyone(self.head));
-        let mut section = open_for_everyone(head, self.identity);
         let (id, key) = (segment.to_vec(), vec![7; 32]);
         let entries = vec![Entry { id, key }];
-        section.extend(Entries { entries }.encode_to_vec());
+        self.append_for_everyone(&Entries { entries }.encode_to_vec());
+    }
+
+    /// Adds encoded fields to the section of all members, and seals it without padding.
+    pub fn append_for_everyone(&mut self, fields: &[u8]) {
+        let (head, context) = (self.head, context_for_everyone(self.head));
+        let mut section = open_for_everyone(head, self.identity);
+        section.extend(fields);
 
         let (mut plaintext, key) = (Vec::new(), SecretKey::generate());
         prost::encode_length_delimiter(section.len(), &mut plaintext).unwrap();

@@ -72,7 +72,7 @@ impl Client {
         let invitation = Invitation {
             store: device.store().clone(),
             genesis: *head.genesis(),
-            roster: Some(head.roster_link.mark),
+            membership: Some(head.membership()),
         };
         self.home.edit_past(&self.identity, |past| {
             past.invitations.insert(name, invitation.to_string());

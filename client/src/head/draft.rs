@@ -1,13 +1,13 @@
 //! The next head, while it is being edited.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use blindgrep_crypto::{
     identity::{Identity, PublicIdentity},
     secret::random_bytes,
     signature::Purpose,
 };
-use blindgrep_proto::{FORMAT, v1};
+use blindgrep_proto::{FORMAT, MAX_HEAD_BYTES, v1};
 use bytes::Bytes;
 use prost::Message;
 
@@ -24,6 +24,27 @@ pub(crate) struct Draft {
     /// The sections that the writer can open. The others are carried over as they are.
     pub sections: BTreeMap<u32, SectionRecord>,
     segments: Vec<v1::Segment>,
+}
+
+/// A manifest, but for its place in the chain.
+struct Contents {
+    segments: Vec<v1::Segment>,
+    sections: Vec<v1::Section>,
+    audiences: Vec<v1::Audience>,
+}
+
+impl Contents {
+    fn sign(self, head: &mut v1::Head, by: &Identity, (generation, ancestry): (u64, v1::Ancestry)) {
+        let manifest = v1::Manifest {
+            format: FORMAT,
+            roster: hash_of(head.roster.as_ref()),
+            generation,
+            segments: self.segments,
+            sections: self.sections,
+        };
+        let body = with_supplement(&manifest, ancestry, self.audiences);
+        head.manifest = Some(sign(by, Purpose::Manifest, body));
+    }
 }
 
 fn sign(identity: &Identity, purpose: Purpose, body: Vec<u8>) -> v1::Signed {
@@ -71,7 +92,7 @@ impl Draft {
         let mut head = v1::Head::default();
         draft.sign_admins(&mut head, owner, &collection, name);
         draft.sign_roster(&mut head, owner, &collection, Link::first())?;
-        draft.sign_manifest(&mut head, owner, &collection, None)?;
+        (draft.seal(&collection, None)?).sign(&mut head, owner, Link::first());
         Ok(head)
     }
 
@@ -99,8 +120,27 @@ impl Draft {
             }
             self.sign_roster(&mut head, identity, collection, current.roster_link.next())?;
         }
-        self.sign_manifest(&mut head, identity, collection, Some(current))?;
+        let link = current.manifest_link.next();
+        (self.seal(collection, Some(current))?).sign(&mut head, identity, link.clone());
+        // A writer can fill a manifest with what grows when it is sealed anew. As it stands it
+        // fits, and tells a removed member nothing new.
+        if head.encoded_len() > MAX_HEAD_BYTES && self.hands_out_no_keys(view) {
+            let unchanged = Contents {
+                segments: current.manifest().segments.clone(),
+                sections: current.manifest().sections.clone(),
+                audiences: current.listed_audiences()?,
+            };
+            unchanged.sign(&mut head, identity, link);
+        }
         Ok(head)
+    }
+
+    /// Whether only the team changes, and nobody joins it.
+    fn hands_out_no_keys(&self, view: &View) -> bool {
+        self.team != view.team
+            && self.team.last_id == view.team.last_id
+            && self.sections == view.sound_sections()
+            && self.segments == view.head.manifest().segments
     }
 
     /// Returns `None` unless the writer can open `audience`'s section.
@@ -213,6 +253,7 @@ impl Draft {
                 // It is in none of the sections that are open here, which rules those out.
                 None => {
                     let (open, closed): (BTreeSet<_>, _) = (current.audiences_of(id).into_iter())
+                        .filter(|&it| self.team.has_audience(it))
                         .partition(|it| self.sections.contains_key(it));
                     if closed.is_empty() { open } else { closed }
                 }
@@ -229,18 +270,12 @@ impl Draft {
         audiences.collect()
     }
 
-    fn sign_manifest(
-        &self,
-        head: &mut v1::Head,
-        by: &Identity,
-        collection: &[u8; 16],
-        current: Option<&VerifiedHead>,
-    ) -> Result<()> {
-        let (generation, ancestry) = current.map_or_else(Link::first, |it| it.manifest_link.next());
+    /// Leaves out the sections and segments that belong to no audience, which nobody can open.
+    fn seal(&self, collection: &[u8; 16], current: Option<&VerifiedHead>) -> Result<Contents> {
         let earlier = current.iter().flat_map(|it| &it.manifest().sections);
-        let exists = |audience| audience == EVERYONE || self.team.name_of(audience).is_some();
+        let mut taken: BTreeSet<u32> = self.sections.keys().copied().collect();
         let closed =
-            earlier.filter(|it| exists(it.audience) && !self.sections.contains_key(&it.audience));
+            earlier.filter(|it| self.team.has_audience(it.audience) && taken.insert(it.audience));
         let mut sections: Vec<v1::Section> = closed.cloned().collect();
         for (&audience, section) in &self.sections {
             let recipients = self.recipients(audience, section);
@@ -254,17 +289,14 @@ impl Draft {
             });
         }
         sections.sort_by_key(|section| section.audience);
-        let manifest = v1::Manifest {
-            format: FORMAT,
-            roster: hash_of(head.roster.as_ref()),
-            generation,
-            segments: self.segments.clone(),
-            sections,
-        };
         let audiences = current.map_or_else(Vec::new, |it| self.segments_by_audience(it));
-        let body = with_supplement(&manifest, ancestry, audiences);
-        head.manifest = Some(sign(by, Purpose::Manifest, body));
-        Ok(())
+        let listed: HashSet<&Bytes> = audiences.iter().flat_map(|it| &it.segments).collect();
+        let segments = self.segments.iter().filter(|it| listed.contains(&it.id));
+        Ok(Contents {
+            segments: segments.cloned().collect(),
+            sections,
+            audiences,
+        })
     }
 
     fn recipients(&self, audience: u32, section: &SectionRecord) -> Vec<&PublicIdentity> {

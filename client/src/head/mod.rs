@@ -27,5 +27,5 @@ pub(crate) use settings::Settings;
 pub(crate) use sources::{FolderRecord, SourceRecord};
 pub(crate) use stamps::{KeptFolder, Stamp};
 pub(crate) use team::{EVERYONE_NAME, Person, Team};
-pub(crate) use verify::VerifiedHead;
+pub(crate) use verify::{Membership, VerifiedHead};
 pub(crate) use view::View;

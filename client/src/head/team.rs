@@ -2,7 +2,7 @@
 
 use blindgrep_crypto::identity::PublicIdentity;
 
-use super::GroupRecord;
+use super::{EVERYONE, GroupRecord};
 use crate::{Role, TeamError};
 
 /// In an access list, stands for all members.
@@ -40,6 +40,11 @@ impl Team {
 
     pub fn is_in(&self, person: u32, group: u32) -> bool {
         self.groups_of(person).any(|it| it.id == group)
+    }
+
+    /// Whether `number` stands for everyone or for an isolated group.
+    pub fn has_audience(&self, number: u32) -> bool {
+        number == EVERYONE || (self.groups.iter()).any(|it| it.isolated && it.id == number)
     }
 
     fn ids_and_names(&self) -> impl Iterator<Item = (u32, &str)> {

@@ -10,7 +10,7 @@ use blindgrep_proto::{FORMAT, v1};
 use bytes::Bytes;
 use prost::Message;
 
-use super::{Hash, Nodes, link::Link, records::public_identity};
+use super::{Hash, Mark, Nodes, link::Link, records::public_identity};
 use crate::{Error, Result, Role, Tampering};
 
 /// A head whose every part is signed by someone whom its first admin set entitles.
@@ -29,6 +29,14 @@ pub(crate) struct VerifiedHead {
     pub(super) manifest_link: Link,
     /// For each segment of the manifest, the audiences that it is listed under.
     audiences: HashMap<Bytes, BTreeSet<u32>>,
+}
+
+/// Enough of a head to recognise the later member lists of its admins.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Membership {
+    /// The hash of the last admin set. Without it, a former admin could sign any descent.
+    pub admin_set: Hash,
+    pub roster: Mark,
 }
 
 /// Decodes a signed message if `entitled` accepts its signer.
@@ -158,10 +166,22 @@ impl VerifiedHead {
         )?;
         // Rosters have a chain of their own, which only admins sign. Otherwise a removed writer
         // could claim any descent for a manifest on top of a roster that still lists them.
-        let follows = self.set_hashes.starts_with(&earlier.set_hashes)
-            && (self.roster_link).follows(&earlier.roster_link.mark, nodes)?
+        let follows = self.members_follow(&earlier.membership(), nodes)?
             && (self.manifest_link).follows(&earlier.manifest_link.mark, nodes)?;
         require(follows, Tampering::Rollback)
+    }
+
+    pub fn membership(&self) -> Membership {
+        Membership {
+            admin_set: self.set_hashes[self.set_hashes.len() - 1],
+            roster: self.roster_link.mark,
+        }
+    }
+
+    /// Whether the admins and the roster are `earlier`'s, or descend from them.
+    pub fn members_follow(&self, earlier: &Membership, nodes: Nodes) -> Result<bool> {
+        Ok(self.set_hashes.contains(&earlier.admin_set)
+            && self.roster_link.follows(&earlier.roster, nodes)?)
     }
 
     /// Whether the collection has left format 1.
@@ -219,6 +239,11 @@ impl VerifiedHead {
                 .map(|it| it.audience)
                 .collect(),
         }
+    }
+
+    /// The audiences of the segments, just as the manifest lists them.
+    pub(super) fn listed_audiences(&self) -> Result<Vec<v1::Audience>> {
+        Ok(supplement(self.raw.manifest.as_ref(), "manifest")?.audiences)
     }
 
     pub(super) fn admins(&self) -> &[Bytes] {

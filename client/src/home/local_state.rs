@@ -4,7 +4,7 @@ use std::{
     collections::HashSet,
     fs::{self, File},
     io,
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use blindgrep_proto::v1;
@@ -15,6 +15,11 @@ use crate::{Error, Result, head::VerifiedHead};
 
 pub(crate) struct LocalState {
     path: PathBuf,
+}
+
+fn read_head(path: &Path) -> Option<VerifiedHead> {
+    let bytes = fs::read(path).ok()?;
+    VerifiedHead::verify(v1::Head::decode(&*bytes).ok()?).ok()
 }
 
 impl LocalState {
@@ -28,22 +33,49 @@ impl LocalState {
     }
 
     pub fn head(&self) -> Option<VerifiedHead> {
-        self.read_head("head")
+        read_head(&self.path.join("head"))
     }
 
-    /// The head that was newest when this device was told to forget, until the next is accepted.
-    pub fn forgotten_head(&self) -> Option<VerifiedHead> {
-        self.read_head("forgotten")
+    /// The heads that were newest when this device was told to forget.
+    pub fn forgotten_heads(&self) -> Vec<VerifiedHead> {
+        let entries = fs::read_dir(self.path.join("forgotten"));
+        let entries = entries.into_iter().flatten().flatten();
+        entries.filter_map(|it| read_head(&it.path())).collect()
     }
 
-    pub fn drop_forgotten_head(&self) {
-        // If it stays, what was lost with it is only said once more.
-        let _ = fs::remove_file(self.path.join("forgotten"));
+    fn forgotten_path(&self, head: &VerifiedHead) -> PathBuf {
+        let name = head.roster_link.mark.hash.to_hex();
+        self.path.join("forgotten").join(&*name)
     }
 
-    fn read_head(&self, name: &str) -> Option<VerifiedHead> {
-        let bytes = fs::read(self.path.join(name)).ok()?;
-        VerifiedHead::verify(v1::Head::decode(&*bytes).ok()?).ok()
+    pub fn drop_forgotten_head(&self, head: &VerifiedHead) {
+        // If it stays, it is only compared once more.
+        let _ = fs::remove_file(self.forgotten_path(head));
+    }
+
+    /// The lost removals that the user has been told of since the last [`clear`](Self::clear).
+    pub fn told(&self) -> Vec<String> {
+        let text = fs::read_to_string(self.path.join("told")).unwrap_or_default();
+        text.lines().map(str::to_owned).collect()
+    }
+
+    pub fn keep_told(&self, lines: &[String]) {
+        disk::cache(&self.path.join("told"), lines.join("\n").as_bytes());
+    }
+
+    /// The record of which paths are an isolated group's. Outlasts [`clear`](Self::clear).
+    pub fn isolated_paths<T>(&self, open: impl FnOnce(&[u8]) -> Option<T>) -> Result<Option<T>> {
+        let path = self.path.join("isolated-paths");
+        let advice = "it is damaged or another identity's: delete it, and use --allow for the \
+                      folders of isolated groups";
+        let damaged = || Error::at(&path)(io::Error::other(advice));
+        (disk::read(&path)?.map(|sealed| open(&sealed).ok_or_else(damaged))).transpose()
+    }
+
+    /// No other process changes the record while `sealed` runs.
+    pub fn replace_isolated_paths(&self, sealed: impl FnOnce() -> Result<Vec<u8>>) -> Result<()> {
+        let _lock = self.lock().map_err(Error::at(&self.path))?;
+        disk::replace(&self.path.join("isolated-paths"), &sealed()?)
     }
 
     /// Records `head` unless another process has recorded a newer one.
@@ -132,9 +164,12 @@ impl LocalState {
     }
 
     pub(super) fn clear(&self) -> Result<()> {
-        let head = self.path.join("head");
-        let set_aside = fs::rename(&head, self.path.join("forgotten"));
-        disk::absent_is_none(set_aside).map_err(Error::at(&head))?;
+        if let Some(head) = self.head() {
+            disk::replace(&self.forgotten_path(&head), &head.raw().encode_to_vec())?;
+        }
+        for path in ["head", "told"].map(|name| self.path.join(name)) {
+            disk::absent_is_none(fs::remove_file(&path)).map_err(Error::at(&path))?;
+        }
         self.remove_folder("tables")?;
         self.discard_lookup_keys()
     }

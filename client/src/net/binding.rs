@@ -62,6 +62,14 @@ impl Binding {
         }
     }
 
+    /// Whether the server knows bound proofs, once it has been tried.
+    pub(super) fn is_understood(&self) -> Option<bool> {
+        match *locked(&self.state) {
+            State::Untried | State::Trying => None,
+            state => Some(state == State::Bound),
+        }
+    }
+
     /// Says whether the state was `from`.
     fn advance(&self, from: State, to: State) -> bool {
         let mut state = locked(&self.state);

@@ -117,6 +117,17 @@ impl Remote {
         })
     }
 
+    /// Fails on a server of format 1, which would take a whole upload and then refuse its commit.
+    pub fn require_current_server(&self) -> Result<()> {
+        if self.binding.is_understood().is_none() {
+            self.head()?;
+        }
+        match self.binding.is_understood() {
+            Some(false) => Err(Error::ServerTooOld),
+            _ => Ok(()),
+        }
+    }
+
     /// The node of the collection's history that has the hash `name`.
     pub fn node(&self, name: &Hash) -> Result<Bytes> {
         self.with_retries(|| {

@@ -23,6 +23,7 @@ impl Remote {
     /// The server does not acknowledge single parts. So after a passing fault the last few are
     /// sent again, and the rest follow in a new call. The commit checks that none is missing.
     pub fn upload(&self, parts: impl Iterator<Item = v1::UploadRequest>) -> Result<()> {
+        self.require_current_server()?;
         let mut parts = parts.peekable();
         while parts.peek().is_some() {
             let mut unsettled = VecDeque::new();

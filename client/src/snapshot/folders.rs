@@ -32,6 +32,13 @@ pub(crate) struct Whereabouts {
     pub found_in: Option<Name>,
 }
 
+/// A file, or one of the folders that hold it.
+struct Level<'a> {
+    folder: Name,
+    /// Each with whether it knows the path.
+    records: Vec<(&'a FolderRecord, bool)>,
+}
+
 /// What the nearest list says of a new file.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Ruling {
@@ -172,20 +179,63 @@ impl FolderLists<'_> {
             && (view.may_read(&record.list) || record.author == view.me.id)
     }
 
-    /// The records that fit best: the writer's own first, and then those that know the path.
-    fn best(&self, name: Option<&Name>, path: Option<&Name>) -> Vec<&FolderRecord> {
+    /// Whether the author of `record` holds the keys of `other`, and gave it, is on its list or is
+    /// an admin.
+    fn could_lift(&self, record: &FolderRecord, other: &FolderRecord) -> bool {
+        let (team, author) = (&self.view.team, record.author);
+        let is_admin = (team.people.iter()).any(|it| it.id == author && it.role == Role::Admin);
+        let is_listed =
+            (other.list.allowed.iter()).any(|&id| id == author || team.is_in(author, id));
+        (other.audience == EVERYONE || team.is_in(author, other.audience))
+            && (is_admin || is_listed || (author != 0 && other.author == author))
+    }
+
+    /// Whether `record` is someone else's, who had no say over one of the lists `around` it.
+    fn is_overruled(&self, record: &FolderRecord, around: &[Level]) -> bool {
+        let binds = |other: &FolderRecord| {
+            let access = access_of(other);
+            access.is_restricted() && access != access_of(record) && !self.could_lift(record, other)
+        };
+        let mut others = around.iter().flat_map(|it| &it.records);
+        record.author != self.view.me.id && others.any(|(other, _)| binds(other))
+    }
+
+    /// The records for a name or a path, each with whether it knows the path.
+    fn matching(&self, name: Option<&Name>, path: Option<&Name>) -> Vec<(&FolderRecord, bool)> {
         let [name, path] = [name, path].map(|it| it.map(|it| self.mark(it)).unwrap_or_default());
         let aliases = self.paths.range((path.clone(), Vec::new())..);
         let aliases = aliases.take_while(|it| it.0 == path).map(|it| &it.1);
         let marks = aliases.chain([&name, &path]);
-        let has_path = |it: &FolderRecord| it.name == path || it.paths.contains(&path);
-        let mut found: Vec<_> = (marks.filter_map(|it| self.records.get(it)).flatten())
-            .filter(|it| it.name == name || has_path(it))
-            .collect();
-        let rank = |it: &FolderRecord| (it.author == self.view.me.id, has_path(it));
-        let best = found.iter().map(|it| rank(it)).max();
+        (marks.filter_map(|it| self.records.get(it)).flatten())
+            .map(|it| (it, it.name == path || it.paths.contains(&path)))
+            .filter(|&(it, has_path)| it.name == name || has_path)
+            .collect()
+    }
+
+    /// The file and its folders, from the inside out.
+    fn levels(&self, file: &Whereabouts) -> Vec<Level<'_>> {
+        let (mut name, mut path) = (Some(file.name.clone()), file.path.clone());
+        // The list of `.` is not the list of every relative name.
+        let is_in_dot = file.found_in.as_ref().is_some_and(Name::is_empty);
+        let mut levels = Vec::new();
+        while let Some(folder) = name.clone().or(path.clone()).filter(|_| !self.is_empty()) {
+            let records = self.matching(name.as_ref(), path.as_ref());
+            levels.push(Level { folder, records });
+            name = (name.and_then(|it| it.parent())).filter(|it| is_in_dot || !it.is_empty());
+            path = path.and_then(|it| it.parent());
+        }
+        levels
+    }
+
+    /// The first level's records that fit best: the writer's own, and then those that know the path.
+    fn best<'b>(&self, levels: &[Level<'b>]) -> Vec<&'b FolderRecord> {
+        let mut found = levels[0].records.clone();
+        // An outsider who opens a folder of their own does not speak for anyone else's.
+        found.retain(|(it, _)| access_of(it).is_restricted() || !self.is_overruled(it, levels));
+        let rank = |it: &(&FolderRecord, bool)| (it.0.author == self.view.me.id, it.1);
+        let best = found.iter().map(rank).max();
         found.retain(|it| Some(rank(it)) == best);
-        found
+        found.into_iter().map(|it| it.0).collect()
     }
 
     /// Whether a list was given for exactly this name.
@@ -194,27 +244,24 @@ impl FolderLists<'_> {
     }
 
     pub fn ruling(&self, file: &Whereabouts) -> Option<Ruling> {
-        let (mut name, mut path) = (Some(file.name.clone()), file.path.clone());
-        // The list of `.` is not the list of every relative name.
-        let is_in_dot = file.found_in.as_ref().is_some_and(Name::is_empty);
-        while !self.is_empty() && (name.is_some() || path.is_some()) {
-            let found = self.best(name.as_ref(), path.as_ref());
-            let access = found.first().map(|it| access_of(it));
-            let agrees =
-                |it: &&FolderRecord| Self::may_use(self.view, it) && Some(access_of(it)) == access;
-            let is_clear = found.iter().all(agrees);
+        let levels = self.levels(file);
+        (0..levels.len()).find_map(|at| {
+            let found = self.best(&levels[at..]);
+            let access = access_of(found.first()?);
+            let is_clear = found.iter().all(|it| {
+                Self::may_use(self.view, it)
+                    && access_of(it) == access
+                    && !self.is_overruled(it, &levels[at..])
+            });
             // To a writer who names one file, a hidden document of that name does not exist.
             let is_hidden = file.found_in.is_none()
-                && name.as_ref() == Some(&file.name)
+                && at == 0
                 && !found.iter().any(|it| Self::may_use(self.view, it));
-            if access.is_some() && !is_hidden {
-                let (folder, access) = (name.or(path)?, access.filter(|_| is_clear));
-                return Some(Ruling { folder, access });
-            }
-            name = (name.and_then(|it| it.parent())).filter(|it| is_in_dot || !it.is_empty());
-            path = path.and_then(|it| it.parent());
-        }
-        None
+            (!is_hidden).then(|| Ruling {
+                folder: levels[at].folder.clone(),
+                access: is_clear.then_some(access),
+            })
+        })
     }
 
     /// Replaces the lists that this writer may change. Nobody lifts a list that shuts them out,

@@ -6,7 +6,7 @@ use prost::Message;
 
 use crate::{
     Error, Store,
-    head::{Hash, Mark},
+    head::{Hash, Mark, Membership},
     store::Trust,
     token,
 };
@@ -19,8 +19,8 @@ const PREFIX: &str = "bginvite1";
 pub struct Invitation {
     pub(crate) store: Store,
     pub(crate) genesis: Hash,
-    /// The roster when it was made. An invitation of format 1 does not say.
-    pub(crate) roster: Option<Mark>,
+    /// The admins and members when it was made. An invitation of format 1 does not say.
+    pub(crate) membership: Option<Membership>,
 }
 
 #[derive(Message)]
@@ -43,6 +43,8 @@ struct RosterRecord {
     hash: Vec<u8>,
     #[prost(bool, tag = "3")]
     is_chained: bool,
+    #[prost(bytes, tag = "4")]
+    admin_set: Vec<u8>,
 }
 
 impl Invitation {
@@ -64,10 +66,11 @@ impl fmt::Display for Invitation {
         let record = Record {
             store: self.store.to_string(),
             genesis: self.genesis.as_bytes().to_vec(),
-            roster: self.roster.map(|mark| RosterRecord {
-                version: mark.number,
-                hash: mark.hash.as_bytes().to_vec(),
-                is_chained: mark.is_chained,
+            roster: self.membership.map(|it| RosterRecord {
+                version: it.roster.number,
+                hash: it.roster.hash.as_bytes().to_vec(),
+                is_chained: it.roster.is_chained,
+                admin_set: it.admin_set.as_bytes().to_vec(),
             }),
             trust: self.store.trust.clone(),
         };
@@ -92,18 +95,21 @@ impl Invitation {
         let mut store: Store = record.store.parse().ok()?;
         store.trust = record.trust;
         let genesis = Hash::from_slice(&record.genesis).ok()?;
-        let roster = match record.roster {
-            Some(roster) => Some(Mark {
-                number: roster.version,
-                hash: Hash::from_slice(&roster.hash).ok()?,
-                is_chained: roster.is_chained,
+        let membership = match record.roster {
+            Some(roster) => Some(Membership {
+                admin_set: Hash::from_slice(&roster.admin_set).ok()?,
+                roster: Mark {
+                    number: roster.version,
+                    hash: Hash::from_slice(&roster.hash).ok()?,
+                    is_chained: roster.is_chained,
+                },
             }),
             None => None,
         };
         Some(Self {
             store,
             genesis,
-            roster,
+            membership,
         })
     }
 }

@@ -77,7 +77,7 @@ pub(crate) fn add_member(
     Ok(Invitation {
         store: device.store().clone(),
         genesis,
-        roster: device.known_head().map(|head| head.roster_link.mark),
+        membership: device.known_head().map(|head| head.membership()),
     })
 }
 

@@ -107,6 +107,8 @@ impl<'a> Batch<'a> {
         if self.is_empty(then) {
             return Ok(());
         }
+        // Indexing can take minutes.
+        remote.require_current_server()?;
         let (head, events) = (&then.view.head, &device.events);
         let uploads = self.files.into_iter().map(|(audience, files)| {
             let (files, inputs) = files.into_iter().unzip();

@@ -195,6 +195,10 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
     for warning in plan.warnings.iter().cloned().chain(displaced) {
         device.events.send(Event::Warning(warning));
     }
+    if !options.dry_run {
+        let saved = plan.paths.save(device, &snapshot);
+        device.warn_if_failed("record which paths are an isolated group's", saved);
+    }
     let commit = |batch: Batch| match options.dry_run {
         true => Ok(()),
         false => batch.commit(device, &remote, &snapshot, options.allow.is_none()),

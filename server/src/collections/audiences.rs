@@ -51,6 +51,14 @@ impl Audiences {
         require(segments.all(is_kept), "a segment's audience cannot change")
     }
 
+    pub fn check_new<'a>(&self, mut segments: impl Iterator<Item = &'a SegmentId>) -> Outcome<()> {
+        let has_one = |id| self.of_segments.get(id).is_some_and(|it| it.len() == 1);
+        require(
+            segments.all(has_one),
+            "a new segment needs exactly one audience",
+        )
+    }
+
     /// Whether `member`, who is on the roster, may ask for the tables of `segment`.
     pub fn admits(&self, member: &[u8], segment: &SegmentId) -> bool {
         let (Some(members), Some(audiences)) = (&self.members, self.of_segments.get(segment))

@@ -13,7 +13,7 @@ use blindgrep_crypto::{
     signature::{self, Purpose},
 };
 use blindgrep_proto::{
-    FORMAT, MAX_MESSAGE_BYTES, MAX_PAGE_BYTES,
+    FORMAT, MAX_HEAD_BYTES, MAX_PAGE_BYTES,
     v1::{self, Role},
 };
 use bytes::Bytes;
@@ -26,8 +26,8 @@ use super::{
 };
 use crate::error::{Outcome, Refusal, at_most, require};
 
-/// Leaves room for the message around a head.
-const MAX_HEAD_BYTES: usize = MAX_MESSAGE_BYTES - (1 << 20);
+/// Only a change of members may use the end of a head, so that no writer can leave it no room.
+const ROOM_FOR_MEMBERS: usize = 1 << 20;
 
 /// A head, decoded as far as the server can.
 #[derive(Debug, Clone)]
@@ -130,6 +130,9 @@ impl Head {
             )?;
             self.check_membership(old_sets.len())?;
             nodes.extend(self.roster_link.check_follows(&old.roster_link)?);
+        } else {
+            let limit = MAX_HEAD_BYTES - ROOM_FOR_MEMBERS;
+            at_most(self.message.encoded_len(), limit, "bytes in a head")?;
         }
         let same_shape = |(id, tables)| old.segments.get(id).is_none_or(|old| old == tables);
         require(
@@ -137,6 +140,9 @@ impl Head {
             "a segment's tables cannot change",
         )?;
         (self.audiences).check_follows(&old.audiences, self.segments.keys())?;
+        if self.is_chained() {
+            self.audiences.check_new(self.segments_beyond(old))?;
+        }
         Ok(nodes)
     }
 

@@ -1,10 +1,14 @@
 //! What a member with a modified client gets from an honest server, and from honest members.
 
-use blindgrep_proto::v1;
+use blindgrep_proto::{MAX_HEAD_BYTES, v1};
 use blindgrep_tests::{Forger, Forgery, User, World, body, identity_in};
 use tonic::Code;
 
-use crate::model;
+use crate::{
+    folders::{inside, write},
+    model,
+    proxy::{Proxy, Reply},
+};
 
 /// The owner and `ann` are in the isolated group `hr`, and the writer `mallory` is not.
 struct Scene {
@@ -62,7 +66,6 @@ mod through_an_agent {
     use tonic::{Status, transport::Channel};
 
     use super::*;
-    use crate::proxy::{Proxy, Reply};
 
     /// A member's long-lived process, which keeps the segments that it has opened.
     struct Agent {
@@ -231,4 +234,124 @@ fn only_a_groups_present_members_get_its_tables() {
     assert_eq!([&scene.ann, owner].map(|it| it.count(&["salary"])), [0, 1]);
     owner.ok(&["group", "add", "hr", "ann"]);
     ann.download(secret).unwrap();
+}
+
+#[test]
+fn a_device_keeps_a_groups_folder_isolated_whatever_the_collection_says() {
+    let scene = Scene::new();
+    let (world, owner, mallory) = (&scene.world, &scene.world.owner, &scene.mallory);
+    let before: v1::Manifest = body(scene.forger.head().unwrap().manifest.as_ref());
+    write(world, &["d/salary", "d/leaflet"]);
+    owner.ok(&["add", "d", "--allow", "hr"]);
+    // Ann's device learns of the folder without storing anything.
+    scene.ann.ok(&["sync", "d"]);
+    let wipe = |next: &mut Forgery| {
+        next.manifest.sections.clone_from(&before.sections);
+        *next.section(scene.empty.audience) = scene.empty.content.clone().unwrap();
+    };
+    scene.forger.commit(wipe).unwrap();
+    write(world, &["d/sub/bonus", "decoy/d/salary"]);
+    for plants_a_namesake in [false, true] {
+        if plants_a_namesake {
+            inside(mallory, "decoy").ok(&["add", "d", "--allow", "everyone"]);
+        }
+        for user in [owner, &scene.ann] {
+            user.ok(&["forget"]);
+            for path in ["d", "d/salary", "d/sub"] {
+                user.run(&["add", path]).fails_with("isolated group hr");
+            }
+            user.run(&["sync", "d"]).fails_with("isolated group hr");
+        }
+    }
+    assert_eq!(mallory.ok(&["get", "d/salary"]).stdout, "decoy/d/salary");
+
+    owner.ok(&["rekey"]);
+    owner.run(&["add", "d"]).fails_with("isolated group hr");
+
+    // What the user opens stays open, and the rest stays closed.
+    owner.ok(&["add", "d", "--allow", "hr"]);
+    owner.ok(&["add", "d/leaflet", "d/sub", "--allow", "everyone"]);
+    world.write("d/leaflet", "edited");
+    write(world, &["d/new", "d/sub/new"]);
+    owner.ok(&["sync", "d"]);
+    assert_eq!(
+        mallory.names(),
+        ["d/leaflet", "d/sub/bonus", "d/sub/new", "open"]
+    );
+}
+
+#[test]
+fn a_former_admin_cannot_vouch_for_a_roster_that_follows_an_invitation() {
+    let scene = Scene::new();
+    let (owner, new) = (&scene.world.owner, scene.world.stranger("new"));
+    let ann = Forger::new(&scene.ann.home, &scene.ann.store);
+    owner.ok(&["member", "remove", "ann"]);
+    let invitation = owner.ok(&["member", "add", "new", new.ok(&["id"]).stdout.trim()]);
+    let forged = ann.usurp(scene.world.server().stored_head());
+    let proxy = Proxy::before(&scene.world.server().address);
+    proxy.tamper(move |reply| {
+        if let Reply::Head(head) = reply {
+            *head = forged.clone();
+        }
+    });
+    let join = ["join", invitation.stdout.trim(), "--store", &proxy.store];
+    new.run(&join).fails_with("before this invitation");
+    proxy.tamper(|_| ());
+    new.ok(&join);
+}
+
+fn junk_section(audience: u32, bytes: usize) -> v1::Section {
+    let (keys, ciphertext) = (Vec::new(), vec![0; bytes].into());
+    let content = Some(v1::Envelope { keys, ciphertext });
+    v1::Section { audience, content }
+}
+
+/// Adds 700 sections and as many segments, which are listed under each of `audiences`.
+fn add_junk(next: &mut Forgery, audiences: &[u32]) {
+    for number in 1000..1700 {
+        let (id, tables) = (u128::from(number).to_le_bytes().to_vec(), Vec::new());
+        next.manifest.sections.push(junk_section(number, 0));
+        (next.supplement.audiences).extend(audiences.iter().map(|&number| v1::Audience {
+            number,
+            members: Vec::new(),
+            segments: vec![id.clone().into()],
+        }));
+        next.manifest.segments.push(v1::Segment {
+            id: id.into(),
+            tables,
+        });
+    }
+}
+
+#[test]
+fn a_writer_cannot_leave_the_head_no_room_for_their_removal() {
+    const MOST: usize = (7 << 20) - (100 << 10);
+    let scene = Scene::new();
+    let (owner, forger) = (&scene.world.owner, &scene.forger);
+    for audiences in [&[][..], &[0, 1000]] {
+        let refusal = forger.commit(|next| add_junk(next, audiences)).unwrap_err();
+        assert!(refusal.message().contains("exactly one audience"));
+    }
+    let pad = |next: &mut Forgery, bytes| next.manifest.sections.push(junk_section(0, bytes));
+    let refusal = forger.commit(|next| pad(next, MAX_HEAD_BYTES - (10 << 10)));
+    assert!(refusal.unwrap_err().message().contains("bytes in a head"));
+
+    forger.commit(|next| add_junk(next, &[1000])).unwrap();
+    forger.commit(|next| pad(next, MOST)).unwrap();
+    owner.ok(&["member", "remove", "mallory"]);
+    let manifest: v1::Manifest = body(scene.world.server().stored_head().manifest.as_ref());
+    assert_eq!((manifest.sections.len(), manifest.segments.len()), (2, 2));
+    assert_eq!(scene.ann.names(), ["open", "pay"]);
+}
+
+#[test]
+fn a_writer_is_removed_even_if_their_section_grows_when_it_is_sealed_anew() {
+    let scene = Scene::new();
+    // The record of a folder, whose absent list an honest client writes out.
+    let record = [8 << 3 | 2, 8, 1 << 3 | 2, 6, 0, 0, 0, 0, 0, 0];
+    let fill = |next: &mut Forgery| next.append_for_everyone(&record.repeat(720_000));
+    scene.forger.commit(fill).unwrap();
+    scene.world.owner.ok(&["member", "remove", "mallory"]);
+    scene.mallory.run(&["ls"]).fails_with("access denied");
+    assert_eq!(scene.ann.names(), ["open", "pay"]);
 }

@@ -151,3 +151,34 @@ fn acl_set_takes_a_folder_and_warns_of_a_lockout() {
     assert_eq!(owner.ok(&["get", "mine/x"]).stdout, "edited");
     assert_eq!(outsider.names().len(), 4);
 }
+
+#[test]
+fn an_outsiders_list_opens_nothing_in_a_restricted_folder() {
+    for flags in [&[][..], &["--isolated"]] {
+        let (world, outsider) = with_group(flags);
+        let (owner, bob) = (&world.owner, inside(&outsider, "bob"));
+        let ann = world.member("ann", &["--role", "writer", "--group", "hr"]);
+        write(&world, &["d/a", "bob/d/sub/b", "bob/d/ours/c"]);
+        owner.ok(&["add", "d", "--allow", "hr"]);
+        bob.ok(&["add", "d/sub", "--allow", "everyone"]);
+        bob.ok(&["add", "d/ours", "--allow", "bob,owner"]);
+        write(&world, &["d/sub/pay", "bob/d/sub/more"]);
+        owner.ok(&["add", "d"]);
+        bob.ok(&["add", "d/sub"]);
+        write(&world, &["d/ours/pay"]);
+        owner.run(&["add", "d"]).fails_with("--allow");
+
+        // Nor does it if it knows the path, and the group's list does not.
+        write(&world, &["shared/d/open"]);
+        inside(&outsider, "shared").ok(&["add", "d", "--allow", "everyone"]);
+        write(&world, &["shared/d/bonus"]);
+        inside(&ann, "shared").ok(&["add", "d/bonus"]);
+        assert_eq!(bob.names(), ["d/open", "d/ours/c", "d/sub/b", "d/sub/more"]);
+
+        // A member of the group can open part of its folder, for the others too.
+        write(&world, &["d/news/first", "ann/d/news/second"]);
+        owner.ok(&["add", "d/news", "--allow", "everyone"]);
+        inside(&ann, "ann").ok(&["add", "d/news"]);
+        assert_eq!(bob.names()[..2], ["d/news/first", "d/news/second"]);
+    }
+}

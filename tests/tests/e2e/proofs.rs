@@ -157,6 +157,11 @@ fn an_old_server_can_be_read_but_cannot_unbind_an_upgraded_collection() {
         assert!(user.names().contains(&"plain.txt".to_owned()));
         assert_eq!(user.count(&["needle"]), 4);
     }
+    // The proxy would refuse an upload in other words.
+    fs::write(user.files.join("new"), "text").unwrap();
+    for args in [&["add", "new"][..], &["compact"]] {
+        user.run(args).fails_with("the server is too old");
+    }
 
     let world = World::served();
     world.add(&model(&[("a", "text")]));

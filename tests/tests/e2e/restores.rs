@@ -15,7 +15,11 @@ pub struct Backup {
 
 impl Backup {
     pub fn of(world: &World) -> Self {
-        let (copy, store) = (world.path().join("backup"), (&world.owner.store).into());
+        Self::named(world, "backup")
+    }
+
+    fn named(world: &World, name: &str) -> Self {
+        let (copy, store) = (world.path().join(name), (&world.owner.store).into());
         let backup = Self { copy, store };
         copy_folder(&backup.store, &backup.copy);
         backup
@@ -145,5 +149,43 @@ fn forget_says_which_removals_were_lost() {
         second.ok(&["member", "add", "bob", bob.trim(), "--role", "admin"]);
         assert_eq!(owner.ok(&["forget"]).stderr.lines().count(), 1);
         assert_eq!(owner.ok(&["ls"]).stderr, "");
+    }
+}
+
+#[test]
+fn a_store_that_changes_its_story_after_forget_hides_no_lost_removal() {
+    for goes_back in [true, false] {
+        let world = World::local();
+        let owner = &world.owner;
+        let state = |name: &str| Backup::named(&world, name);
+        world.member("eve", &[]);
+        let early = state("early");
+        world.member("mallory", &[]);
+        let both = state("both");
+        owner.ok(&["member", "remove", "mallory"]);
+        let late = state("late");
+        owner.ok(&["member", "remove", "eve"]);
+
+        if goes_back { late } else { early }.restore();
+        let said = owner.ok(&["forget"]).stderr;
+        assert!(
+            said.contains("remove eve") && !said.contains("mallory"),
+            "{said}"
+        );
+        if !goes_back {
+            assert_eq!(owner.ok(&["ls"]).stderr, "");
+        }
+        both.restore();
+        let said = owner.ok(&["ls"]).stderr;
+        assert!(
+            said.contains("remove mallory") && !said.contains("eve"),
+            "{said}"
+        );
+        assert_eq!(owner.ok(&["ls"]).stderr, "");
+        let said = owner.ok(&["forget"]).stderr;
+        assert!(
+            said.contains("remove mallory") && said.contains("remove eve"),
+            "{said}"
+        );
     }
 }

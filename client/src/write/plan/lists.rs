@@ -31,7 +31,9 @@ impl Planner<'_, '_> {
         let view = &self.snapshot.view;
         let unexplained = match &self.options.allow {
             Some(names) => {
-                self.give_access(&Access::named(view, names)?, foreign);
+                let access = Access::named(view, names)?;
+                self.give_access(&access, foreign);
+                self.give_paths(access.audience);
                 Vec::new()
             }
             None => self.inherit_access(foreign, vanished)?,
@@ -191,6 +193,7 @@ impl Planner<'_, '_> {
         self.plan.warnings.extend(told);
         self.require_surveyed(&lists)?;
         (self.plan.inputs.iter_mut().zip(chosen)).for_each(|(input, access)| input.access = access);
+        self.keep_isolated()?;
         let may_widen = |&at: &usize| {
             let old = self.access_of(at);
             old.is_restricted() && of_new_files.iter().any(|new| *new != old)
@@ -198,16 +201,16 @@ impl Planner<'_, '_> {
         Ok(unexplained.into_iter().filter(may_widen).collect())
     }
 
+    /// Whether a file has the contents of the document that it replaces.
+    pub(super) fn is_unchanged(&self, input: &Input) -> bool {
+        let is_replaced = |at: usize| Some(self.documents[at].file) == input.replaces;
+        (self.named(input.name())).any(|at| is_replaced(at) && self.is_copy(input, at))
+    }
+
     /// Another folder's document keeps its list, unless this file's folder has a different one.
     fn keep_foreign(&self, input: &Input, kept: Access, ruling: &Ruling) -> Result<Access> {
-        let is_unchanged = || {
-            let mut namesakes = self.named(input.name());
-            namesakes.any(|at| {
-                Some(self.documents[at].file) == input.replaces && self.is_copy(input, at)
-            })
-        };
         let agrees = |it: &Access| *it == kept || !it.is_restricted();
-        if ruling.access.as_ref().is_some_and(agrees) || is_unchanged() {
+        if ruling.access.as_ref().is_some_and(agrees) || self.is_unchanged(input) {
             return Ok(kept);
         }
         Err(Error::Unclear(format!(
@@ -220,12 +223,7 @@ impl Planner<'_, '_> {
 
     /// Those of a file's restricted `copies` that it may have been before it was renamed.
     fn earlier_selves(&self, input: &Input, mut copies: Vec<usize>, access: &Access) -> Vec<usize> {
-        let is_replaced = |at: usize| Some(self.documents[at].file) == input.replaces;
-        if !copies.is_empty()
-            && self
-                .named(input.name())
-                .any(|at| is_replaced(at) && self.is_copy(input, at))
-        {
+        if !copies.is_empty() && self.is_unchanged(input) {
             return Vec::new();
         }
         copies.retain(|&at| match &self.documents[at].path {

@@ -2,6 +2,7 @@
 //! replaces, and who may read it. A change that looks like a slip is refused here, as a whole.
 
 mod folder;
+mod isolated;
 mod kept;
 mod kin;
 mod lists;
@@ -11,6 +12,7 @@ mod removal;
 use std::collections::BTreeMap;
 
 use folder::Folders;
+use isolated::{IsolatedPaths, PathChanges};
 pub(super) use kept::KeptChanges;
 pub(super) use naming::Root;
 
@@ -42,6 +44,7 @@ pub(super) struct Plan<'a> {
     pub moved: Vec<(FileId, SourceRecord)>,
     pub grants: Vec<Grant>,
     pub kept: KeptChanges,
+    pub paths: PathChanges,
     /// Documents from elsewhere that are about to lose their contents.
     pub displaced: Vec<Name>,
     pub warnings: Vec<String>,
@@ -63,6 +66,7 @@ struct Planner<'a, 'b> {
     options: &'b AddOptions,
     is_sync: bool,
     folders: Folders,
+    isolated: IsolatedPaths,
     /// In the order of their names, and then of their age.
     documents: Vec<Document>,
     /// The documents that have a path, in the order of those.
@@ -95,7 +99,7 @@ impl<'a> Plan<'a> {
         options: &AddOptions,
     ) -> Result<Self> {
         let is_sync = matches!(request, Request::Sync(_));
-        let mut planner = Planner::new(device, intake, options, is_sync);
+        let mut planner = Planner::new(device, intake, options, is_sync)?;
         match request {
             Request::Add(roots) | Request::Sync(roots) => planner.name_files(roots)?,
             Request::Put(files) => planner.name_bytes(files),
@@ -116,7 +120,12 @@ impl<'a> Plan<'a> {
 }
 
 impl<'a, 'b> Planner<'a, 'b> {
-    fn new(device: &Device, intake: &'b Intake, options: &'b AddOptions, is_sync: bool) -> Self {
+    fn new(
+        device: &Device,
+        intake: &'b Intake,
+        options: &'b AddOptions,
+        is_sync: bool,
+    ) -> Result<Self> {
         let snapshot = intake.snapshot;
         let folders = Folders::open(device, snapshot);
         let documents = snapshot.live_files().map(|file| {
@@ -138,13 +147,14 @@ impl<'a, 'b> Planner<'a, 'b> {
             options,
             is_sync,
             folders,
+            isolated: IsolatedPaths::open(device, snapshot)?,
             documents,
             by_path: Vec::new(),
             roots: Vec::new(),
             plan: Plan::default(),
         };
         planner.index_paths();
-        planner
+        Ok(planner)
     }
 
     fn index_paths(&mut self) {
