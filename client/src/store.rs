@@ -105,6 +105,9 @@ impl Store {
         let Some(path) = self.path() else {
             return Ok(());
         };
+        if path.ancestors().any(Path::is_file) {
+            return Err(self.error("a file is in the way, so this cannot be a folder"));
+        }
         let mut entries = fs::read_dir(path).into_iter().flatten().flatten();
         let is_own = |it: fs::DirEntry| OWN_ENTRIES.iter().any(|own| it.file_name() == *own);
         let head = path

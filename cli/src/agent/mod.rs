@@ -7,13 +7,16 @@ mod service;
 mod socket;
 mod upload;
 
-use std::{net::SocketAddr, path::PathBuf};
+use std::{net::SocketAddr, path::PathBuf, sync::Arc};
 
 use anyhow::{Result, ensure};
 use blindgrep_client::Home;
 use blindgrep_proto::{
     DESCRIPTORS,
-    agent::v1::agent_server::{AgentServer, SERVICE_NAME},
+    agent::v1::{
+        agent_server::{AgentServer, SERVICE_NAME},
+        folders_server::FoldersServer,
+    },
 };
 use blindgrep_server::Token;
 use tonic::{
@@ -131,6 +134,7 @@ async fn on_socket(_: Service, _: PathBuf) -> Result<()> {
 
 /// Health and reflection say nothing of the collection, so they need no token.
 async fn routes(service: Service, token: Option<Token>) -> Result<Routes> {
+    let token = token.map(Arc::new);
     let admit = move |request: Request<()>| {
         let header = request.metadata().get("authorization");
         let offered = header.and_then(|value| local::bearer(value.as_bytes()));
@@ -142,6 +146,7 @@ async fn routes(service: Service, token: Option<Token>) -> Result<Routes> {
             )),
         }
     };
+    let folders = InterceptedService::new(FoldersServer::new(service.clone()), admit.clone());
     let agent = AgentServer::new(service).max_decoding_message_size(MAX_REQUEST_BYTES);
     let (health, health_service) = tonic_health::server::health_reporter();
     health.set_serving::<AgentServer<Service>>().await;
@@ -153,6 +158,7 @@ async fn routes(service: Service, token: Option<Token>) -> Result<Routes> {
             .with_service_name(tonic_health::pb::health_server::SERVICE_NAME)
     };
     Ok(Routes::new(InterceptedService::new(agent, admit))
+        .add_service(folders)
         .add_service(health_service)
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?))

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use blindgrep_client::{Collection, Name};
-use blindgrep_proto::agent::v1::{self as api, agent_server::Agent};
+use blindgrep_client::{Collection, Entry, Name};
+use blindgrep_proto::agent::v1::{self as api, agent_server::Agent, folders_server::Folders};
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
 
 use super::{
@@ -14,6 +14,7 @@ use super::{
 
 type Unary<T> = Result<Response<T>, Status>;
 
+#[derive(Clone)]
 pub struct Service(pub Arc<Collection>);
 
 impl Service {
@@ -25,6 +26,24 @@ impl Service {
         let collection = Arc::clone(&self.0);
         let done = tokio::task::spawn_blocking(move || work(&collection)).await;
         done.map_err(reply::crashed)?.map_err(reply::status)
+    }
+}
+
+fn listed(entries: Vec<Entry>) -> Streamed<api::ListResponse> {
+    let documents = entries.into_iter().map(reply::entry);
+    reply::batched(documents, |documents, _| api::ListResponse { documents })
+}
+
+#[tonic::async_trait]
+impl Folders for Service {
+    type ListUnderStream = BoxStream<api::ListResponse>;
+
+    async fn list_under(
+        &self,
+        request: Request<api::ListUnderRequest>,
+    ) -> Streamed<api::ListResponse> {
+        let path = query::required_name(request.into_inner().path)?;
+        listed(self.run(move |it| it.list_under(&path)).await?)
     }
 }
 
@@ -104,9 +123,7 @@ impl Agent for Service {
     }
 
     async fn list(&self, _: Request<api::ListRequest>) -> Streamed<api::ListResponse> {
-        let entries = self.run(Collection::list).await?;
-        let documents = entries.into_iter().map(reply::entry);
-        reply::batched(documents, |documents, _| api::ListResponse { documents })
+        listed(self.run(Collection::list).await?)
     }
 
     async fn get(&self, request: Request<api::GetRequest>) -> Streamed<api::GetResponse> {

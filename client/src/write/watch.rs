@@ -148,8 +148,11 @@ pub(crate) fn watch(
         if is_due {
             beat = sync_what_can_be(device, folders, &options);
             let is_fatal = |it: &Error| match it {
+                _ if is_passing(it) => false,
+                // A list is given once, to all the folders: see below.
+                _ if options.allow.is_some() => true,
                 Error::BadOptions(_) => is_first,
-                _ => !is_passing(it) && !is_mendable(it),
+                _ => !is_mendable(it),
             };
             if let Some(at) = beat.problems.iter().position(is_fatal) {
                 return Err(beat.problems.swap_remove(at));

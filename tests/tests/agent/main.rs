@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)] // A test that cannot set itself up has failed.
 
 mod calls;
+mod folders;
 mod guards;
 
 use std::{fs, os::unix::fs::PermissionsExt};

@@ -131,6 +131,7 @@ fn a_wrong_scheme_is_explained_and_causes_are_said_once() {
         );
     };
     once(owner.run(&["export", "out"]), "notes/plan");
+    once(owner.run(&["init", "notes/plan/x"]), "a file is in the way");
     once(owner.run(&["add", "absent"]), "os error");
     once(owner.run(&["serve", "--dir", "notes/plan/x"]), "os error");
     let taken = &world.server().address;
