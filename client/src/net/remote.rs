@@ -264,6 +264,12 @@ impl Remote {
         if status::is_connection_refused(status) {
             locked(&self.tally).history.is_alive = false;
         }
-        status::to_error(status, &self.server)
+        match status::to_error(status, &self.server) {
+            Error::Unreachable { server, cause } if !self.history().is_alive => {
+                let cause = super::tls::with_advice(cause, &server);
+                Error::Unreachable { server, cause }
+            }
+            other => other,
+        }
     }
 }

@@ -51,10 +51,7 @@ fn from_http(http: StatusCode) -> Status {
 pub(super) fn to_error(status: &Status, server: &str) -> Error {
     if let Some(source) = status.source() {
         // Only a failure of the connection itself has a source.
-        let (server, cause) = (
-            server.to_owned(),
-            super::tls::with_advice(root_cause(source), server),
-        );
+        let (server, cause) = (server.to_owned(), root_cause(source));
         return Error::Unreachable { server, cause };
     }
     let message = printable(status.message());

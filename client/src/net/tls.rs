@@ -34,15 +34,29 @@ pub(super) fn secure(
     }
 }
 
-/// Says what to try, if `cause` is a certificate that nobody vouches for, or if only one side of
-/// the connection to `server` speaks TLS.
+/// Says what to try for a `server` that has never answered, if `cause` is a certificate that nobody
+/// vouches for, or suggests that only one side speaks TLS.
 pub(super) fn with_advice(cause: String, server: &str) -> String {
+    let (is_plain, is_secure) = (server.starts_with("http:"), server.starts_with("https:"));
     // HTTP/2 takes a TLS alert for the header of a huge frame, and TLS a frame for a broken record.
-    if server.starts_with("http:") && cause.contains("frame with invalid size") {
-        "it does not speak plain gRPC; if it uses TLS, write https:// instead of http://".to_owned()
-    } else if server.starts_with("https:") && cause.contains("received corrupt message") {
+    // Either may lose a race with the end of the connection.
+    let hang_ups = [
+        "broken pipe",
+        "connection reset",
+        "connection closed",
+        "handshake eof",
+    ];
+    let has_hung_up = hang_ups.iter().any(|it| cause.to_lowercase().contains(it));
+    let use_tls = "if it uses TLS, write https:// instead of http://";
+    if is_plain && cause.contains("frame with invalid size") {
+        format!("it does not speak plain gRPC; {use_tls}")
+    } else if is_secure && cause.contains("received corrupt message") {
         "it does not speak TLS: write http:// instead of https://, or start it with --tls"
             .to_owned()
+    } else if is_plain && has_hung_up {
+        format!("{cause}; {use_tls}")
+    } else if is_secure && has_hung_up {
+        format!("{cause}; if it has no TLS, write http:// instead of https://")
     } else if cause.contains("invalid peer certificate") {
         format!("{cause} (for a generated certificate, pass its fingerprint with --pin)")
     } else {
