@@ -9,7 +9,7 @@ mod kind;
 mod tests;
 mod tree;
 
-use blindgrep_index::{Pages, SuffixArray, TextDirectory, text_table};
+use blindgrep_index::{FoldedText, Pages, SuffixArray, TextDirectory, text_table};
 use bytes::Bytes;
 use zeroize::Zeroizing;
 
@@ -51,7 +51,12 @@ pub(crate) trait Format: Sync {
     }
 
     /// Writes the tables for a case-folded text, and returns the directory.
-    fn build(&self, text: &[u8], suffixes: SuffixArray, out: &dyn TableWriter) -> Result<Vec<u8>>;
+    fn build(
+        &self,
+        text: FoldedText,
+        suffixes: SuffixArray,
+        out: &dyn TableWriter,
+    ) -> Result<Vec<u8>>;
 
     fn open(&self, tables: &TableSource, text_len: u32, directory: &[u8])
     -> Result<Box<dyn Index>>;

@@ -82,8 +82,9 @@ fn every_format_finds_and_locates_what_a_scan_does() {
     let formats: [(&dyn Format, _); 3] = [(&Fm, 16), (&TreeFormat::USUAL, 1), (&looked_up, 2)];
     for (format, rounds) in formats {
         let memory = Memory::default();
-        let suffixes = SuffixArray::build(&text).unwrap();
-        let directory = format.build(&text, suffixes, &memory).unwrap();
+        let folded = FoldedText::new(&text).unwrap();
+        let suffixes = SuffixArray::of(&folded).unwrap();
+        let directory = format.build(folded, suffixes, &memory).unwrap();
         let tables = |number| memory.table(number);
         let index = format.open(&tables, text.len() as u32, &directory).unwrap();
         assert!(format.most_text(&tables).unwrap() >= text.len() as u64);

@@ -144,7 +144,7 @@ impl Built {
         let sort = || SuffixArray::of(&folded).map_err(unindexable);
         let suffixes = both(send_contents, sort)?;
 
-        let directory = index.format().build(&folded, suffixes, &sender)?;
+        let directory = index.format().build(folded, suffixes, &sender)?;
         let number = index.format().directory_table();
         sender.send(number, &blob::pack(&directory), Keep::Yes)?;
 

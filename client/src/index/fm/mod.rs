@@ -3,7 +3,7 @@
 mod search;
 mod suffixes;
 
-use blindgrep_index::{StepDirectory, SuffixArray, step_table, suffix_table};
+use blindgrep_index::{FoldedText, StepDirectory, SuffixArray, step_table, suffix_table};
 
 use super::{Format, Index, TableSource, TableWriter, unindexable};
 use crate::{Error, Result, Tampering, table::copy_page, threads::both};
@@ -30,7 +30,12 @@ impl Format for Fm {
         Ok(super::most_rows(&tables(SUFFIXES[0])?, 0))
     }
 
-    fn build(&self, text: &[u8], suffixes: SuffixArray, out: &dyn TableWriter) -> Result<Vec<u8>> {
+    fn build(
+        &self,
+        text: FoldedText,
+        suffixes: SuffixArray,
+        out: &dyn TableWriter,
+    ) -> Result<Vec<u8>> {
         let payload = out.payload_bytes();
         let write_suffixes = || {
             let pages = suffix_table(&suffixes, payload).0;
@@ -43,7 +48,7 @@ impl Format for Fm {
         };
         both(write_suffixes, || {
             let (pages, directory) =
-                step_table(text, &suffixes, STRIDE, payload).map_err(unindexable)?;
+                step_table(&text, &suffixes, STRIDE, payload).map_err(unindexable)?;
             let fill = |page, into: &mut [u8]| copy_page(pages.as_bytes(), page, into);
             out.write(STEPS, pages.count(), &fill)?;
             Ok(directory.encode())

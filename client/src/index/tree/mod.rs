@@ -3,10 +3,12 @@
 mod cursor;
 mod search;
 
-use blindgrep_index::{Pages, SuffixArray, TextDirectory, Tree, TreeDirectory, tree_text_table};
+use blindgrep_index::{
+    FoldedText, Pages, SuffixArray, TextDirectory, Tree, TreeDirectory, tree_text_table,
+};
 
 use super::{Format, Index, TableSource, TableWriter, unindexable};
-use crate::{Error, Result, Tampering, table::copy_page, threads::both};
+use crate::{Error, Result, Tampering, table::copy_page};
 use search::TreeIndex;
 
 /// The leaves are dealt into the even and the odd ones, so that a lookup of two neighbours scans
@@ -43,15 +45,20 @@ impl Format for TreeFormat {
         tree_text_table(text, payload).map_err(unindexable)
     }
 
-    fn build(&self, text: &[u8], suffixes: SuffixArray, out: &dyn TableWriter) -> Result<Vec<u8>> {
-        let tree = Tree::build(text, suffixes, out.payload_bytes(), self.max_kept_leaves);
+    fn build(
+        &self,
+        text: FoldedText,
+        suffixes: SuffixArray,
+        out: &dyn TableWriter,
+    ) -> Result<Vec<u8>> {
+        let tree = Tree::build(&text, suffixes, out.payload_bytes(), self.max_kept_leaves);
         let tree = tree.map_err(unindexable)?;
-        let write_half = |parity: u32| {
+        drop(text);
+        // One after the other, since each upload holds its last parts in case it must repeat them.
+        for (parity, table) in (0..).zip(LEAVES) {
             let fill = |page: u32, into: &mut [u8]| tree.write_leaf(2 * page + parity, into);
-            let pages = tree.directory().leaf_count().div_ceil(2);
-            out.write(LEAVES[parity as usize], pages, &fill)
-        };
-        both(|| write_half(0), || write_half(1))?;
+            out.write(table, tree.directory().leaf_count().div_ceil(2), &fill)?;
+        }
         if let Some(pages) = tree.inner_pages() {
             let fill = |page, into: &mut [u8]| copy_page(pages.as_bytes(), page, into);
             out.write(INNER, pages.count(), &fill)?;
