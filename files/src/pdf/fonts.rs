@@ -147,6 +147,8 @@ pub(super) fn as_typed(text: &str) -> String {
             },
             '\u{2010}' | '\u{2011}' => typed.push('-'),
             '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{feff}' => {}
+            // Adobe's maps mark a glyph's variant, which nobody types.
+            '\u{e0100}'..='\u{e01ef}' => {}
             _ if c.is_whitespace() => typed.push(' '),
             _ if c.is_control() => {}
             _ => typed.push(c),

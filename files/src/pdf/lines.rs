@@ -50,6 +50,7 @@ struct Habits {
 pub(super) fn of(mut glyphs: Vec<Glyph>) -> Vec<Line> {
     mend::attach_accents(&mut glyphs);
     mend::find_columns(&mut glyphs);
+    mend::move_readings_last(&mut glyphs);
     let habits = Habits {
         draws_spaces: glyphs.iter().any(Glyph::is_space),
         right_to_left: is_mostly_right_to_left(&glyphs),
@@ -100,7 +101,7 @@ fn is_mostly_right_to_left(glyphs: &[Glyph]) -> bool {
 fn share_a_line(glyph: &Glyph, next: &Glyph) -> bool {
     let (small, large) = (glyph.size.min(next.size), glyph.size.max(next.size));
     let offset = glyph.offset_of(next.origin);
-    let is_drop_cap = glyph.size > 1.8 * next.size && offset.y > 0.0;
+    let is_drop_cap = glyph.size > 1.8 * next.size && offset.x > 0.0 && offset.y > 0.0;
     let reach = match offset.x < -2.0 * large {
         true => 0.5 * small,
         false if is_drop_cap => 0.9 * large,

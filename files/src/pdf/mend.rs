@@ -1,4 +1,4 @@
-//! Undoes the tricks that programs use to draw bold type, accents and vertical text.
+//! Undoes the tricks that programs use to draw bold type, accents, ruby and vertical text.
 
 use std::collections::HashMap;
 
@@ -122,4 +122,26 @@ pub(super) fn find_columns(glyphs: &mut [Glyph]) {
             stack.iter_mut().for_each(Glyph::turn_vertical);
         }
     }
+}
+
+/// The small kana that give a word's reading are drawn amid its sentence, and would split it.
+pub(super) fn move_readings_last(glyphs: &mut Vec<Glyph>) {
+    let stands_over = |small: &Glyph, base: &Glyph| {
+        let offset = base.offset_of(small.origin) / base.size;
+        small.size < 0.65 * base.size && (0.5..1.5).contains(&offset.y) && offset.x.abs() < 8.0
+    };
+    let mut is_reading = Vec::with_capacity(glyphs.len());
+    for run in glyphs.chunk_by(|a, b| (a.size / b.size - 1.0).abs() < 0.05) {
+        let (start, end) = (is_reading.len(), is_reading.len() + run.len());
+        let before = glyphs[..start]
+            .last()
+            .is_some_and(|it| stands_over(&run[0], it));
+        let after = (glyphs.get(end)).is_some_and(|it| stands_over(&run[run.len() - 1], it));
+        let is_kana = |it: &Glyph| it.is_space() || ('ぁ'..='ヿ').contains(&it.first());
+        is_reading.resize(end, (before || after) && run.iter().all(is_kana));
+    }
+    let mut is_reading = is_reading.into_iter();
+    let readings: Vec<Glyph> =
+        (glyphs.extract_if(.., |_| is_reading.next() == Some(true))).collect();
+    glyphs.extend(readings);
 }

@@ -149,6 +149,18 @@ fn vertical_japanese_is_read_down_and_leftwards() {
 }
 
 #[test]
+fn readings_do_not_split_their_sentence() {
+    let reading = |x, text| at(x, 709, text).replace("10 Tf", "5 Tf");
+    let commands = [
+        reading(70, "くん"),
+        at(70, 700, "君"),
+        reading(80, "し"),
+        at(80, 700, "子は"),
+    ];
+    assert_eq!(page(&commands.concat()), "君子は\nくんし\n");
+}
+
+#[test]
 fn spaces_follow_the_gaps_between_letters() {
     for commands in [
         "3 Tc (WARRANTY CARD) Tj",
@@ -192,7 +204,10 @@ fn accents_find_their_letters() {
 
 #[test]
 fn radicals_become_the_ideographs_that_they_look_like() {
-    assert_eq!(page(&at(70, 700, "⼊⾦の⽅法⻄")), "入金の方法西\n");
+    assert_eq!(
+        page(&at(70, 700, "⼊⾦の⽅法⻄\u{e0100}")),
+        "入金の方法西\n"
+    );
 }
 
 #[test]

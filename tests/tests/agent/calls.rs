@@ -315,3 +315,21 @@ async fn replies_say_when_a_search_stopped_or_went_on() {
         assert_eq!(found.caveat.is_some(), has_stopped);
     }
 }
+
+#[tokio::test]
+async fn slides_and_gaps_are_reported() {
+    let world = World::served();
+    let slides = blindgrep_tests::documents::zip(&[
+        ("ppt/presentation.xml", b"<presentation/>"),
+        ("ppt/slides/slide1.xml", b"<p><t>kiosk</t></p>"),
+    ]);
+    world.write("a.pptx", slides);
+    world.write("b.png", b"\x89PNG\0\0");
+    world.owner.ok(&["add", "."]);
+    let (_process, mut agent) = start(&world.owner).await;
+    let reply = all(agent.search(every_hit(literal("kiosk"))).await)
+        .await
+        .remove(0);
+    assert_eq!((reply.hits[0].slide, reply.hits[0].page), (1, 0));
+    assert_eq!(reply.gaps.unwrap().unsearchable, 1);
+}
