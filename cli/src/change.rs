@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context as _, Result, bail, ensure};
 use blindgrep_client::{
-    AddOptions, Changes, CompactOptions, Encoding, Error, FileNotice, IndexKind, Name,
+    AddOptions, Changes, CompactOptions, Encoding, Error, FileNotice, IndexKind, Layout, Name,
     files::MAX_FILE_BYTES,
 };
 
@@ -25,6 +25,9 @@ pub struct CompactArgs {
     /// Convert the collection to this kind of index
     #[arg(long, value_name = "fm|tree")]
     index: Option<IndexKind>,
+    /// Convert the collection to this layout. Shuffled implies `--index tree`, unless that is given
+    #[arg(long, value_name = "ordered|shuffled")]
+    layout: Option<Layout>,
 }
 
 #[derive(clap::Args)]
@@ -269,7 +272,7 @@ pub fn remove(context: &Context, args: RemoveArgs) -> Result<()> {
 
 pub fn compact(context: &Context, args: &CompactArgs) -> Result<()> {
     let mut options = CompactOptions::default();
-    options.index = args.index;
+    (options.index, options.layout) = (args.index, args.layout);
     context.open()?.compact_with(&options)?;
     notice("compacted and re-encrypted every segment whose key you hold");
     Ok(())

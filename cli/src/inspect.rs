@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::Result;
-use blindgrep_client::{Name, Status};
+use blindgrep_client::{Cost, Name, Status};
 use serde_json::json;
 
 use crate::{
@@ -72,6 +72,9 @@ pub fn check(context: &Context) -> Result<()> {
     Ok(line("ok: every page is present and authentic")?)
 }
 
+/// From this size on, `status` suggests emptying the cache of pages.
+const LARGE_CACHE_BYTES: u64 = 1_000_000_000;
+
 pub fn status(context: &Context, json: bool) -> Result<()> {
     let collection = context.open()?;
     let (store, status) = (collection.store().to_string(), collection.status()?);
@@ -104,15 +107,27 @@ pub fn status(context: &Context, json: bool) -> Result<()> {
         let advice = "over 4 MiB of removed text awaits `compact`: until then, searches can show the server their number of hits";
         row("warning", advice.to_owned())?;
     }
-    let index = match (status.storage.as_ref()).map_or(0, |it| it.unconverted_segments) {
-        0 => status.index.to_string(),
-        others => format!(
-            "{}, but for {} until `compact`",
-            status.index,
-            counted(others, "segment")
-        ),
+    let others = match (status.storage.as_ref()).map_or(0, |it| it.unconverted_segments) {
+        0 => String::new(),
+        others => format!(", but for {} until `compact`", counted(others, "segment")),
     };
-    row("index", index)?;
+    row("layout", status.layout.to_string())?;
+    row("index", format!("{}{others}", status.index))?;
+    if let Some(reads) = &status.reads {
+        let share = 100.0 * reads.pages_read as f64 / reads.pages.max(1) as f64;
+        row(
+            "read",
+            format!(
+                "{} of {} pages ({share:.1}%)",
+                reads.pages_read, reads.pages
+            ),
+        )?;
+        let advice = match reads.cache_bytes > LARGE_CACHE_BYTES {
+            true => ": `compact` empties it",
+            false => "",
+        };
+        row("cache", format!("{}{advice}", bytes(reads.cache_bytes)))?;
+    }
     let Some(storage) = status.storage else {
         return Ok(());
     };
@@ -136,13 +151,26 @@ pub fn status(context: &Context, json: bool) -> Result<()> {
     let cost = storage.search;
     let (rounds, lookups) = (
         counted(cost.rounds, "round trip"),
-        counted(cost.lookups, "lookup"),
+        match status.reads {
+            Some(_) => format!(
+                "{} (about {} requests to a bucket)",
+                counted(cost.lookups, "read"),
+                bucket_requests(storage.segments - storage.small_segments, &cost)
+            ),
+            None => counted(cost.lookups, "lookup"),
+        },
     );
     let (up, down) = (bytes(cost.bytes_up), bytes(cost.bytes_down));
     Ok(row(
         "a search",
         format!("{rounds}, {lookups}, {up} up, {down} down"),
     )?)
+}
+
+/// A GET for each read. Each round also writes to every segment's log and checks the head, and
+/// the first fetches the head and each log's last entry.
+fn bucket_requests(segments: u64, search: &Cost) -> u64 {
+    search.lookups + search.rounds / 2 * (segments + 1) + 2 + segments
 }
 
 fn status_json(store: &str, status: &Status) -> serde_json::Value {
@@ -171,6 +199,12 @@ fn status_json(store: &str, status: &Status) -> serde_json::Value {
         "bytes": status.bytes,
         "strict": status.is_strict,
         "index": status.index.to_string(),
+        "layout": status.layout.to_string(),
+        "reads": status.reads.as_ref().map(|reads| json!({
+            "pages_read": reads.pages_read,
+            "pages": reads.pages,
+            "cache_bytes": reads.cache_bytes,
+        })),
         "storage": storage,
     })
 }

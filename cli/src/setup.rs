@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Context as _, Result, ensure};
-use blindgrep_client::{CreateOptions, Home, IndexKind, Invitation, Passphrase};
+use blindgrep_client::{CreateOptions, Home, IndexKind, Invitation, Layout, Passphrase};
 use zeroize::Zeroizing;
 
 use crate::{
@@ -23,9 +23,12 @@ pub struct InitArgs {
     /// Your name as a member
     #[arg(long, default_value = "owner")]
     name: String,
-    /// The BWT index, or the String B-tree, which needs fewer round trips [default: fm]
+    /// The BWT index, or the String B-tree, which needs fewer round trips [default: fm, or tree if shuffled]
     #[arg(long, value_name = "fm|tree")]
     index: Option<IndexKind>,
+    /// Homomorphic lookups, which suit teams, or once-only reads, which are far quicker but for one identity [default: ordered]
+    #[arg(long, value_name = "ordered|shuffled")]
+    layout: Option<Layout>,
     /// Holds the token that the server's operator asks for [default: $BLINDGREP_OPERATOR_TOKEN]
     #[arg(long, value_name = "FILE")]
     operator_token_file: Option<PathBuf>,
@@ -55,6 +58,7 @@ pub fn init(context: &Context, args: InitArgs) -> Result<()> {
     let options = CreateOptions::default().owner_name(args.name);
     let options = options.operator_token(token.unwrap_or_default());
     let options = args.index.into_iter().fold(options, CreateOptions::index);
+    let options = args.layout.into_iter().fold(options, CreateOptions::layout);
     let home = Home::from_env()?;
     context::client(home.clone(), context.identity_or_create(&home)?).create(&store, &options)?;
     home.set_default_store(&store)?;

@@ -8,7 +8,7 @@ use std::{
 };
 
 use anyhow::{Context as _, Result};
-use blindgrep_client::{CreateOptions, Home, Store};
+use blindgrep_client::{CreateOptions, Home, IndexKind, Layout, Store};
 use blindgrep_server::{
     Config,
     transcript::{self, Record},
@@ -32,6 +32,12 @@ pub struct TryArgs {
     search: SearchArgs,
     #[command(flatten)]
     read: ReadArgs,
+    /// As for `init`
+    #[arg(long, value_name = "fm|tree")]
+    index: Option<IndexKind>,
+    /// As for `init`
+    #[arg(long, value_name = "ordered|shuffled", default_value_t)]
+    layout: Layout,
 }
 
 pub fn run(args: TryArgs) -> Result<Outcome> {
@@ -45,9 +51,11 @@ pub fn run(args: TryArgs) -> Result<Outcome> {
     (config.transcript, config.transcript_ciphertexts) = (Some(seen.clone()), true);
     let store = Store::directory(&config.dir)?;
     let server = context::embed(config)?;
+    let kind = CreateOptions::default().layout(args.layout);
+    let kind = args.index.into_iter().fold(kind, CreateOptions::index);
     let collection = context::client(home.clone(), home.identity_or_create(None)?)
         .serve_directories_with(move |_| Ok(server.clone()))
-        .create(&store, &CreateOptions::default())?;
+        .create(&store, &kind)?;
 
     let mut options = args.read.options();
     options.one_round = args.search.query.scheme == SchemeArg::Tfhe;
@@ -87,11 +95,34 @@ fn show_server_view(calls: &[Record]) {
                 call.scheme
             ),
             None if call.route == "PutKey" => "public keys, once for each device".to_owned(),
-            None => String::new(),
+            None if call.route == "Append" => "a sealed entry for the log of reads".to_owned(),
+            None => positions(call),
         };
         aside(format!("  {:<9}{up:>9} up{down:>9} down  {detail}", call.route).trim_end());
     }
     aside("It saw no text, no name and no pattern, and it cannot tell what matched.");
+    if calls.iter().any(|call| call.route == "Read") {
+        aside(
+            "The positions are random to it, and no search asks for one again. But with your key, this",
+        );
+        aside(
+            "record would show the search. So could a store that keeps two of your devices on different",
+        );
+        aside("logs, and `get` shows which segment holds a file.");
+    }
+}
+
+/// The first few positions that a call reads, if any.
+fn positions(call: &Record) -> String {
+    let all = || call.positions.iter().flat_map(|batch| &batch.blocks);
+    let first: Vec<String> = all().take(4).map(u32::to_string).collect();
+    match all().count() {
+        0 => String::new(),
+        count => {
+            let more = if count > first.len() { ", …" } else { "" };
+            format!("{}: {}{more}", counted(count, "position"), first.join(", "))
+        }
+    }
 }
 
 /// The temporary folder holds a key beside the data, so it must not outlive an interruption.

@@ -8,8 +8,8 @@ use std::{fmt, io, path::Path, sync::Arc};
 use zeroize::Zeroizing;
 
 use crate::{
-    Collection, Connector, Error, Event, Home, Identity, IndexKind, Invitation, LostRemoval,
-    Result, Store,
+    Collection, Connector, Error, Event, Home, Identity, IndexKind, Invitation, Layout,
+    LostRemoval, Result, Store,
     device::Device,
     event::Events,
     head::{Draft, Hash, Settings, VerifiedHead},
@@ -37,6 +37,7 @@ pub struct Client {
 pub struct CreateOptions {
     owner_name: Option<String>,
     index: Option<IndexKind>,
+    layout: Option<Layout>,
     operator_token: Zeroizing<String>,
 }
 
@@ -47,9 +48,15 @@ impl CreateOptions {
         self
     }
 
-    /// The kind of index. By default [`IndexKind::Fm`].
+    /// The kind of index. By default [`IndexKind::Fm`], or a tree in the shuffled layout.
     pub fn index(mut self, index: IndexKind) -> Self {
         self.index = Some(index);
+        self
+    }
+
+    /// The layout. By default [`Layout::Ordered`].
+    pub fn layout(mut self, layout: Layout) -> Self {
+        self.layout = Some(layout);
         self
     }
 
@@ -101,8 +108,10 @@ impl Client {
         store.require_room()?;
         let device = self.reach(store, None)?;
         let owner_name = options.owner_name.as_deref().unwrap_or("owner");
+        let layout = options.layout.unwrap_or_default();
         let settings = Settings {
-            index: options.index.unwrap_or_default() as u32,
+            index: options.index.unwrap_or(IndexKind::default_for(layout)) as u32,
+            layout: layout as u32,
             ..Settings::default()
         };
         let head = Draft::first_head(&self.identity.0, owner_name, store.collection(), settings)?;
@@ -118,6 +127,13 @@ impl Client {
             Err(Error::Denied(_) | Error::NotJoined(_)) => Err(Error::Taken(store.to_string())),
             seen => seen,
         }?;
+        if let (Some(wanted), has) = (options.layout, view.layout()?)
+            && wanted != has
+        {
+            return Err(Error::BadOptions(format!(
+                "{store} exists, in the {has} layout: `compact --layout {wanted}` converts it"
+            )));
+        }
         match (options.index, IndexKind::chosen_in(&view)?) {
             (Some(wanted), has) if wanted != has => Err(Error::BadOptions(format!(
                 "{store} exists, with the {has} index: `compact --index {wanted}` converts it"

@@ -89,7 +89,7 @@ impl Collection {
         self.compact_with(&CompactOptions::default())
     }
 
-    /// [`compact`](Self::compact), into another kind of index.
+    /// [`compact`](Self::compact), into another kind of index or another layout.
     pub fn compact_with(&self, options: &CompactOptions) -> Result<()> {
         write::compact(&self.device, options)
     }

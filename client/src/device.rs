@@ -11,7 +11,7 @@ use blindgrep_crypto::secret::random_bytes;
 use blindgrep_proto::v1;
 
 use crate::{
-    Error, Event, Home, Identity, LostRemoval, Result, Role, Store, Tampering,
+    Error, Event, Home, Identity, LostRemoval, Result, Role, Store, Tampering, TeamError,
     event::Events,
     head::{Draft, Hash, Membership, Nodes, Team, VerifiedHead, View},
     home::LocalState,
@@ -346,6 +346,9 @@ impl Device {
         view.require(role)?;
         let mut draft = Draft::new(view);
         let outcome = change(&mut draft)?;
+        if draft.shares_shuffled_segments() && !Draft::new(view).shares_shuffled_segments() {
+            return Err(TeamError::OneIdentityOnly.into());
+        }
         if !draft.changes_nothing_in(view) {
             let head = draft.next_head(view, &self.identity.0)?;
             remote.commit(head.clone())?;

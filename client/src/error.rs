@@ -120,6 +120,11 @@ pub enum Error {
     )]
     NoOneRoundIndex,
     #[error(
+        "the paillier and tfhe schemes make lookups, and the shuffled layout has none: \
+         leave the scheme out, or run `compact --layout ordered`"
+    )]
+    SchemeNeedsOrderedLayout,
+    #[error(
         "the tfhe scheme is backward search under encryption, which a tree has no tables for: \
          use another scheme, or `compact --index fm`"
     )]
@@ -156,6 +161,11 @@ pub enum Tampering {
          (if you made it anew, run `forget`)"
     )]
     OtherCollection,
+    #[error(
+        "the log of past reads is missing, rolled back or altered, so a search could show the \
+         server its pages (if you restored a backup, run `compact`)"
+    )]
+    ReadLog,
     #[error(
         "the server rolled the collection back to before this invitation was made \
          (if a backup was restored, ask for a new invitation)"
@@ -230,6 +240,12 @@ pub enum TeamError {
     AudienceChange(Name),
     #[error("an access list names at least one member or group, or \"everyone\" alone")]
     BadList,
+    #[error(
+        "the shuffled layout is for one identity, since members could work out each other's \
+         searches: give your other devices identity.key, or keep a team's collection ordered \
+         (`compact --layout ordered`)"
+    )]
+    OneIdentityOnly,
 }
 
 // Not `#[from]`, which would make it the source too, and have its message printed twice.

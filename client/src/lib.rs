@@ -58,6 +58,7 @@ mod head;
 mod home;
 mod identity;
 mod index;
+mod layout;
 mod lock;
 mod name;
 mod net;
@@ -84,6 +85,7 @@ pub use client::{Client, CreateOptions, Rekeyed};
 pub use collection::Collection;
 pub use error::{Error, Result, Tampering, TeamError};
 pub use event::{Event, Stage};
+pub use fetcher::Reads;
 pub use files::{
     Encoding, FileNotice, LeftOut, Place, UnknownEncoding, WalkError, isolate_parsers,
 };
@@ -91,6 +93,7 @@ pub use head::LostRemoval;
 pub use home::Home;
 pub use identity::{Identity, Passphrase, PublicKey};
 pub use index::IndexKind;
+pub use layout::Layout;
 pub use name::{Name, escape_controls};
 pub use net::Connector;
 pub use read::{Checked, Download, Entry, Exported, Status, Storage};

@@ -20,7 +20,7 @@ pub struct Stats {
 pub struct Call {
     /// The gRPC route, such as `Lookup`.
     pub route: &'static str,
-    /// The encrypted lookups that it held.
+    /// The encrypted lookups that it held, or the positions that it read.
     pub lookups: usize,
     /// Bytes of messages sent.
     pub bytes_up: u64,
@@ -51,7 +51,7 @@ impl Stats {
 pub struct Cost {
     /// Round trips.
     pub rounds: u64,
-    /// Encrypted lookups.
+    /// Encrypted lookups, or reads in the shuffled layout.
     pub lookups: u64,
     /// Bytes sent.
     pub bytes_up: u64,

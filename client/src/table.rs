@@ -1,8 +1,9 @@
 //! One sealed table: an array of equal pages, each of which opens only in its own place.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::OnceLock};
 
 use blindgrep_crypto::{
+    permutation::Permutation,
     pir::PART_PAGES,
     seal::{TAG_BYTES, TableCipher},
     secret::SecretKey,
@@ -21,11 +22,23 @@ pub(crate) type Payload = Zeroizing<Vec<u8>>;
 pub(crate) type PageSet = HashMap<u32, Payload>;
 
 /// One table, ready to seal or open pages.
+///
+/// A page's *position* is where the server keeps it, and what it is sealed for. Unless the table is
+/// shuffled, that is its number.
 pub(crate) struct Table {
     pub id: v1::TableId,
     pub page_bytes: usize,
     pub pages: u32,
     cipher: TableCipher,
+    shuffle: Option<Shuffle>,
+}
+
+/// The secret order of a table's blocks, each of which is consecutive pages.
+struct Shuffle {
+    block_pages: u32,
+    permutation: Permutation,
+    /// The block at each position. Only work on the whole table makes this.
+    inverse: OnceLock<Zeroizing<Vec<u32>>>,
 }
 
 impl Table {
@@ -43,6 +56,55 @@ impl Table {
             page_bytes: shape.page_bytes as usize,
             pages: shape.pages,
             cipher: TableCipher::new(key, collection, segment, shape.number),
+            shuffle: None,
+        }
+    }
+
+    /// The same table, with its blocks in the order that the segment's key gives.
+    pub fn shuffled(mut self, key: &SecretKey, block_pages: u32) -> Self {
+        let place = [&self.id.segment[..], &self.id.number.to_le_bytes()].concat();
+        let key = key.derive("blindgrep v2 page order", &place);
+        self.shuffle = Some(Shuffle {
+            block_pages,
+            permutation: Permutation::new(&key, self.pages / block_pages),
+            inverse: OnceLock::new(),
+        });
+        self
+    }
+
+    pub fn is_shuffled(&self) -> bool {
+        self.shuffle.is_some()
+    }
+
+    pub fn block_pages(&self) -> u32 {
+        self.shuffle.as_ref().map_or(1, |it| it.block_pages)
+    }
+
+    pub fn blocks(&self) -> u32 {
+        self.pages / self.block_pages()
+    }
+
+    pub fn block_bytes(&self) -> usize {
+        self.block_pages() as usize * self.page_bytes
+    }
+
+    /// Replaces the numbers of blocks with their positions.
+    pub fn find_positions(&self, blocks: &mut [u32]) {
+        if let Some(shuffle) = &self.shuffle {
+            shuffle.permutation.apply(blocks);
+        }
+    }
+
+    /// Gives the number of the page at a position.
+    pub fn numbering(&self) -> impl Fn(u32) -> u32 + Sync {
+        let inverse =
+            (self.shuffle.as_ref()).map(|it| it.inverse.get_or_init(|| it.permutation.inverse()));
+        let block_pages = self.block_pages();
+        move |position| {
+            let block = inverse.and_then(|it| it.get((position / block_pages) as usize));
+            block.map_or(position, |block| {
+                block * block_pages + position % block_pages
+            })
         }
     }
 
@@ -62,18 +124,20 @@ impl Table {
         u64::from(self.pages) * self.page_bytes as u64
     }
 
-    /// Seals the pages that `fill` writes, one part at a time. Each starts as zeros.
+    /// Seals the pages that `fill` writes, one part at a time and in the order of their positions.
+    /// Each starts as zeros.
     pub fn seal(
         &self,
         fill: impl Fn(u32, &mut [u8]) + Sync,
     ) -> impl Iterator<Item = v1::UploadRequest> {
+        let number_at = self.numbering();
         (0..self.pages.div_ceil(PART_PAGES)).map(move |part| {
-            let numbers = part * PART_PAGES..self.pages.min((part + 1) * PART_PAGES);
-            let mut pages = vec![0; numbers.len() * self.page_bytes];
-            let each = pages.par_chunks_exact_mut(self.page_bytes).zip(numbers);
-            each.with_min_len(64).for_each(|(page, number)| {
-                fill(number, &mut page[..self.payload_bytes()]);
-                self.cipher.seal(number, page);
+            let positions = part * PART_PAGES..self.pages.min((part + 1) * PART_PAGES);
+            let mut pages = vec![0; positions.len() * self.page_bytes];
+            let each = pages.par_chunks_exact_mut(self.page_bytes).zip(positions);
+            each.with_min_len(64).for_each(|(page, position)| {
+                fill(number_at(position), &mut page[..self.payload_bytes()]);
+                self.cipher.seal(position, page);
             });
             v1::UploadRequest {
                 proof: None,
@@ -85,18 +149,18 @@ impl Table {
         })
     }
 
-    /// A page as the server holds it, from its plaintext.
-    pub fn seal_again(&self, number: u32, payload: &[u8]) -> Vec<u8> {
+    /// Seals one page. A position must never be given two different payloads.
+    pub fn seal_page(&self, position: u32, payload: &[u8]) -> Vec<u8> {
         let mut page = [payload, &[0; TAG_BYTES]].concat();
-        self.cipher.seal(number, &mut page);
+        self.cipher.seal(position, &mut page);
         page
     }
 
-    pub fn open_page(&self, number: u32, sealed: &[u8]) -> Option<Payload> {
-        self.cipher.open(number, sealed).ok()
+    pub fn open_page(&self, position: u32, sealed: &[u8]) -> Option<Payload> {
+        self.cipher.open(position, sealed).ok()
     }
 
-    /// Opens consecutive pages, starting with page `first`.
+    /// Opens the pages at consecutive positions, from `first` on.
     pub fn open_pages(&self, first: u32, sealed: &[u8]) -> Result<Vec<Payload>> {
         (sealed.par_chunks(self.page_bytes).enumerate())
             .with_min_len(256)
@@ -110,11 +174,16 @@ impl Table {
         if sealed.len() as u64 != self.stored_bytes() {
             return Err(Tampering::Page.into());
         }
-        let mut plaintext = Zeroizing::new(Vec::with_capacity(sealed.len()));
+        let (number_at, payload) = (self.numbering(), self.payload_bytes());
+        let mut plaintext = Zeroizing::new(vec![0; self.pages as usize * payload]);
         let part_bytes = PART_PAGES as usize * self.page_bytes;
-        for (part, pages) in (0..).zip(sealed.chunks(part_bytes)) {
-            for page in self.open_pages(part * PART_PAGES, pages)? {
-                plaintext.extend_from_slice(&page);
+        for (first, pages) in (0..)
+            .step_by(PART_PAGES as usize)
+            .zip(sealed.chunks(part_bytes))
+        {
+            for (position, page) in (first..).zip(self.open_pages(first, pages)?) {
+                plaintext[number_at(position) as usize * payload..][..payload]
+                    .copy_from_slice(&page);
             }
         }
         Ok(plaintext)

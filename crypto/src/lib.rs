@@ -7,6 +7,7 @@
 
 pub mod identity;
 pub mod paillier;
+pub mod permutation;
 pub mod pir;
 pub mod rlwe;
 pub mod seal;

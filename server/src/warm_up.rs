@@ -47,7 +47,8 @@ async fn prepare(node: &Node, name: String) -> Outcome<()> {
         .map(|it| it.view())
         .unwrap_or_default();
     let is_wanted = |part: &PartId| {
-        is_searched_table(part.table)
+        !now.head.is_shuffled
+            && is_searched_table(part.table)
             && part.page_bytes <= PAGE_BYTES
             && view.owner(Shard::part(part)).is_none()
     };

@@ -33,13 +33,15 @@ impl Model {
             let folded = fold(text);
             let starts = (0..text.len())
                 .filter(|&at| folded.as_bytes()[at..].starts_with(pattern.as_bytes()));
+            let lines: Vec<&str> = text.lines().collect();
+            let line_ends: Vec<usize> = text.match_indices('\n').map(|it| it.0).collect();
             found.extend(starts.map(|at| {
-                let line = text[..at].matches('\n').count();
+                let line = line_ends.partition_point(|&end| end < at);
                 Found {
                     doc: doc.clone(),
                     offset: at as u64,
                     line: line as u64 + 1,
-                    text: text.lines().nth(line).unwrap_or_default().to_owned(),
+                    text: lines.get(line).copied().unwrap_or_default().to_owned(),
                 }
             }));
         }

@@ -21,7 +21,7 @@ pub fn print(plan: &Explanation, as_json: bool) -> io::Result<()> {
     }
     let mut rows = vec![("plan", steps(plan))];
     rows.extend(plan.literals.iter().map(|group| ("literal", listed(group))));
-    rows.push(("cost", cost(&plan.cost)));
+    rows.push(("cost", cost(plan)));
     if plan.growth != Growth::Never {
         let size = bytes(plan.scan_cost.bytes_down);
         let growth =
@@ -37,6 +37,11 @@ pub fn print(plan: &Explanation, as_json: bool) -> io::Result<()> {
         "hides",
         "the pattern, what matched, and whether it was asked before".to_owned(),
     ));
+    if plan.is_shuffled && !plan.scans {
+        let limits = "except from whoever gets both your key and the store's records, \
+                      or from a store that keeps your devices on different logs";
+        rows.push(("", limits.to_owned()));
+    }
     (rows.iter()).try_for_each(|(label, text)| output::line(format_args!("{label:<9}{text}")))
 }
 
@@ -67,11 +72,12 @@ fn listed(group: &[Vec<u8>]) -> String {
     listed.join(" or ")
 }
 
-fn cost(cost: &Cost) -> String {
+fn cost(plan: &Explanation) -> String {
+    let (cost, unit) = (plan.cost, if plan.is_shuffled { "read" } else { "lookup" });
     format!(
         "{}, {}, {} up, {} down, about {} of computing",
         counted(cost.rounds, "round trip"),
-        counted(cost.lookups, "lookup"),
+        counted(cost.lookups, unit),
         bytes(cost.bytes_up),
         bytes(cost.bytes_down),
         duration(cost.time)
@@ -112,6 +118,7 @@ fn to_json(plan: &Explanation) -> Value {
         "length_class": plan.length_class,
         "result_class": plan.result_class,
         "scans": plan.scans,
+        "shuffled": plan.is_shuffled,
         "strict": plan.is_strict,
         "may_grow": plan.growth != Growth::Never,
         "cost": cost(&plan.cost),

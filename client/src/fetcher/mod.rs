@@ -2,11 +2,15 @@
 //! [`open`].
 
 mod lookups;
+mod shuffled;
 
 use lookups::Lookups;
 pub(crate) use lookups::Method;
+pub use shuffled::Reads;
+use shuffled::Shuffled;
 
 use crate::{
+    Result,
     device::Device,
     net::Remote,
     session::{Fetcher, Reader},
@@ -22,8 +26,16 @@ pub(crate) fn open<'a>(
     method: Method,
     is_current: bool,
 ) -> Reader<'a> {
-    let head = &snapshot.view.head;
-    let fetcher: Box<dyn Fetcher> =
-        Box::new(Lookups::new(device, remote, head, method, is_current));
+    let lookups = Lookups::new(device, remote, &snapshot.view.head, method, is_current);
+    let fetcher: Box<dyn Fetcher> = match snapshot.has_shuffled_segments() {
+        true => Box::new(Shuffled::new(lookups, remote, snapshot)),
+        false => Box::new(lookups),
+    };
     Reader::new(fetcher, &device.events)
+}
+
+/// How much of the shuffled segments of the current `snapshot` has been read.
+pub(crate) fn reads(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Reads> {
+    let lookups = Lookups::new(device, remote, &snapshot.view.head, Method::Rlwe, true);
+    Shuffled::new(lookups, remote, snapshot).reads()
 }

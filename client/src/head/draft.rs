@@ -31,6 +31,7 @@ struct Contents {
     segments: Vec<v1::Segment>,
     sections: Vec<v1::Section>,
     audiences: Vec<v1::Audience>,
+    is_shuffled: bool,
 }
 
 impl Contents {
@@ -42,7 +43,7 @@ impl Contents {
             segments: self.segments,
             sections: self.sections,
         };
-        let body = with_supplement(&manifest, ancestry, self.audiences);
+        let body = with_supplement(&manifest, ancestry, self.audiences, self.is_shuffled);
         head.manifest = Some(sign(by, Purpose::Manifest, body));
     }
 }
@@ -59,10 +60,12 @@ fn with_supplement(
     message: &impl Message,
     ancestry: v1::Ancestry,
     audiences: Vec<v1::Audience>,
+    is_shuffled: bool,
 ) -> Vec<u8> {
     let supplement = v1::Supplement {
         ancestry: Some(ancestry),
         audiences,
+        is_shuffled,
     };
     [message.encode_to_vec(), supplement.encode_to_vec()].concat()
 }
@@ -129,6 +132,7 @@ impl Draft {
                 segments: current.manifest().segments.clone(),
                 sections: current.manifest().sections.clone(),
                 audiences: current.listed_audiences()?,
+                is_shuffled: self.has_shuffled_segments(),
             };
             unchanged.sign(&mut head, identity, link);
         }
@@ -223,7 +227,7 @@ impl Draft {
                 everyone,
             )?),
         };
-        let body = with_supplement(&roster, ancestry, self.members_by_audience());
+        let body = with_supplement(&roster, ancestry, self.members_by_audience(), false);
         head.roster = Some(sign(by, Purpose::Roster, body));
         Ok(())
     }
@@ -296,6 +300,7 @@ impl Draft {
             segments: segments.cloned().collect(),
             sections,
             audiences,
+            is_shuffled: self.has_shuffled_segments(),
         })
     }
 

@@ -82,6 +82,9 @@ pub(crate) struct SegmentRecord {
     /// The number of its kind of index.
     #[prost(uint32, tag = "5")]
     pub index: u32,
+    /// The number of its layout.
+    #[prost(uint32, tag = "6")]
+    pub layout: u32,
     /// Sources that replace the catalogue's.
     #[prost(message, repeated, tag = "10")]
     pub moved: Vec<super::sources::MovedRecord>,

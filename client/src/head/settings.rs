@@ -3,6 +3,7 @@
 use prost::Message;
 
 use super::{Draft, EVERYONE, View};
+use crate::{Layout, Result, Tampering};
 
 /// A field that was never set reads as zero, which must stand for its default.
 #[derive(Clone, PartialEq, Message)]
@@ -13,21 +14,17 @@ pub(crate) struct Settings {
     /// The number of the kind of index that new segments get.
     #[prost(uint32, tag = "2")]
     pub index: u32,
-}
-
-impl Settings {
-    /// Building a segment takes about 15 times this much memory.
-    pub const DEFAULT_SEGMENT_BYTES: u64 = 320 << 20;
-
-    pub fn segment_budget(&self) -> u64 {
-        match self.segment_bytes {
-            0 => Self::DEFAULT_SEGMENT_BYTES,
-            chosen => chosen,
-        }
-    }
+    /// The number of the layout that new segments get.
+    #[prost(uint32, tag = "3")]
+    pub layout: u32,
 }
 
 impl View {
+    /// The layout that new segments get.
+    pub fn layout(&self) -> Result<Layout> {
+        Ok(Layout::from_number(self.settings().layout).ok_or(Tampering::Malformed("manifest"))?)
+    }
+
     pub fn settings(&self) -> Settings {
         let section = self.sections.get(&EVERYONE);
         (section.and_then(|it| it.settings.clone())).unwrap_or_default()
@@ -35,6 +32,22 @@ impl View {
 }
 
 impl Draft {
+    pub fn has_shuffled_segments(&self) -> bool {
+        let mut records = self.sections.values().flat_map(|section| &section.segments);
+        records.any(|record| record.layout == Layout::Shuffled as u32)
+    }
+
+    /// Whether several members would share shuffled segments, now or after the next change. Each
+    /// could then work out the others' searches from the store's records.
+    pub fn shares_shuffled_segments(&self) -> bool {
+        let settings = self
+            .sections
+            .get(&EVERYONE)
+            .and_then(|it| it.settings.as_ref());
+        let is_chosen = settings.is_some_and(|it| it.layout == Layout::Shuffled as u32);
+        self.team.people.len() > 1 && (is_chosen || self.has_shuffled_segments())
+    }
+
     pub fn settings_mut(&mut self) -> &mut Settings {
         let section = self.sections.entry(EVERYONE).or_default();
         section.settings.get_or_insert_default()

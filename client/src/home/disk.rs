@@ -78,7 +78,7 @@ pub(super) fn cache(path: &Path, bytes: &[u8]) {
 }
 
 /// Like `sync_all`, which on macOS asks for a flush that network shares refuse.
-fn sync_file(file: &File) -> io::Result<()> {
+pub(super) fn sync_file(file: &File) -> io::Result<()> {
     match file.sync_all() {
         #[cfg(unix)]
         Err(error) if is_unsupported(&error) => Ok(rustix::fs::fsync(file)?),

@@ -10,7 +10,7 @@ use std::{
 use blindgrep_proto::v1;
 use prost::Message;
 
-use super::disk;
+use super::{ReadFiles, disk};
 use crate::{Error, Result, head::VerifiedHead};
 
 pub(crate) struct LocalState {
@@ -106,6 +106,21 @@ impl LocalState {
                 let _ = fs::remove_file(entry.path());
             }
         }
+        for entry in fs::read_dir(self.path.join("reads"))
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
+            if !live.contains(&*entry.file_name().to_string_lossy()) {
+                let _ = fs::remove_dir_all(entry.path());
+            }
+        }
+    }
+
+    /// They outlast [`clear`](Self::clear): the store has seen those positions, whatever it is
+    /// restored to.
+    pub fn read_files(&self, segment: &[u8; 16]) -> Result<ReadFiles> {
+        ReadFiles::open(self.path.join("reads").join(hex::encode(segment)))
     }
 
     fn table_path(&self, table: &v1::TableId) -> PathBuf {

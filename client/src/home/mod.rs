@@ -4,6 +4,7 @@ mod disk;
 mod key_file;
 mod local_state;
 mod past;
+mod reads;
 mod stores;
 
 use std::{
@@ -14,6 +15,7 @@ use std::{
 use prost::Message;
 
 pub(crate) use local_state::LocalState;
+pub(crate) use reads::{AppendFile, ReadFiles};
 
 use crate::{Error, Result, Store, head::Hash, store::Trust};
 

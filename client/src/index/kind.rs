@@ -3,7 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use super::{Format, fm::Fm, tree::TreeFormat};
-use crate::{Error, Result, Tampering, head::View};
+use crate::{Error, Layout, Result, Tampering, head::View};
 
 /// A kind of index. Both find the same hits. A segment records its own, by this number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,6 +17,14 @@ pub enum IndexKind {
 }
 
 impl IndexKind {
+    /// Each round of reads takes two round trips, so the shuffled layout wants few rounds.
+    pub(crate) fn default_for(layout: Layout) -> Self {
+        match layout {
+            Layout::Ordered => Self::Fm,
+            Layout::Shuffled => Self::Tree,
+        }
+    }
+
     const ALL: [Self; 2] = [Self::Fm, Self::Tree];
 
     pub(crate) fn from_number(number: u32) -> Option<Self> {

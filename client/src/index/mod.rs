@@ -45,6 +45,9 @@ pub(crate) trait Format: Sync {
     /// The most text that the padded tables can index. It shows the server nothing new.
     fn most_text(&self, tables: &TableSource) -> Result<u64>;
 
+    /// The bytes of memory that building takes for each byte of text.
+    fn memory_to_build(&self) -> u64;
+
     /// Cuts the text, in its original case, into pages.
     fn text_table(&self, text: &[u8], payload: usize) -> Result<(Pages, TextDirectory)> {
         text_table(text, payload).map_err(unindexable)

@@ -7,6 +7,7 @@ mod link;
 mod lookup;
 mod remote;
 mod retry;
+mod shuffled;
 mod status;
 mod tls;
 mod transfer;
@@ -20,6 +21,7 @@ pub use dial::Connector;
 pub(crate) use dial::Dialer;
 pub(crate) use lookup::{Expected, Reply};
 pub(crate) use remote::Remote;
+pub(crate) use shuffled::Batch;
 
 static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
     Builder::new_multi_thread()

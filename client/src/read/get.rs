@@ -111,7 +111,8 @@ fn download(
     Ok(Download { bytes, stats })
 }
 
-/// Fetches consecutive pages of one table from the stack of all text and originals.
+/// Fetches consecutive pages of one table. A lookup hides which, among all text and originals.
+/// Reads do not, since they would have to be made in every table.
 fn fetch_run(
     device: &Device,
     remote: &Remote,
@@ -120,11 +121,12 @@ fn fetch_run(
     kind: Kind,
     pages: Range<u32>,
 ) -> Result<PageSet> {
-    let stack: Vec<Table> = (snapshot.segments.iter())
+    let mut stack: Vec<Table> = (snapshot.segments.iter())
         .flat_map(|state| [Kind::Text, Kind::Originals].map(|it| state.segment.tables.find(it)))
         .flatten()
         .collect();
     let wanted = snapshot.segments[segment].segment.tables.get(kind)?;
+    stack.retain(|table| table.id == wanted.id || !(table.is_shuffled() || wanted.is_shuffled()));
     let place = stack.iter().position(|table| table.id == wanted.id);
     let place = place
         .filter(|_| pages.end <= wanted.pages)

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::part::files_under;
 use crate::{
-    Cost, IndexKind, Name, Result, Role, Stage,
+    Cost, IndexKind, Layout, Name, Reads, Result, Role, Stage,
     device::Device,
+    fetcher,
     files::Attributes,
     net::Remote,
     search::{self, Kept},
@@ -46,6 +47,10 @@ pub struct Status {
     pub bytes: u64,
     /// The kind of index that new segments get.
     pub index: IndexKind,
+    /// The layout that new segments get.
+    pub layout: Layout,
+    /// How much has been read, if any segment is shuffled.
+    pub reads: Option<Reads>,
     /// Whether searches are [strict](crate::Query::strict) by default on this device.
     pub is_strict: bool,
     /// Over 4 MiB of text has been removed but not yet erased. Until
@@ -63,7 +68,7 @@ pub struct Storage {
     pub segments: u64,
     /// How many of them are small, and scanned by the client.
     pub small_segments: u64,
-    /// How many of them have another kind of index, until they are compacted.
+    /// How many of them have another kind of index or another layout, until they are compacted.
     pub unconverted_segments: u64,
     /// What they take on the server.
     pub stored_bytes: u64,
@@ -136,8 +141,12 @@ fn add_entries(snapshot: &Snapshot, file: FileId, entries: &mut Vec<Entry>) {
 
 fn storage(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Storage> {
     let segments = || snapshot.segments.iter();
-    let index = IndexKind::chosen_in(&snapshot.view)?;
-    let unconverted = segments().filter(|state| state.segment.tables.index != index);
+    let chosen = (
+        IndexKind::chosen_in(&snapshot.view)?,
+        snapshot.view.layout()?,
+    );
+    let tables = segments().map(|state| &state.segment.tables);
+    let unconverted = tables.filter(|it| (it.index, it.layout) != chosen);
     Ok(Storage {
         segments: segments().count() as u64,
         small_segments: segments().filter(|state| state.is_small).count() as u64,
@@ -184,6 +193,10 @@ pub(crate) fn status(device: &Device) -> Result<Status> {
             unsearchable: entries.iter().filter(|entry| !entry.searchable).count() as u64,
             bytes: sizes.map(u64::from).sum(),
             index: IndexKind::chosen_in(&snapshot.view)?,
+            layout: snapshot.view.layout()?,
+            reads: (snapshot.has_shuffled_segments())
+                .then(|| fetcher::reads(device, &remote, &snapshot))
+                .transpose()?,
             is_strict: snapshot.local.is_strict()?,
             needs_compacting: !Kept::of(&snapshot).removed,
             storage: (me.role == Role::Admin)

@@ -48,6 +48,9 @@ pub struct Explanation {
     pub length_class: usize,
     /// The hits or pages that the first rounds have room for. 0 if nothing is located.
     pub result_class: u64,
+    /// Whether pages are read by position, as in the [shuffled](crate::Layout::Shuffled) layout. The
+    /// costs then count those reads as their lookups.
+    pub is_shuffled: bool,
     /// Whether candidates are checked against their text.
     pub verifies: bool,
     /// Whether all text is downloaded and searched here, with no lookup.
@@ -109,6 +112,7 @@ fn describe(
         terms: if scans { 0 } else { plan.slots },
         length_class: length_class.unwrap_or(plan.length_class),
         result_class: schedule.class.filter(|_| !scans).map_or(0, Class::size),
+        is_shuffled: snapshot.has_shuffled_segments(),
         verifies: plan.verifies(),
         scans,
         is_strict: plan.is_strict,

@@ -144,6 +144,9 @@ fn run<T>(
         snapshot.load_directories(&remote)?;
         let mut reader = fetcher::open(device, &remote, &snapshot, method, is_current);
         let one_round = match query.scheme {
+            Scheme::Paillier | Scheme::Tfhe if snapshot.has_shuffled_segments() => {
+                Err(Error::SchemeNeedsOrderedLayout)
+            }
             Scheme::Tfhe => tfhe::open_indexes(&remote, &snapshot, &device.events),
             Scheme::Rlwe | Scheme::Paillier => Ok(Vec::new()),
         };
@@ -177,6 +180,7 @@ fn unless_stale<T>(result: Result<T>, reader: &mut Reader) -> Result<T> {
     if let Err(
         Error::NeedsScan { .. }
         | Error::NoOneRoundIndex
+        | Error::SchemeNeedsOrderedLayout
         | Error::OneRoundNeedsFm
         | Error::OneRoundRetired
         | Error::TooLargeForOneRound { .. },

@@ -16,6 +16,7 @@ use crate::{
     segment::Text,
     session::{Class, Session},
     snapshot::{SegmentState, Snapshot},
+    table::Table,
 };
 
 /// The most removed text that a device keeps, and the most hidden text.
@@ -25,7 +26,7 @@ pub(crate) const KEPT_BYTES: u64 = 4 << 20;
 /// changes follow, and lets the device settle by itself any search that its first shape does not.
 pub(super) const WHOLE_COPY_BYTES: u64 = 16 << 20;
 
-/// Added to a text table's number, this names its kept pages in the device's cache.
+/// Added to a text table's number, this gives the table of its kept pages.
 pub(super) const KEPT_PAGES: u32 = 1 << 16;
 
 /// Which kinds of withheld text are little enough to keep.
@@ -82,11 +83,12 @@ pub(super) fn keeps_everything(indexed: &[Indexed]) -> bool {
         && indexed.iter().all(|it| it.fits_whole_copy)
 }
 
-fn cache_name(segment: &Indexed) -> v1::TableId {
-    v1::TableId {
+/// Seals the kept pages of a segment's text for this device's cache, and names them there.
+fn cache_table(segment: &Indexed) -> Table {
+    segment.state.segment.tables.ordered_table(&v1::Table {
         number: segment.text.id.number + KEPT_PAGES,
-        ..segment.text.id.clone()
-    }
+        ..segment.text.shape()
+    })
 }
 
 fn missing_pages(segment: &Indexed, kept: &Text) -> Vec<Page> {
@@ -103,11 +105,11 @@ fn missing_pages(segment: &Indexed, kept: &Text) -> Vec<Page> {
 pub(super) fn complete(segments: &mut Segments, session: &mut Session) -> Result<()> {
     let (local, mut missing, mut cached) = (&segments.snapshot.local, Vec::new(), Vec::new());
     for segment in segments.indexed {
-        let (kept, table) = (&mut segments.kept[segment.place], &segment.text);
+        let (kept, table) = (&mut segments.kept[segment.place], cache_table(segment));
         let mut entries = Vec::new();
         if !missing_pages(segment, kept).is_empty() {
             // Each entry is a page's number and the sealed page. A damaged one is a miss.
-            let stored = local.table(&cache_name(segment)).unwrap_or_default();
+            let stored = local.table(&table.id).unwrap_or_default();
             for entry in stored.chunks_exact(4 + table.page_bytes) {
                 let (number, sealed) = entry.split_first_chunk().expect("an entry has a number");
                 let number = u32::from_le_bytes(*number);
@@ -126,12 +128,13 @@ pub(super) fn complete(segments: &mut Segments, session: &mut Session) -> Result
     let round = TextRound::shared(segments.indexed, Class::holding(missing.len() as u64));
     let fetched = round.fetch(session, &missing)?;
     for ((segment, mut entries), (_, pages)) in segments.indexed.iter().zip(cached).zip(fetched) {
+        let table = cache_table(segment);
         for (&number, page) in &pages {
             entries.extend(number.to_le_bytes());
-            entries.extend(segment.text.seal_again(number, page));
+            entries.extend(table.seal_page(number, page));
         }
         if !pages.is_empty() {
-            local.keep_table(&cache_name(segment), &entries);
+            local.keep_table(&table.id, &entries);
         }
         segments.kept[segment.place].add(pages);
     }

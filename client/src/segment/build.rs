@@ -10,7 +10,7 @@ use super::{Catalogue, File, Kind, SMALL_SEGMENTS_BYTES, Tables, blob, tables::P
 use crate::{
     Result, Stage,
     event::Events,
-    head::SegmentRecord,
+    head::{SegmentRecord, View},
     home::LocalState,
     index::{FillPage, IndexKind, TableWriter, unindexable},
     lock::locked,
@@ -99,15 +99,10 @@ impl TableWriter for Sender<'_> {
 }
 
 impl Built {
-    /// Indexes, seals and uploads `files`, which are sorted by name.
-    pub fn upload(
-        remote: &Remote,
-        events: &Events,
-        collection: &[u8; 16],
-        files: Vec<File>,
-        index: IndexKind,
-    ) -> Result<Self> {
-        let mut tables = Tables::generate(collection, index);
+    /// Indexes, seals and uploads `files`, which are sorted by name, as the collection's settings say.
+    pub fn upload(remote: &Remote, events: &Events, view: &View, files: Vec<File>) -> Result<Self> {
+        let index = IndexKind::chosen_in(view)?;
+        let mut tables = Tables::generate(view.head.collection_id(), index, view.layout()?);
         events.progress(Stage::Indexing, 0, Sender::TABLES);
 
         let catalogue = Catalogue::encode(&files);
@@ -183,6 +178,7 @@ impl Built {
             removed: Vec::new(),
             lists: Default::default(),
             index: self.tables.index as u32,
+            layout: self.tables.layout as u32,
             moved: Vec::new(),
         };
         (segment, record)

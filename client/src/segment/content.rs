@@ -151,8 +151,12 @@ impl File {
 fn download(remote: &Remote, tables: &Tables, kind: Kind) -> Result<Vec<Payload>> {
     let mut pages = Vec::new();
     if let Some(table) = tables.find(kind) {
+        pages.resize(table.pages as usize, Payload::default());
+        let number_at = table.numbering();
         remote.download(&[&table], |_, first, sealed| {
-            pages.extend(table.open_pages(first, sealed)?);
+            for (position, page) in (first..).zip(table.open_pages(first, sealed)?) {
+                pages[number_at(position) as usize] = page;
+            }
             Ok(())
         })?;
     }

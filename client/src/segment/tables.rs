@@ -7,10 +7,13 @@ use blindgrep_crypto::{
 };
 use blindgrep_proto::v1;
 
-use crate::{Result, Tampering, head::SegmentRecord, index::IndexKind, table::Table};
+use crate::{Layout, Result, Tampering, head::SegmentRecord, index::IndexKind, table::Table};
 
 /// The plaintext in each page of a new table.
 pub(super) const PAYLOAD_BYTES: usize = PAGE_BYTES - TAG_BYTES;
+
+/// Shuffled originals are read 28 KiB at a time, so that a file is not thousands of requests.
+const ORIGINALS_BLOCK_PAGES: u32 = 16;
 
 /// The tables that every kind of segment has, by their stored numbers. An index has the others.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,17 +38,19 @@ pub(crate) struct Tables {
     pub key: SecretKey,
     pub shapes: Vec<v1::Table>,
     pub index: IndexKind,
+    pub layout: Layout,
     collection: [u8; 16],
 }
 
 impl Tables {
     /// A new segment, with no tables yet.
-    pub fn generate(collection: &[u8; 16], index: IndexKind) -> Self {
+    pub fn generate(collection: &[u8; 16], index: IndexKind, layout: Layout) -> Self {
         Self {
             id: random_bytes(),
             key: SecretKey::generate(),
             shapes: Vec::new(),
             index,
+            layout,
             collection: *collection,
         }
     }
@@ -62,6 +67,7 @@ impl Tables {
                 key: SecretKey::from_slice(&record.key)?,
                 shapes: segment.tables.clone(),
                 index: IndexKind::from_number(record.index)?,
+                layout: Layout::from_number(record.layout)?,
                 collection: *collection,
             })
         };
@@ -71,7 +77,7 @@ impl Tables {
     /// Whether both are one segment under one key. An id alone is anyone's to claim.
     pub fn are_same_as(&self, other: &Self) -> bool {
         let keys = [self, other].map(|it| blake3::hash(it.key.expose()));
-        (self.id, self.index) == (other.id, other.index)
+        (self.id, self.index, self.layout) == (other.id, other.index, other.layout)
             && self.shapes == other.shapes
             && keys[0] == keys[1]
     }
@@ -87,7 +93,29 @@ impl Tables {
     }
 
     pub fn table(&self, shape: &v1::Table) -> Table {
+        let table = self.ordered_table(shape);
+        match self.block_pages(shape.number) {
+            Some(block_pages) => table.shuffled(&self.key, block_pages),
+            None => table,
+        }
+    }
+
+    /// A table that is in order whatever the layout.
+    pub fn ordered_table(&self, shape: &v1::Table) -> Table {
         Table::new(&self.key, &self.collection, &self.id, shape)
+    }
+
+    /// The pages that are shuffled as one, if the table is shuffled. Those that are only ever
+    /// downloaded whole are not.
+    fn block_pages(&self, number: u32) -> Option<u32> {
+        let downloaded = [Kind::Catalogue, Kind::TextDirectory, Kind::Digests].map(u32::from);
+        let is_downloaded =
+            downloaded.contains(&number) || number == self.index.format().directory_table();
+        match self.layout {
+            Layout::Shuffled if number == Kind::Originals as u32 => Some(ORIGINALS_BLOCK_PAGES),
+            Layout::Shuffled if !is_downloaded => Some(1),
+            Layout::Shuffled | Layout::Ordered => None,
+        }
     }
 
     /// The padded table that would hold `pages` pages.
@@ -95,7 +123,7 @@ impl Tables {
         self.table(&v1::Table {
             number,
             page_bytes: PAGE_BYTES as u32,
-            pages: padme(pages.max(1)),
+            pages: padme(pages.max(1)).next_multiple_of(self.block_pages(number).unwrap_or(1)),
         })
     }
 

@@ -95,6 +95,9 @@ pub(crate) trait Fetcher: Prices {
     /// Tells the user what to expect, if work of this cost is slow.
     fn announce(&self, _: Cost) {}
 
+    /// Destroys any long-lived key that failures provoked under it could reveal.
+    fn discard_keys(&self);
+
     /// Connects again after [`hang_up`](Self::hang_up).
     fn reconnect(&mut self) -> Result<()>;
 
@@ -147,7 +150,7 @@ impl Request<'_> {
 }
 
 impl Arrived {
-    pub(super) fn none_of(requests: &[&Request]) -> Self {
+    pub fn none_of(requests: &[&Request]) -> Self {
         let none = |request: &&Request| vec![PageSet::new(); request.shape.tables.len()];
         Self {
             pages: requests.iter().map(none).collect(),

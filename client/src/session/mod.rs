@@ -8,7 +8,7 @@ use bytes::Bytes;
 
 pub(crate) use class::Class;
 pub(crate) use fetcher::{Arrived, Fetcher, Prices, Program, Request, Shape, TakePart};
-use pace::Pace;
+pub(crate) use pace::Pace;
 
 use crate::{
     Cost, Error, Result, Stage, Tampering,
@@ -157,7 +157,8 @@ impl Session<'_> {
             // Every page is opened, so that neither time nor failure shows which were wanted.
             match tables[table].open_pages(first, sealed) {
                 Ok(pages) => {
-                    kept[table].extend((first..).zip(pages).filter(|it| keep(table, it.0)));
+                    let numbers = (first..).map(tables[table].numbering());
+                    kept[table].extend(numbers.zip(pages).filter(|it| keep(table, it.0)));
                 }
                 Err(_) => self.is_damaged = true,
             }
@@ -186,6 +187,10 @@ impl Session<'_> {
     }
 
     fn pause(&mut self) {
+        // Now, since the server could stall the next call until the user gives up.
+        if self.is_damaged {
+            self.fetcher.discard_keys();
+        }
         if let Some(pace) = self.pace.take() {
             pace.wait();
         }

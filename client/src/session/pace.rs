@@ -9,7 +9,7 @@ use std::{
 const SPIN: Duration = Duration::from_millis(2);
 
 /// The time allowed for work on the pages of one round.
-pub(super) struct Pace {
+pub(crate) struct Pace {
     started: Instant,
     allowance: Duration,
 }
@@ -19,6 +19,14 @@ impl Pace {
         Self {
             started: Instant::now(),
             allowance: Duration::from_micros(500 + 50 * pages),
+        }
+    }
+
+    /// The same allowance, from now.
+    pub fn again(&self) -> Self {
+        Self {
+            started: Instant::now(),
+            allowance: self.allowance,
         }
     }
 

@@ -14,6 +14,7 @@ pub(crate) use folders::{FolderLists, Grant, Ruling, Scope, Whereabouts};
 pub(crate) use load::SegmentCache;
 
 use crate::{
+    Layout,
     head::Access,
     head::{Draft, ListRecord, SegmentRecord, SourceRecord, View},
     home::LocalState,
@@ -115,6 +116,10 @@ impl SegmentState {
 }
 
 impl Snapshot {
+    pub fn has_shuffled_segments(&self) -> bool {
+        (self.segments.iter()).any(|state| state.segment.tables.layout == Layout::Shuffled)
+    }
+
     pub fn find_segment(&self, id: &[u8; 16]) -> Option<&SegmentState> {
         self.segments.iter().find(|state| state.id() == id)
     }

@@ -15,10 +15,18 @@ pub(crate) use cipher::{require_built, require_fit};
 pub(crate) use index::open_indexes;
 pub(crate) use tables::{add_tables, check_tables, folded_text, has_tables, is_sealed};
 
-use crate::{Error, IndexKind, Result};
+use crate::{Error, IndexKind, Layout, Result, head::View};
+
+/// Refuses a collection whose new segments could not have the scheme's tables.
+pub(crate) fn require_suitable(view: &View) -> Result<()> {
+    match view.layout()? {
+        Layout::Ordered => require_fm(IndexKind::chosen_in(view)?),
+        Layout::Shuffled => Err(Error::SchemeNeedsOrderedLayout),
+    }
+}
 
 /// The scheme steps through a BWT, and locates rows in that index's suffix array.
-pub(crate) fn require_fm(index: IndexKind) -> Result<()> {
+fn require_fm(index: IndexKind) -> Result<()> {
     match index {
         IndexKind::Fm => Ok(()),
         IndexKind::Tree => Err(Error::OneRoundNeedsFm),

@@ -7,7 +7,6 @@ use crate::{
     Error, Event, Name, Result,
     device::Device,
     head::{Draft, SourceRecord},
-    index::IndexKind,
     net::Remote,
     segment::{Built, File},
     snapshot::{FileId, FolderLists, Grant, Snapshot},
@@ -59,6 +58,11 @@ fn access_changed(name: &Name) -> Error {
 }
 
 impl<'a> Batch<'a> {
+    pub fn text_bytes(&self) -> u64 {
+        let documents = self.files.values().flatten().flat_map(|it| &it.0.documents);
+        documents.map(|document| document.text.len() as u64).sum()
+    }
+
     pub fn push(&mut self, audience: u32, mut file: File, input: &'a Input) {
         file.stamp = input.stamp;
         self.weight += file.weight() as u64;
@@ -115,13 +119,7 @@ impl<'a> Batch<'a> {
             Ok(Uploaded {
                 audience,
                 inputs,
-                built: Built::upload(
-                    remote,
-                    events,
-                    head.collection_id(),
-                    files,
-                    IndexKind::chosen_in(&then.view)?,
-                )?,
+                built: Built::upload(remote, events, &then.view, files)?,
             })
         });
         let uploads = uploads.collect::<Result<Vec<_>>>()?;

@@ -7,9 +7,10 @@ use super::{
     batch::keys_lost,
     one_round::one_round_text,
     policy::{self, Weighed},
+    sizes::segment_budget,
 };
 use crate::{
-    Error, Result, Role,
+    Error, Layout, Result, Role,
     device::Device,
     head::{Draft, ListRecord, SourceRecord, Stamp},
     index::IndexKind,
@@ -45,10 +46,16 @@ pub(super) fn weigh<'a>(segments: impl IntoIterator<Item = &'a SegmentState>) ->
 
 pub(crate) fn compact(device: &Device, options: &CompactOptions) -> Result<()> {
     let remote = device.connect()?;
-    if let Some(index) = options.index {
+    if options.index.is_some() || options.layout.is_some() {
         // First, so that whoever adds meanwhile, or compacts after an interruption, builds this kind.
-        device.edit(&remote, Role::Writer, |_, draft| {
-            draft.settings_mut().index = index as u32;
+        device.edit(&remote, Role::Writer, |view, draft| {
+            let layout = options.layout.unwrap_or(view.layout()?);
+            let becomes_shuffled = layout == Layout::Shuffled && view.layout()? != layout;
+            let index = options
+                .index
+                .or(becomes_shuffled.then(|| IndexKind::default_for(layout)));
+            draft.settings_mut().index = index.unwrap_or(IndexKind::chosen_in(view)?) as u32;
+            draft.settings_mut().layout = layout as u32;
             Ok(())
         })?;
     }
@@ -64,7 +71,7 @@ pub(crate) fn compact(device: &Device, options: &CompactOptions) -> Result<()> {
                 .iter()
                 .filter(|state| old.contains(&state.id()[..]));
             let left: Vec<&SegmentState> = left.collect();
-            let budget = snapshot.view.settings().segment_budget();
+            let budget = segment_budget(&snapshot.view)?;
             let groups = policy::all(&weigh(left.iter().copied()), budget);
             let Some(group) = groups.first() else {
                 return Ok(false);
@@ -84,7 +91,7 @@ pub(super) fn merge_overdue(device: &Device, remote: &Remote) -> Result<()> {
     for _ in 0..MOST_MERGES {
         let merged = device.with_view(remote, device.known_head(), |view| {
             let snapshot = device.open_snapshot(remote, view)?;
-            let budget = snapshot.view.settings().segment_budget();
+            let budget = segment_budget(&snapshot.view)?;
             let Some(group) = policy::overdue(&weigh(&snapshot.segments), budget) else {
                 return Ok(false);
             };
@@ -143,13 +150,12 @@ pub(super) fn merge(
     files.sort_by(|(a, _), (b, _)| (&a.name, a.since).cmp(&(&b.name, b.since)));
     let (files, lineages): (Vec<_>, Vec<_>) = files.into_iter().unzip();
     let (head, events) = (&snapshot.view.head, &device.events);
-    let index = IndexKind::chosen_in(&snapshot.view)?;
-    let folded = one_round_text(device, sources, &files, index, one_round)?;
+    let folded = one_round_text(device, sources, &files, &snapshot.view, one_round)?;
     let budget = match folded {
         Some(_) => u64::MAX,
-        None => snapshot.view.settings().segment_budget(),
+        None => segment_budget(&snapshot.view)?,
     };
-    let upload = |files| Built::upload(remote, events, head.collection_id(), files, index);
+    let upload = |files| Built::upload(remote, events, &snapshot.view, files);
     let (mut built, mut unplaced) = (Vec::new(), &lineages[..]);
     for files in split(files, budget) {
         let lineages = unplaced.split_off(..files.len()).unwrap_or_default();

@@ -9,6 +9,7 @@ mod options;
 mod plan;
 mod policy;
 mod reader;
+mod sizes;
 mod watch;
 
 use std::{
@@ -171,7 +172,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
             snapshot,
         ))
     })?;
-    let usual = snapshot.view.settings().segment_budget();
+    let usual = sizes::segment_budget(&snapshot.view)?;
     let budget = chosen.unwrap_or(usual);
     let intake = Intake {
         snapshot: &snapshot,
@@ -199,15 +200,25 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         let saved = plan.paths.save(device, &snapshot);
         device.warn_if_failed("record which paths are an isolated group's", saved);
     }
-    let commit = |batch: Batch| match options.dry_run {
-        true => Ok(()),
-        false => batch.commit(device, &remote, &snapshot, options.allow.is_none()),
+    let (mut done, total) = (0, plan.inputs.iter().map(|input| input.len).sum());
+    let mut is_first = true;
+    let mut commit = |batch: Batch, done: u64| {
+        // Only reading the files shows how much of them is text.
+        let text = batch.text_bytes() as f64 * total as f64 / done.max(1) as f64;
+        if mem::take(&mut is_first)
+            && let Some(warning) = sizes::slowness(&snapshot, text as u64)?
+        {
+            device.events.send(Event::Warning(warning));
+        }
+        match options.dry_run {
+            true => Ok(()),
+            false => batch.commit(device, &remote, &snapshot, options.allow.is_none()),
+        }
     };
 
     let (mut changes, mut batch) = (Changes::default(), Batch::default());
     (batch.moved, batch.grants) = (&plan.moved, &plan.grants);
     batch.segment_bytes = chosen.filter(|&it| it != usual);
-    let (mut done, total) = (0, plan.inputs.iter().map(|input| input.len).sum());
     for group in read_ahead_groups(&plan.inputs) {
         device.events.progress(Stage::Reading, done, total);
         let judged = group
@@ -232,7 +243,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
                 }
                 Verdict::Store { file, audience } => {
                     if batch.weight > 0 && batch.weight + file.weight() as u64 > budget {
-                        commit(mem::take(&mut batch))?;
+                        commit(mem::take(&mut batch), done - input.len)?;
                     }
                     batch.push(audience, *file, input);
                 }
@@ -240,7 +251,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         }
     }
     (batch.gone, batch.kept) = (&plan.gone, Some(&plan.kept));
-    commit(batch)?;
+    commit(batch, done)?;
     changes.removed = plan
         .gone
         .iter()

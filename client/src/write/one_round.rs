@@ -7,15 +7,16 @@ use super::{
     intake::{Intake, Verdict},
     merge::{merge, weigh},
     policy,
+    sizes::ORDERED_SEGMENT_BYTES,
 };
 use crate::{
-    IndexKind, Result,
+    Result,
     device::Device,
-    head::Settings,
+    head::View,
     net::Remote,
     segment::{File, Payload, read_files},
     snapshot::{FileId, SegmentState},
-    tfhe::{self, folded_text, require_fit, require_fm},
+    tfhe::{self, folded_text, require_fit, require_suitable},
 };
 
 /// The text that one audience will have.
@@ -35,7 +36,7 @@ impl Intake<'_> {
         gone: &[FileId],
     ) -> Result<()> {
         let snapshot = self.snapshot;
-        require_fm(IndexKind::chosen_in(&snapshot.view)?)?;
+        require_suitable(&snapshot.view)?;
         let mut leaving = gone.to_vec();
         let mut tallies = BTreeMap::<u32, Tally>::new();
         let mut unread: u64 = sources.iter().map(|source| source.len).sum();
@@ -89,7 +90,7 @@ pub(super) fn prepare_one_round(device: &Device, remote: &Remote) -> Result<()> 
                     && state.weights().1 == 0
                     && !local.is_retired(state.id())
             };
-            for group in policy::all(&weigh(&snapshot.segments), Settings::DEFAULT_SEGMENT_BYTES) {
+            for group in policy::all(&weigh(&snapshot.segments), ORDERED_SEGMENT_BYTES) {
                 let sources: Vec<_> = group.iter().map(|&at| &snapshot.segments[at]).collect();
                 if !matches!(sources[..], [only] if is_ready(only)) {
                     return merge(device, remote, &snapshot, &sources, true).map(|()| true);
@@ -110,7 +111,7 @@ pub(super) fn one_round_text(
     device: &Device,
     sources: &[&SegmentState],
     files: &[File],
-    index: IndexKind,
+    view: &View,
     required: bool,
 ) -> Result<Option<Payload>> {
     let had_them = sources
@@ -120,7 +121,7 @@ pub(super) fn one_round_text(
         return Ok(None);
     }
     let folded = folded_text(files);
-    match require_fm(index).and(require_fit(folded.len() as u64, &folded)) {
+    match require_suitable(view).and(require_fit(folded.len() as u64, &folded)) {
         Ok(()) => Ok(Some(folded)),
         Err(error) if required => Err(error),
         Err(error) => {

@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::sizes::LARGEST_SEGMENT_BYTES;
 use crate::{
-    Encoding, Error, FileNotice, IndexKind, LeftOut, Name, Result, Stats, files::WalkOptions,
+    Encoding, Error, FileNotice, IndexKind, Layout, LeftOut, Name, Result, Stats,
+    files::WalkOptions,
 };
 
 /// How files are found, read and stored. Start from `AddOptions::default()`.
@@ -27,9 +29,9 @@ pub struct AddOptions {
     /// its list, and a new one gets its folder's, or else everyone may read it. A list that is given
     /// for a folder stays with the folder.
     pub allow: Option<Vec<String>>,
-    /// The most text in one segment: at first 320 MiB, and at most 2 GiB. Building a segment
-    /// takes about 15 times as much memory, or 8 for a tree. The collection keeps the size for
-    /// later changes.
+    /// The most text in one segment: at most 2 GiB, and at first 320 MiB or, in the shuffled layout,
+    /// what this machine can build. Building a segment takes about 15 times as much memory, or 8
+    /// for a tree. The collection keeps the size for later changes.
     pub segment_bytes: Option<u64>,
     /// Also prepare the collection for [`Scheme::Tfhe`](crate::Scheme::Tfhe).
     pub one_round: bool,
@@ -49,6 +51,9 @@ pub struct AddOptions {
 pub struct CompactOptions {
     /// The kind of index from now on. Segments that have the other kind meanwhile are searched too.
     pub index: Option<IndexKind>,
+    /// The layout from now on. Converting to [`Layout::Shuffled`] also converts to a tree, unless
+    /// `index` says otherwise.
+    pub layout: Option<Layout>,
 }
 
 /// What a change did.
@@ -88,9 +93,8 @@ impl AddOptions {
 
     pub(super) fn chosen_segment_bytes(&self) -> Result<Option<u64>> {
         match self.segment_bytes {
-            // The suffixes are sorted as 32-bit signed numbers, so a full 2 GiB is one byte too many.
             None | Some(1..=0x8000_0000) => {
-                Ok(self.segment_bytes.map(|it| it.min(i32::MAX as u64)))
+                Ok(self.segment_bytes.map(|it| it.min(LARGEST_SEGMENT_BYTES)))
             }
             _ => Err(Error::BadOptions(
                 "a segment holds from 1 byte to 2 GiB".to_owned(),

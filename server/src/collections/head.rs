@@ -41,6 +41,7 @@ pub struct Head {
     /// The hash of the first admin set, to which proofs are bound.
     pub genesis: blake3::Hash,
     pub audiences: Audiences,
+    pub is_shuffled: bool,
     roster: v1::Roster,
     roster_link: Link,
     manifest_link: Link,
@@ -73,6 +74,7 @@ impl Head {
         Ok(Self {
             genesis: blake3::hash(&first_set.body),
             audiences: Audiences::parse(&of_roster, &of_manifest)?,
+            is_shuffled: of_manifest.is_shuffled,
             roster_link: Link::new(signed_roster, roster.version, of_roster.ancestry),
             manifest_link: Link::new(signed_manifest, manifest.generation, of_manifest.ancestry),
             format: manifest.format,

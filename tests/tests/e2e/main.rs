@@ -27,6 +27,7 @@ mod proofs;
 mod proxy;
 mod restores;
 mod searching;
+mod shuffled;
 mod slips;
 mod strict;
 mod teams;

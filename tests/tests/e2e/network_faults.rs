@@ -23,14 +23,14 @@ use crate::model;
 type Fault = Arc<Mutex<Option<(&'static str, u16)>>>;
 
 /// A web proxy. The server gets every call, so what fails is only the reply.
-struct WebProxy {
+pub struct WebProxy {
     user: User,
     fault: Fault,
     _runtime: Runtime,
 }
 
 impl WebProxy {
-    fn before(world: &World) -> Self {
+    pub fn before(world: &World) -> Self {
         let (runtime, fault) = (Runtime::new().unwrap(), Fault::default());
         let endpoint = Endpoint::from_shared(format!("http://{}", world.server().address));
         let channel = runtime.block_on(endpoint.unwrap().connect()).unwrap();
@@ -66,7 +66,7 @@ impl WebProxy {
         }
     }
 
-    fn failing<T>(&self, route: &'static str, status: u16, work: impl FnOnce(&User) -> T) -> T {
+    pub fn failing<T>(&self, route: &'static str, status: u16, work: impl FnOnce(&User) -> T) -> T {
         *self.fault.lock().unwrap() = Some((route, status));
         let outcome = work(&self.user);
         assert_eq!(*self.fault.lock().unwrap(), None);

@@ -6,7 +6,20 @@ import { counted, size } from "./text.js";
 /** @import { Call, Query, Seen } from "./api.js" */
 
 /** @type {Record<string, string>} */
-const ROUTES = { GetHead: "state", PutKey: "public key", Download: "download", Search: "search" };
+const ROUTES = {
+  GetHead: "state",
+  PutKey: "public key",
+  Download: "download",
+  Search: "search",
+  Append: "sealed log entry",
+};
+
+/** What the shuffled layout gives up, against lookups. */
+const SHUFFLED_COSTS = [
+  "With your key, its records would show your past searches",
+  "By keeping two of your devices on different logs, it could see whether both want the same page",
+  "Opening a document shows it which segment holds that",
+];
 
 const panel = byId("seen", HTMLElement);
 
@@ -58,6 +71,7 @@ export function show({ calls }, query) {
       "Which documents matched",
       "What any document says",
     ]),
+    ...(calls.some((call) => call.route === "Read") ? [facts("But", SHUFFLED_COSTS)] : []),
   );
 }
 
@@ -106,8 +120,8 @@ function round(call, largest) {
     const part = bar.appendChild(element("span", way));
     part.style.width = `${(100 * call[way]) / largest}%`;
   }
-  const label =
-    call.lookups > 0 ? counted(call.lookups, "lookup") : (ROUTES[call.route] ?? call.route);
+  const unit = call.route === "Read" ? "random position" : "lookup";
+  const label = call.lookups > 0 ? counted(call.lookups, unit) : (ROUTES[call.route] ?? call.route);
   const row = element(
     "li",
     "",

@@ -61,25 +61,31 @@ impl<'a> Lookups<'a> {
 
     /// The generation that a call asks the server to check, or 0 for none. Once it has passed, a
     /// search keeps to its snapshot whatever is committed meanwhile.
-    fn generation_to_check(&self) -> u64 {
+    pub fn generation_to_check(&self) -> u64 {
         match self.is_current {
             true => 0,
             false => self.head.generation(),
         }
     }
 
+    /// Takes the outcome of that check: a `newer` head, or else word that ours is current.
+    pub fn note_reply(&mut self, newer: Option<v1::Head>) -> Result<()> {
+        match newer {
+            None => self.is_current = true,
+            Some(_) if self.is_current => return Err(Tampering::Reply("unasked").into()),
+            Some(head) => {
+                self.device.accept(head, Some(self.head))?;
+                return Err(Error::Changed);
+            }
+        }
+        Ok(())
+    }
+
     /// The answers of a reply, or `None` if the server asks for the evaluation key.
     fn answers(&mut self, reply: Reply) -> Result<Option<Vec<Bytes>>> {
         match reply {
-            Reply::Answers(answers) => {
-                self.is_current = true;
-                Ok(Some(answers))
-            }
-            Reply::Head(_) if self.is_current => Err(Tampering::Reply("unasked").into()),
-            Reply::Head(head) => {
-                self.device.accept(head, Some(self.head))?;
-                Err(Error::Changed)
-            }
+            Reply::Answers(answers) => self.note_reply(None).map(|()| Some(answers)),
+            Reply::Head(head) => self.note_reply(Some(head)).map(|()| None),
             Reply::KeyNeeded => Ok(None),
         }
     }
@@ -141,6 +147,11 @@ impl Fetcher for Lookups<'_> {
             let time = cost.time.mul_f64(paillier::slowdown(modulus_bits));
             self.device.events.send(Event::Estimate(time));
         }
+    }
+
+    fn discard_keys(&self) {
+        // The failing search tries again, and says so if it cannot.
+        let _ = self.device.local_state(self.head).discard_lookup_keys();
     }
 
     fn reconnect(&mut self) -> Result<()> {

@@ -26,6 +26,10 @@ impl Format for Fm {
         DIRECTORY
     }
 
+    fn memory_to_build(&self) -> u64 {
+        15
+    }
+
     fn most_text(&self, tables: &TableSource) -> Result<u64> {
         Ok(super::most_rows(&tables(SUFFIXES[0])?, 0))
     }

@@ -36,6 +36,10 @@ impl Format for TreeFormat {
         DIRECTORY
     }
 
+    fn memory_to_build(&self) -> u64 {
+        8
+    }
+
     fn most_text(&self, tables: &TableSource) -> Result<u64> {
         // A row takes an offset and at least one bit more.
         Ok(super::most_rows(&tables(LEAVES[0])?, 1))

@@ -117,6 +117,8 @@ impl Fetcher for Memory<'_> {
         Ok(())
     }
 
+    fn discard_keys(&self) {}
+
     fn reconnect(&mut self) -> Result<()> {
         self.seen.borrow_mut().push(Seen::Reconnect);
         Ok(())
