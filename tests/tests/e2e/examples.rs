@@ -99,7 +99,9 @@ impl Shell {
 fn every_command_of_the_readme_succeeds() {
     let mut shell = Shell::new();
     copy_folder(&in_repository("docs"), &shell.folder.path().join("docs"));
-    let code = code("README.md", "sh");
+    // A directory stands in for the bucket, which has tests of its own.
+    let code = code("README.md", "sh").replace("s3://my-bucket/notes", "notes --layout shuffled");
+    assert!(!code.contains("s3://"));
     let lines = code
         .lines()
         .map(|it| it.split(" # ").next().unwrap().trim());
