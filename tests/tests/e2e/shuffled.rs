@@ -259,6 +259,12 @@ fn a_rolled_back_or_altered_log_is_tampering_until_compact() {
     log.iter().for_each(|entry| fs::remove_file(entry).unwrap());
     world.owner.ok(&["forget"]);
     is_refused(&world.owner);
+    // The pages that the device has kept still show that there was a log.
+    let own_log = reads_folder(&world.owner)
+        .into_iter()
+        .find(|it| it.ends_with("log"));
+    fs::write(own_log.unwrap(), "damaged").unwrap();
+    is_refused(&world.owner);
 
     world.owner.ok(&["compact"]);
     assert!(reads_folder(&world.owner).is_empty());

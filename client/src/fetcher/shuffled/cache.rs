@@ -23,14 +23,20 @@ impl<'a> Cache<'a> {
     pub fn open(table: &'a Table, file: AppendFile, reads: &TableReads) -> Result<Self> {
         let stored = file.len()? as usize / table.block_bytes();
         let whole = reads.batch_ends.partition_point(|&end| end <= stored);
-        Ok(Self {
+        let mut cache = Self {
             table,
             file,
             blocks: whole
                 .checked_sub(1)
                 .map_or(0, |last| reads.batch_ends[last]),
             is_damaged: false,
-        })
+        };
+        // A power cut can leave garbage at the end. Finding it only when a page there is wanted
+        // would tell the store that the interrupted search is being repeated.
+        if cache.blocks > 0 && cache.load(reads, cache.blocks - 1)?.is_none() {
+            cache.discard();
+        }
+        Ok(cache)
     }
 
     pub fn discard(&mut self) {
@@ -92,8 +98,8 @@ impl<'a> Cache<'a> {
 
     /// The pages of each `wanted` position, or `None` if the file is damaged.
     ///
-    /// Each of the `slots` loads one block of the newest batch and one from anywhere, of which at
-    /// most one is wanted. So the disk does the same work for a new page, an old one and none.
+    /// An empty slot loads a block of the newest batch, as a new page would. Every slot also loads
+    /// one from anywhere, so that the disk is not spared just when a search is new or repeated.
     pub fn wanted(
         &self,
         reads: &TableReads,
@@ -104,15 +110,10 @@ impl<'a> Cache<'a> {
         let (mut blocks, mut is_sound) = (Vec::with_capacity(wanted.len()), true);
         for slot in 0..slots {
             let place = wanted.get(slot).map(|position| reads.places[position]);
-            let mut pair = [
-                newest.start + random_below(newest.len()),
-                random_below(newest.end),
-            ];
-            let side = usize::from(place.is_some_and(|it| !newest.contains(&it)));
-            pair[side] = place.unwrap_or(pair[side]);
-            let mut loaded = [self.load(reads, pair[0])?, self.load(reads, pair[1])?];
-            is_sound &= loaded.iter().all(Option::is_some);
-            blocks.extend(loaded[side].take().filter(|_| place.is_some()));
+            let filler = newest.start + random_below(newest.len());
+            let block = self.load(reads, place.unwrap_or(filler))?;
+            is_sound &= self.load(reads, random_below(newest.end))?.is_some() & block.is_some();
+            blocks.extend(block.filter(|_| place.is_some()));
         }
         Ok(is_sound.then_some(blocks))
     }

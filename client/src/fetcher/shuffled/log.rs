@@ -13,7 +13,7 @@ use blindgrep_proto::v1;
 use bytes::Bytes;
 use prost::Message;
 
-use crate::{Result, Tampering, home::ReadFiles, segment::Tables};
+use crate::{Result, Tampering, home::ReadFiles, segment::Tables, table::Table};
 
 /// One round's batches. Its size follows from their sizes alone.
 #[derive(Message)]
@@ -52,7 +52,7 @@ pub(super) struct ReadLog {
     file_bytes: u64,
     tables: HashMap<u32, TableReads>,
     /// The store has shown that it holds the log up to here.
-    pub is_checked: bool,
+    is_checked: bool,
 }
 
 impl ReadLog {
@@ -87,6 +87,12 @@ impl ReadLog {
             rest = next;
         }
         Ok(())
+    }
+
+    /// Whether this device has kept blocks of `table` that the log does not name.
+    pub fn is_behind_cache(&mut self, table: &Table) -> Result<bool> {
+        let kept = self.files.blocks(table.id.number)?.len()? as usize / table.block_bytes();
+        Ok(kept > self.reads(table.id.number).positions.len())
     }
 
     fn context(&self) -> Vec<u8> {
@@ -136,6 +142,7 @@ impl ReadLog {
             self.files.log().write_from(offset, &records)?;
             self.files.log().make_durable()?;
         }
+        self.is_checked = true;
         Ok(())
     }
 }

@@ -107,6 +107,20 @@ impl<'a> Shuffled<'a> {
         }
     }
 
+    /// Brings one log up to date. Only authentic entries keep this going.
+    fn catch_up(&mut self, log: usize) -> Result<()> {
+        loop {
+            let tail = self
+                .append(&[self.logs[log].propose(&Entry::default())])?
+                .remove(0);
+            match tail.outcome() {
+                Outcome::NotAppended if tail.entries.is_empty() => return Ok(()),
+                Outcome::NotAppended => self.logs[log].extend(&tail.entries)?,
+                _ => return Err(Tampering::ReadLog.into()),
+            }
+        }
+    }
+
     /// Brings the logs up to date, without reading a page.
     pub fn reads(&mut self) -> Result<Reads> {
         self.open_logs()?;
@@ -114,17 +128,7 @@ impl<'a> Shuffled<'a> {
         for (at, tables) in shuffled_segments(self.snapshot).into_iter().enumerate() {
             let _turn = self.logs[at].files.take_turn()?;
             self.logs[at].load()?;
-            // Only authentic entries keep this going.
-            loop {
-                let tail = self
-                    .append(&[self.logs[at].propose(&Entry::default())])?
-                    .remove(0);
-                match tail.outcome() {
-                    Outcome::NotAppended if tail.entries.is_empty() => break,
-                    Outcome::NotAppended => self.logs[at].extend(&tail.entries)?,
-                    _ => return Err(Tampering::ReadLog.into()),
-                }
-            }
+            self.catch_up(at)?;
             let shuffled = tables.shapes.iter().map(|shape| tables.table(shape));
             for table in shuffled.filter(Table::is_shuffled) {
                 let blocks = self.logs[at].reads(table.id.number).places.len() as u64;

@@ -1,13 +1,14 @@
 //! One round of once-only reads. The order of its steps is what keeps it private.
 
-use blindgrep_proto::v1::log_tail::Outcome;
+use blindgrep_proto::v1::{LogEntry, log_tail::Outcome};
+use bytes::Bytes;
 use zeroize::Zeroizing;
 
 use super::{
     Shuffled,
     cache::Cache,
     draw::{self, random_below},
-    log::{Entry, LoggedBatch},
+    log::{Entry, LoggedBatch, ReadLog},
 };
 use crate::{
     Error, Result, Tampering,
@@ -47,6 +48,24 @@ impl Wanted<'_> {
     }
 }
 
+/// A log's next entry, unless all of these tables have been read to their end.
+fn draw_entry<'a>(
+    log: &mut ReadLog,
+    wanted: impl Iterator<Item = (&'a Wanted<'a>, &'a Zeroizing<Vec<u32>>)>,
+) -> Option<LogEntry> {
+    let mut entry = Entry::default();
+    for (wanted, positions) in wanted {
+        let (table, size) = (wanted.table.id.number, wanted.table.blocks());
+        let read = &log.reads(table).places;
+        let was_read = |position| read.contains_key(&position);
+        let positions = draw::batch(size, read.len(), was_read, positions, wanted.slots());
+        if !positions.is_empty() {
+            entry.batches.push(LoggedBatch { table, positions });
+        }
+    }
+    (!entry.batches.is_empty()).then(|| log.propose(&entry))
+}
+
 impl Shuffled<'_> {
     /// Returns the wanted pages of each table, and sets `is_damaged` if any block was not authentic.
     pub(super) fn read(
@@ -61,6 +80,7 @@ impl Shuffled<'_> {
         let turns = logs.iter().map(|&log| self.logs[log].files.take_turn());
         let _turns = turns.collect::<Result<Vec<_>>>()?;
         logs.iter().try_for_each(|&log| self.logs[log].load())?;
+        self.require_whole_logs(wanted)?;
 
         let pages = wanted.iter().map(|it| it.slots() as u64).sum();
         let pace = Pace::after(pages);
@@ -107,6 +127,32 @@ impl Shuffled<'_> {
         ))
     }
 
+    /// Refuses to draw from a log that has lost entries which this device once held.
+    fn require_whole_logs(&mut self, wanted: &[Wanted]) -> Result<()> {
+        // Another process deletes a segment's files once it has seen a head without the segment.
+        let ours = self.snapshot.view.head.generation();
+        if let Some(head) = self
+            .snapshot
+            .local
+            .head()
+            .filter(|it| it.generation() > ours)
+        {
+            let is_live = |id: &Bytes| head.manifest().segments.iter().any(|it| it.id == *id);
+            if !wanted.iter().all(|it| is_live(&it.table.id.segment)) {
+                return Err(Error::Changed);
+            }
+        }
+        for Wanted { table, log, .. } in wanted {
+            if self.logs[*log].is_behind_cache(table)? {
+                self.catch_up(*log)?;
+            }
+            if self.logs[*log].is_behind_cache(table)? {
+                return Err(Tampering::ReadLog.into());
+            }
+        }
+        Ok(())
+    }
+
     /// Draws a batch for each table and enters it in its log, on the store and on this device.
     ///
     /// No position is asked for before that. Were two devices to ask for batches drawn from one
@@ -120,56 +166,41 @@ impl Shuffled<'_> {
         positions: &[Zeroizing<Vec<u32>>],
         mut pace: Pace,
     ) -> Result<()> {
+        let mut proposals = Vec::new();
         for _ in 0..ATTEMPTS {
-            let mut proposals = Vec::new();
-            logs.retain(|&at| {
-                let (log, mut entry) = (&mut self.logs[at], Entry::default());
-                for (wanted, positions) in wanted.iter().zip(positions).filter(|it| it.0.log == at)
-                {
-                    let (table, size) = (wanted.table.id.number, wanted.table.blocks());
-                    let read = &log.reads(table).places;
-                    let was_read = |position| read.contains_key(&position);
-                    let positions =
-                        draw::batch(size, read.len(), was_read, positions, wanted.slots());
-                    if !positions.is_empty() {
-                        entry.batches.push(LoggedBatch { table, positions });
-                    }
-                }
-                // Tables that have been read to their end are read no more.
-                let has_batches = !entry.batches.is_empty();
-                proposals.extend(has_batches.then(|| log.propose(&entry)));
-                has_batches
-            });
-            let allowance = pace.again();
+            for at in logs.drain(..) {
+                let of_log = wanted.iter().zip(positions).filter(|it| it.0.log == at);
+                proposals.extend(draw_entry(&mut self.logs[at], of_log).map(|it| (at, it)));
+            }
+            let next = pace.again();
             pace.wait();
             if proposals.is_empty() {
                 return Ok(());
             }
-            let mut losers = Vec::new();
-            for ((at, proposal), tail) in logs.iter().zip(&proposals).zip(self.append(&proposals)?)
-            {
-                let log = &mut self.logs[*at];
-                match tail.outcome() {
-                    Outcome::Appended => log.extend(std::slice::from_ref(&proposal.sealed))?,
-                    Outcome::NotAppended => log.extend(&tail.entries)?,
-                    Outcome::Diverged | Outcome::Unspecified => {
+            let (offered, entries): (Vec<_>, Vec<_>) = proposals.drain(..).unzip();
+            let tails = self.append(&entries)?;
+            pace = next.again();
+            let offers = offered.len();
+            for ((at, entry), tail) in offered.into_iter().zip(entries).zip(tails) {
+                let log = &mut self.logs[at];
+                match (tail.outcome(), tail.entries.first()) {
+                    (Outcome::Appended, _) => log.extend(&[entry.sealed])?,
+                    // The reply had no room for its rival. Only a rival earns a new draw.
+                    (Outcome::NotAppended, None) => proposals.push((at, entry)),
+                    (Outcome::NotAppended, Some(first)) => {
+                        logs.extend((*first != entry.sealed).then_some(at));
+                        log.extend(&tail.entries)?;
+                    }
+                    (Outcome::Diverged | Outcome::Unspecified, _) => {
                         return Err(Tampering::ReadLog.into());
                     }
                 }
-                log.is_checked = true;
-                if tail.outcome() != Outcome::Appended
-                    && tail.entries.first() != Some(&proposal.sealed)
-                {
-                    losers.push((*at, tail.entries.len()));
-                }
             }
-            if losers.is_empty() {
-                return Ok(());
-            } else if losers.iter().all(|loser| loser.1 == 0) {
+            if proposals.len() == offers {
                 return Err(Tampering::Reply("a refusal that shows no rival").into());
+            } else if proposals.is_empty() && logs.is_empty() {
+                return Ok(());
             }
-            logs = losers.into_iter().map(|loser| loser.0).collect();
-            pace = allowance.again();
         }
         Err(Error::Changed)
     }
