@@ -18,6 +18,7 @@ mod queries;
 mod report;
 mod row;
 mod search;
+mod shuffled;
 mod sweep;
 mod tree;
 
@@ -71,7 +72,7 @@ pub struct Args {
     /// The program under test [default: blindgrep, beside this one]
     #[arg(long, value_name = "FILE")]
     blindgrep: Option<PathBuf>,
-    /// An earlier blindgrep, to measure beside the String B-tree [default: the FM-index of the program under test]
+    /// An earlier blindgrep, to measure beside the String B-tree and the shuffled layout [default: the FM-index of the program under test]
     #[arg(long, value_name = "FILE")]
     release_binary: Option<PathBuf>,
     #[command(flatten)]
@@ -94,6 +95,10 @@ enum Group {
     Genomes,
     /// The String B-tree beside the FM-index in DIR and --genomes, and agreement with ripgrep
     Tree,
+    /// The shuffled layout beside the ordered one in DIR
+    Shuffled,
+    /// Getting one of 300 photos in the shuffled layout
+    Photos,
     /// Eight clients at once
     Clients,
     /// Many small additions, then compaction
@@ -114,6 +119,8 @@ enum Group {
     Sweep,
     /// The String B-tree beside the FM-index in --kernel, and agreement with ripgrep
     KernelTree,
+    /// The shuffled layout in --kernel, over 2,000 searches, and agreement with ripgrep
+    KernelShuffled,
 }
 
 impl Group {
@@ -127,6 +134,9 @@ impl Group {
             Self::Genomes => genomes::positions(bench),
             Self::Tree => tree::run(bench),
             Self::KernelTree => tree::large(bench),
+            Self::Shuffled => shuffled::run(bench),
+            Self::Photos => shuffled::photos(bench),
+            Self::KernelShuffled => shuffled::large(bench),
             Self::Clients => load::clients(bench),
             Self::Updates => indexing::updates(bench),
             Self::Cluster => cluster::run(bench),

@@ -192,6 +192,12 @@ impl Device {
         Run::parse(process::run(self.command(args).arg("--stats"))?)
     }
 
+    /// Writes a document to the file `copy`.
+    pub fn get(&self, name: &str, copy: &Path) -> Result<Run> {
+        let mut command = self.command(&["get", "--stats", name]);
+        Run::parse(process::run(command.stdout(fs::File::create(copy)?))?)
+    }
+
     pub fn init(&self, flags: &[&str]) -> Result<()> {
         process::run(self.command(&["init", &self.store]).args(flags)).map(drop)
     }
@@ -264,6 +270,7 @@ pub struct Indexed {
     pub corpus: Corpus,
     pub add_seconds: f64,
     pub add_peak: f64,
+    pub add_server_peak: f64,
     program: PathBuf,
     folder: TempDir,
 }
@@ -284,13 +291,15 @@ impl Indexed {
             corpus,
             add_seconds: 0.0,
             add_peak: 0.0,
+            add_server_peak: 0.0,
             program: program.to_owned(),
             folder: bench.scratch()?,
         };
-        let (_server, device) = indexed.serve(&[])?;
+        let (server, device) = indexed.serve(&[])?;
         device.init(flags.init)?;
         let (run, peak) = device.add(&indexed.corpus.root, flags.add)?;
         (indexed.add_seconds, indexed.add_peak) = (run.seconds, peak);
+        indexed.add_server_peak = server.process.peak_memory()?;
         Ok(indexed)
     }
 
