@@ -24,6 +24,8 @@ pub(crate) struct Draft {
     /// The sections that the writer can open. The others are carried over as they are.
     pub sections: BTreeMap<u32, SectionRecord>,
     segments: Vec<v1::Segment>,
+    /// The member that it adds is an existing one under their next key.
+    pub adds_stand_in: bool,
 }
 
 /// A manifest, but for its place in the chain.
@@ -88,6 +90,7 @@ impl Draft {
             team: Team::default(),
             sections: BTreeMap::from([(EVERYONE, SectionRecord::default())]),
             segments: Vec::new(),
+            adds_stand_in: false,
         };
         *draft.settings_mut() = settings;
         (draft.team).add_person(owner_name, *owner.public(), Role::Admin)?;
@@ -105,6 +108,7 @@ impl Draft {
             team: view.team.clone(),
             sections: view.sound_sections(),
             segments: view.head.manifest().segments.clone(),
+            adds_stand_in: false,
         }
     }
 

@@ -45,7 +45,8 @@ impl Draft {
             .get(&EVERYONE)
             .and_then(|it| it.settings.as_ref());
         let is_chosen = settings.is_some_and(|it| it.layout == Layout::Shuffled as u32);
-        self.team.people.len() > 1 && (is_chosen || self.has_shuffled_segments())
+        self.team.people.len() > 1 + usize::from(self.adds_stand_in)
+            && (is_chosen || self.has_shuffled_segments())
     }
 
     pub fn settings_mut(&mut self) -> &mut Settings {

@@ -16,6 +16,7 @@ pub(crate) fn admit_successor(device: &Device, key: &PublicIdentity) -> Result<(
             let (member, key) = (view.me.name.clone(), PublicKey(*key).to_string());
             return Err(TeamError::AdminMustRekey { member, key }.into());
         }
+        draft.adds_stand_in = true;
         let mut name = format!("new-key-{}", hex::encode(&key.signing[..6]));
         match draft.team.people.iter_mut().find(|it| it.keys == *key) {
             Some(known) => (known.role, name) = (Role::Admin, known.name.clone()),

@@ -192,12 +192,6 @@ impl Device {
         Run::parse(process::run(self.command(args).arg("--stats"))?)
     }
 
-    /// Writes a document to the file `copy`.
-    pub fn get(&self, name: &str, copy: &Path) -> Result<Run> {
-        let mut command = self.command(&["get", "--stats", name]);
-        Run::parse(process::run(command.stdout(fs::File::create(copy)?))?)
-    }
-
     pub fn init(&self, flags: &[&str]) -> Result<()> {
         process::run(self.command(&["init", &self.store]).args(flags)).map(drop)
     }

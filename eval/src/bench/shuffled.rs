@@ -50,10 +50,12 @@ pub fn photos(bench: &Bench) -> Result<()> {
     }
     let indexed = Indexed::by(bench, &bench.program, &SHUFFLED, Corpus::open(&photos)?)?;
     let (_server, device) = indexed.serve(&[])?;
-    let copy = folder.path().join("copy");
     let name = format!("photos/{PHOTOS}.jpg");
-    let get = device.get(&name, &copy)?;
-    ensure!(fs::read(copy)? == photo, "`get` gave another file");
+    let get = device.run(&["get", &name])?;
+    ensure!(
+        get.stdout == String::from_utf8_lossy(&photo),
+        "`get` gave another file"
+    );
     let time = Row::time("`get` of 2 MB from 600 MB of photos", get.seconds);
     bench.add(time.relative_to("Y", bench.yardstick()).at_most(4.0));
     bench.add(Row::bytes("… bytes", get.bytes()).at_most(9e6));

@@ -65,8 +65,11 @@ fn batches(calls: &[Record]) -> HashMap<Table, Vec<Vec<u32>>> {
     batches
 }
 
+/// A route, the table and size of each batch, and the size of each log entry.
+type Sizes = (String, Vec<(u32, usize)>, Vec<usize>);
+
 /// What the store sees of some calls, but for the positions themselves.
-fn sizes(calls: &[Record]) -> Vec<(String, Vec<(u32, usize)>, Vec<usize>)> {
+fn sizes(calls: &[Record]) -> Vec<Sizes> {
     let size = |call: &Record| {
         let batches = (call.positions.iter()).map(|it| (it.table.number, it.blocks.len()));
         let entries = call.entries.iter().map(|entry| entry.bytes);
@@ -288,6 +291,17 @@ fn a_device_that_missed_a_compact_asks_for_nothing_old() {
             .watch(|| assert_finds(&stale, &documents, "unique")),
     );
     assert!(!new.is_empty() && new.keys().all(|table| !old.contains_key(table)));
+}
+
+#[test]
+fn the_one_identity_can_replace_its_key() {
+    let documents = documents(11, 9000);
+    let world = world("tree", &documents);
+    let lost = device(&world, "lost");
+    assert_finds(&lost, &documents, "needle");
+    world.owner.ok(&["rekey"]);
+    assert_finds(&world.owner, &documents, "needle");
+    lost.run(&["ls"]).fails_with("denied");
 }
 
 #[test]
