@@ -34,6 +34,11 @@ fn deleting_a_group_opens_nothing() {
             assert!(ann.names().is_empty(), "{flags:?}");
         }
         owner.ok(&["acl", "set", "pay", "owner,ann"]);
+        if !flags.is_empty() {
+            // The device remembers that the folder was isolated, until it is told otherwise.
+            owner.run(&["sync", "pay"]).fails_with("--allow");
+            owner.ok(&["add", "pay", "--allow", "owner,ann"]);
+        }
         owner.ok(&["sync", "pay"]);
         assert_eq!(ann.names(), ["pay/a", "pay/b"]);
     }
