@@ -2,20 +2,16 @@
 //!
 //! `docs/files.md` describes the formats, the encodings and the limits.
 
-mod archive;
 mod attributes;
+mod charset;
 mod encoding;
 mod export;
 mod format;
 mod guard;
 mod html;
-mod isolate;
-mod mail;
 mod names;
 mod normalize;
 mod notice;
-mod office;
-mod pdf;
 mod places;
 mod preprocessor;
 mod reader;
@@ -31,14 +27,14 @@ mod unpack;
 mod walk;
 
 pub use attributes::Attributes;
-pub use encoding::{Encoding, UnknownEncoding};
+pub use charset::{Encoding, UnknownEncoding};
 pub use export::Exporter;
-pub use isolate::isolate_parsers;
 pub use names::document_name;
 pub use normalize::normalize_pattern;
 pub use notice::FileNotice;
 pub use places::{Place, Places};
 pub use preprocessor::Preprocessor;
+pub use reader::isolate::isolate_parsers;
 pub use reading::{Part, Reading};
 pub use sequences::reverse_complement;
 pub use walk::{

@@ -8,7 +8,7 @@ use std::{env, fs, thread};
 use ignore::overrides::{Override, OverrideBuilder};
 
 use crate::{Encoding, FileNotice, FileType, MAX_FILE_BYTES, Places, Reading};
-use crate::{encoding, normalize, pdf};
+use crate::{encoding, normalize, reader::pdf};
 
 /// How much of what the program says on standard error is kept, to find its last line.
 const COMPLAINT_BYTES: u64 = 64 << 10;

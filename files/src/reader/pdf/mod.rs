@@ -17,7 +17,7 @@ use hayro_interpret::hayro_syntax::{LoadPdfError, Pdf};
 use memchr::memmem;
 use regex::bytes::Regex;
 
-use crate::mail::Attachments;
+use crate::reader::mail::Attachments;
 use crate::{Budget, FileNotice, FileType, Places, Reader, Reading, fixed_regex, normalize};
 use hyphens::Vocabulary;
 

@@ -6,8 +6,8 @@ use std::io::{self, Read};
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event};
 
-use crate::archive::Zip;
-use crate::mail::Attachments;
+use crate::reader::archive::Zip;
+use crate::reader::mail::Attachments;
 use crate::{FileNotice, Reader, Reading, encoding, html};
 
 pub(super) struct Package<'a> {

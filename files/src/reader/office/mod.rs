@@ -10,8 +10,8 @@ use std::io::Cursor;
 
 use memchr::memmem;
 
-use crate::archive::{self, Zip};
-use crate::{FileNotice, FileType, Reader, Reading, mail};
+use crate::reader::archive::{self, Zip};
+use crate::{FileNotice, FileType, Reader, Reading, reader::mail};
 use package::Package;
 use paragraphs::Dialect;
 

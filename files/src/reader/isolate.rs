@@ -9,9 +9,9 @@ use std::sync::OnceLock;
 
 use prost::Message;
 
-use super::reply::{self, Request};
-use super::unpack::Compression;
 use super::{Budget, FileNotice, FileType, Reader, Reading, archive};
+use crate::reply::{self, Request};
+use crate::unpack::Compression;
 
 const CHILD_FLAG: &str = "--internal-parser";
 

@@ -1,11 +1,19 @@
 //! Chooses the parser for a file and for each file inside it, and keeps the limits that they share.
+//!
+//! The modules here are those that call back: their formats hold further files.
+
+mod archive;
+pub(crate) mod isolate;
+mod mail;
+mod office;
+pub(crate) mod pdf;
 
 use std::borrow::Cow;
 
 use crate::unpack::Compression;
 use crate::{
-    Budget, Encoding, FileNotice, FileType, MAX_FILE_BYTES, Places, Reading, archive, encoding,
-    format, guard, html, isolate, mail, normalize, office, pdf, rtf, sequences,
+    Budget, Encoding, FileNotice, FileType, MAX_FILE_BYTES, Places, Reading, encoding, format,
+    guard, html, normalize, rtf, sequences,
 };
 
 /// Mail, HTML and RTF do not unpack, so a short input cannot keep their parsers busy. They come in
