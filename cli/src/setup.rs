@@ -26,7 +26,7 @@ pub struct InitArgs {
     /// The BWT index, or the String B-tree, which needs fewer round trips [default: fm, or tree if shuffled]
     #[arg(long, value_name = "fm|tree")]
     index: Option<IndexKind>,
-    /// Homomorphic lookups, which suit teams, or once-only reads, which are far quicker but for one identity [default: ordered]
+    /// Homomorphic lookups, which suit teams, or once-only reads, which are far quicker but for one identity [default: ordered, or shuffled in a bucket]
     #[arg(long, value_name = "ordered|shuffled")]
     layout: Option<Layout>,
     /// Holds the token that the server's operator asks for [default: $BLINDGREP_OPERATOR_TOKEN]

@@ -54,7 +54,7 @@ impl CreateOptions {
         self
     }
 
-    /// The layout. By default [`Layout::Ordered`].
+    /// The layout. By default [`Layout::Ordered`], and in a bucket always shuffled.
     pub fn layout(mut self, layout: Layout) -> Self {
         self.layout = Some(layout);
         self
@@ -106,9 +106,10 @@ impl Client {
     /// Creates a collection that this identity owns, or opens it if it did so before.
     pub fn create(&self, store: &Store, options: &CreateOptions) -> Result<Collection> {
         store.require_room()?;
+        store.require_layout(options.layout)?;
         let device = self.reach(store, None)?;
         let owner_name = options.owner_name.as_deref().unwrap_or("owner");
-        let layout = options.layout.unwrap_or_default();
+        let layout = options.layout.unwrap_or(store.default_layout());
         let settings = Settings {
             index: options.index.unwrap_or(IndexKind::default_for(layout)) as u32,
             layout: layout as u32,

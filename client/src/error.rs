@@ -243,7 +243,7 @@ pub enum TeamError {
     #[error(
         "the shuffled layout is for one identity, since members could work out each other's \
          searches: give your other devices identity.key, or keep a team's collection ordered \
-         (`compact --layout ordered`)"
+         (`compact --layout ordered`, which needs a server or a directory)"
     )]
     OneIdentityOnly,
 }

@@ -9,7 +9,7 @@ use std::{
 use blindgrep_proto::is_collection_name;
 use tonic::transport::Uri;
 
-use crate::{Error, Result};
+use crate::{Error, Layout, Result};
 
 /// The name of the one collection in a directory or under a bucket's prefix.
 const DIRECTORY_COLLECTION: &str = "default";
@@ -98,6 +98,23 @@ impl Store {
             Place::Directory(_) | Place::Bucket(_) => DIRECTORY_COLLECTION,
             Place::Server { collection, .. } => collection,
         }
+    }
+
+    pub(crate) fn default_layout(&self) -> Layout {
+        match self.is_bucket() {
+            true => Layout::Shuffled,
+            false => Layout::Ordered,
+        }
+    }
+
+    /// Refuses the ordered layout in a bucket, where every search would download the whole index.
+    pub(crate) fn require_layout(&self, wanted: Option<Layout>) -> Result<()> {
+        if self.is_bucket() && wanted == Some(Layout::Ordered) {
+            return Err(self.error(
+                "the ordered layout needs a server: `serve --storage` puts one in front of a bucket",
+            ));
+        }
+        Ok(())
     }
 
     /// Refuses to make a store among other files.

@@ -6,6 +6,7 @@
 // A test that cannot set itself up has failed.
 #![allow(clippy::unwrap_used)]
 
+mod bucket;
 pub mod decoders;
 pub mod documents;
 mod forger;
@@ -20,4 +21,4 @@ pub use listener::Listener;
 pub use model::{Found, Model, random_text, seeded};
 pub use server::{Cluster, ObjectStore, Server, eventually, shapes};
 pub use user::{Ran, User, binary};
-pub use world::{World, copy_folder, files_under};
+pub use world::{World, copy_folder, files_under, is_shuffled, pages_route};

@@ -9,7 +9,7 @@ use std::{
 
 use blindgrep_client::{Client, Collection, Home};
 
-use crate::Found;
+use crate::{Found, bucket};
 
 /// The binary under test: `BLINDGREP_BIN`, or the one that Cargo built with these tests.
 pub fn binary() -> PathBuf {
@@ -164,10 +164,11 @@ impl User {
         self.ok(&["ls"]).stdout.lines().map(str::to_owned).collect()
     }
 
-    /// The same collection through the library. The store must be a server.
+    /// The same collection through the library. The store must be a server, or the suite's bucket.
     pub fn library(&self) -> Collection {
         let home = Home::at(&self.home);
         let client = Client::new(home.clone(), home.identity(None).unwrap());
+        let client = client.serve_buckets_with(|url| Ok(bucket::embed(url)));
         client.open(&self.store.parse().unwrap()).unwrap()
     }
 }

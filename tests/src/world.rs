@@ -5,11 +5,15 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use blindgrep_server::transcript::Record;
 use tempfile::TempDir;
 
-use crate::{Model, Server, User};
+use crate::{Model, Server, User, bucket, shapes};
 
 /// An initialised collection. Everything is removed when this is dropped.
+///
+/// `BLINDGREP_TEST_INDEX` and `BLINDGREP_TEST_LAYOUT` go to `init`. With `BLINDGREP_TEST_BUCKET`,
+/// every world is in that bucket and has no server.
 pub struct World {
     /// Who ran `init`.
     pub owner: User,
@@ -26,6 +30,9 @@ impl World {
     /// Like [`served`](Self::served), with further arguments for `serve`.
     pub fn served_with(args: &[&str]) -> Self {
         let folder = tempfile::tempdir().unwrap();
+        if let Some(store) = bucket::new_store() {
+            return Self::init(store, None, folder);
+        }
         let server = Server::start(&folder.path().join("server"), args);
         Self::init(
             format!("http://{}/test", server.address),
@@ -37,11 +44,8 @@ impl World {
     /// A collection in a directory store.
     pub fn local() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self::init(
-            folder.path().join("store").display().to_string(),
-            None,
-            folder,
-        )
+        let directory = || folder.path().join("store").display().to_string();
+        Self::init(bucket::new_store().unwrap_or_else(directory), None, folder)
     }
 
     fn init(store: String, server: Option<Server>, folder: TempDir) -> Self {
@@ -53,13 +57,21 @@ impl World {
         let owner = User {
             home,
             files,
+            variables: if store.starts_with("s3:") {
+                bucket::variables()
+            } else {
+                Vec::new()
+            },
             store,
-            variables: Vec::new(),
         };
-        match env::var("BLINDGREP_TEST_INDEX") {
-            Ok(index) => owner.ok(&["init", &owner.store, "--index", &index]),
-            Err(_) => owner.ok(&["init", &owner.store]),
+        let flag = |name: &str| {
+            let value = env::var(format!("BLINDGREP_TEST_{}", name.to_uppercase())).ok()?;
+            Some(format!("--{name}={value}"))
         };
+        let flags = [flag("index"), flag("layout")];
+        let mut args = vec!["init", &owner.store];
+        args.extend(flags.iter().flatten().map(String::as_str));
+        owner.ok(&args);
         Self {
             owner,
             server,
@@ -109,6 +121,40 @@ impl World {
         user
     }
 
+    /// Another device of the owner's, which has only the key.
+    pub fn device(&self, name: &str) -> User {
+        let (user, key) = (self.stranger(name), "identity.key");
+        fs::create_dir_all(&user.home).unwrap();
+        fs::copy(self.owner.home.join(key), user.home.join(key)).unwrap();
+        user
+    }
+
+    /// A [member](Self::member) or, if the suite is shuffled and so has none, a device.
+    pub fn member_or_device(&self, name: &str, args: &[&str]) -> User {
+        match is_shuffled() {
+            true => self.device(name),
+            false => self.member(name, args),
+        }
+    }
+
+    /// The [`shapes`] of the calls that `work` makes, as if no page had been read before.
+    ///
+    /// A shuffled table gets fewer reads once most of it has been read, whatever the pattern.
+    pub fn shapes_of(&self, work: impl FnOnce()) -> Vec<Record> {
+        self.forget_reads();
+        shapes(&self.server().watch(work))
+    }
+
+    /// Deletes the server's read logs, and all that the owner's device knows of them.
+    pub fn forget_reads(&self) {
+        let folders = [self.server().data(), self.owner.home.clone()];
+        for file in folders.iter().flat_map(|folder| files_under(folder)) {
+            if file.iter().any(|part| part == "reads") {
+                fs::remove_file(file).unwrap();
+            }
+        }
+    }
+
     /// Writes a file in the working directory.
     pub fn write(&self, name: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
         let path = self.owner.files.join(name);
@@ -126,6 +172,17 @@ impl World {
         self.owner
             .ok(&["add"].into_iter().chain(names).collect::<Vec<_>>());
     }
+}
+
+/// Whether the environment puts every [`World`] in the shuffled layout.
+pub fn is_shuffled() -> bool {
+    env::var("BLINDGREP_TEST_LAYOUT").is_ok_and(|it| it == "shuffled")
+        || env::var_os("BLINDGREP_TEST_BUCKET").is_some()
+}
+
+/// The route that fetches pages in the suite's layout.
+pub fn pages_route() -> &'static str {
+    if is_shuffled() { "Read" } else { "Lookup" }
 }
 
 /// Every file below `folder`, sorted.

@@ -45,6 +45,7 @@ pub(super) fn weigh<'a>(segments: impl IntoIterator<Item = &'a SegmentState>) ->
 }
 
 pub(crate) fn compact(device: &Device, options: &CompactOptions) -> Result<()> {
+    device.store().require_layout(options.layout)?;
     let remote = device.connect()?;
     if options.index.is_some() || options.layout.is_some() {
         // First, so that whoever adds meanwhile, or compacts after an interruption, builds this kind.

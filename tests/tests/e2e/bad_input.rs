@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use blindgrep_tests::{Server, World, files_under};
+use blindgrep_tests::{Server, World, files_under, is_shuffled};
 
 use crate::model;
 
@@ -67,7 +67,7 @@ fn every_damaged_object_fails_the_check() {
         .iter()
         .filter(|it| it.metadata().unwrap().len() > 0)
         .collect();
-    assert_eq!(objects.len(), 9);
+    assert_eq!(objects.len(), 9 - usize::from(is_shuffled()));
     for object in objects {
         let sound = fs::read(object).unwrap();
         let mut changed = sound.clone();

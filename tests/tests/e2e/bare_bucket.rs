@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use blindgrep_tests::{User, World, files_under};
+use blindgrep_tests::{User, World, files_under, random_text, seeded};
 
 use crate::mock_bucket::{Fault, Mock};
 
@@ -35,6 +35,16 @@ impl Site {
         site
     }
 
+    /// With so many pages that a few searches leave most of them unread.
+    fn with_a_haystack() -> Self {
+        let site = Self::over(Mock::default());
+        site.user.ok(&["init"]);
+        let text = random_text(&mut seeded(1), 600_000);
+        site.world.write("a", format!("a needle\n{text}"));
+        site.user.ok(&["add", "a"]);
+        site
+    }
+
     fn keys(&self) -> Vec<String> {
         self.mock.lock().unwrap().objects.keys().cloned().collect()
     }
@@ -55,7 +65,7 @@ fn everything_is_kept_under_the_prefix_and_only_commits_probe() {
     });
     let requests = site.watch(|| assert_eq!(site.user.count(&["needle"]), 1));
     assert!(!requests.concat().contains("probes"), "{requests:?}");
-    let is_ours = |key: &String| key.starts_with("notes/");
+    let is_ours = |key: &String| key.starts_with("notes/collections/default/");
     assert!(site.keys().iter().all(is_ours), "{:?}", site.keys());
     assert_eq!(files_under(&site.user.files), [site.user.files.join("a")]);
 
@@ -117,4 +127,59 @@ fn a_destroy_empties_its_prefix_and_no_other() {
     site.user.ok(&["init", "s3://data/notes/inner"]);
     site.user.ok(&["destroy", &site.user.store, "--yes"]);
     assert_eq!(site.keys(), ["notes/inner/collections/default/head"]);
+}
+
+#[test]
+fn a_bucket_takes_only_the_shuffled_layout() {
+    let site = Site::over(Mock::default());
+    site.user.ok(&["id"]);
+    let refuses = |command| {
+        let ran = || site.user.run(&[command, "--layout", "ordered"]);
+        let requests = site.watch(|| ran().fails_with("needs a server"));
+        assert_eq!(requests, [""; 0]);
+    };
+    refuses("init");
+    site.user.ok(&["init"]);
+    refuses("compact");
+    let status = site.user.ok(&["status", "--json"]).json().remove(0);
+    assert_eq!(status["layout"], "shuffled");
+}
+
+#[test]
+fn a_search_makes_few_requests_and_compact_deletes_its_log() {
+    let site = Site::with_a_haystack();
+    for _ in 0..3 {
+        let requests = site.watch(|| assert_eq!(site.user.hits(&["needle"]).len(), 1));
+        let reads = requests.iter().filter(|it| it.contains("/parts/")).count();
+        assert!(reads >= 8 && requests.len() <= 30, "{requests:#?}");
+        assert!(!requests.concat().contains("list-type"), "{requests:#?}");
+    }
+    let has_log = || site.keys().iter().any(|key| key.contains("/reads/"));
+    assert!(has_log());
+    site.user.ok(&["compact"]);
+    assert!(!has_log());
+}
+
+#[test]
+fn a_search_rides_out_faults_and_logs_each_batch_once() {
+    const LOG: &str = "PUT /data/notes/collections/default/reads";
+    const PAGE: &str = "GET /data/notes/collections/default/parts";
+    let site = Site::with_a_haystack();
+    let new_entries = |fault| {
+        site.mock.lock().unwrap().fault = fault;
+        let before = site.keys().len();
+        assert_eq!(site.user.hits(&["needle"]).len(), 1);
+        let left = site.mock.lock().unwrap().fault.map_or(0, |it| it.1);
+        assert_eq!(left, 0, "{fault:?}");
+        site.keys().len() - before
+    };
+    let usual = new_entries(None);
+    for fault in [
+        (Fault::LoseReply, 1, LOG),
+        (Fault::FailAfterwards, 1, LOG),
+        (Fault::Refuse("409 Conflict"), 1, LOG),
+        (Fault::LoseReply, 3, PAGE),
+    ] {
+        assert_eq!(new_entries(Some(fault)), usual, "{fault:?}");
+    }
 }

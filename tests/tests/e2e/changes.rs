@@ -2,7 +2,7 @@
 
 use std::{fs, thread};
 
-use blindgrep_tests::{Model, World, files_under, random_text, seeded};
+use blindgrep_tests::{Model, World, files_under, is_shuffled, random_text, seeded};
 use rand::{RngExt, seq::IteratorRandom};
 
 use crate::model;
@@ -121,7 +121,9 @@ fn unchanged_files_and_finished_segments_are_not_sent_again() {
         let count = |route| calls.iter().filter(|call| call.route == route).count();
         (count("Upload"), count("Commit"))
     };
-    assert_eq!([commits(), commits()], [(8, 1), (0, 0)]);
+    // A tree, which the shuffled layout starts with, has one table less.
+    let tables = 8 - usize::from(is_shuffled());
+    assert_eq!([commits(), commits()], [(tables, 1), (0, 0)]);
 }
 
 #[test]
@@ -156,8 +158,9 @@ fn writers_compactions_and_searches_overlap_safely() {
     for world in [World::served(), World::local()] {
         let fixed = model(&[("fixed", "a steady needle\n")]);
         world.add(&fixed);
-        let writers = ["ann", "bob"].map(|name| (name, world.member(name, &["--role", "writer"])));
-        let (world, reader) = (&world, world.member("reader", &[]));
+        let writers =
+            ["ann", "bob"].map(|name| (name, world.member_or_device(name, &["--role", "writer"])));
+        let (world, reader) = (&world, world.member_or_device("reader", &[]));
         thread::scope(|scope| {
             for (name, writer) in &writers {
                 scope.spawn(move || {

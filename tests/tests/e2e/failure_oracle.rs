@@ -8,7 +8,7 @@ use std::sync::{
 };
 
 use blindgrep_proto::v1::lookup_response::Event;
-use blindgrep_tests::{User, World, files_under, random_text, seeded};
+use blindgrep_tests::{User, World, files_under, is_shuffled, random_text, seeded};
 use bytes::Bytes;
 use tonic::{Code, Status};
 
@@ -56,18 +56,19 @@ fn assert_reported(args: &[&str], has_more_to_fail: bool) {
         proxy.tamper(|_| {});
         proxy.gate(|_, _| Ok(()));
         victim.ok(&["count", "needle"]);
-        assert!(has_key());
+        assert_eq!(has_key(), !is_shuffled());
+        world.forget_reads();
 
         let is_due = Arc::new(AtomicBool::new(false));
         let (spoiler, gate, mut is_first) = (is_due.clone(), is_due.clone(), true);
         proxy.tamper(move |reply| {
             let bytes = match reply {
-                Reply::Parts(parts) => &mut parts[0].pages,
+                Reply::Parts(parts) | Reply::Pages(parts) => &mut parts[0].pages,
                 Reply::Lookup(messages, _) => match &mut messages.last_mut().unwrap().event {
                     Some(Event::Answers(answers)) => &mut answers.blocks[0],
                     _ => return,
                 },
-                Reply::Head(_) => return,
+                Reply::Head(_) | Reply::Appended(_) => return,
             };
             if std::mem::take(&mut is_first) {
                 spoil(bytes);
@@ -75,7 +76,8 @@ fn assert_reported(args: &[&str], has_more_to_fail: bool) {
             }
         });
         proxy.gate(move |route, _| {
-            match ["Lookup", END_OF_DOWNLOAD].contains(&route) && gate.swap(false, SeqCst) {
+            match ["Lookup", "Append", END_OF_DOWNLOAD].contains(&route) && gate.swap(false, SeqCst)
+            {
                 true => Err(Status::new(code, "a passing fault")),
                 false => Ok(()),
             }

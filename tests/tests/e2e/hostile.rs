@@ -7,7 +7,7 @@ use blindgrep_crypto::{
 };
 use blindgrep_proto::v1::{self, lookup_response::Event};
 use blindgrep_server::transcript::Record;
-use blindgrep_tests::{Ran, User, World, files_under, random_text, seeded, shapes};
+use blindgrep_tests::{Ran, User, World, files_under, is_shuffled, random_text, seeded, shapes};
 use bytes::Bytes;
 use prost::Message;
 use rand::{RngExt, rngs::StdRng};
@@ -57,7 +57,8 @@ impl Scene {
         };
         victim.ok(&["count", "needle"]);
         let honest = search(&world, &victim);
-        assert_eq!((honest.0.json().len(), honest.1.len()), (3, 6));
+        let rounds = if is_shuffled() { 0 } else { 6 };
+        assert_eq!((honest.0.json().len(), honest.1.len()), (3, rounds));
         Self {
             world,
             proxy,
@@ -172,7 +173,8 @@ fn assert_head_refused(scene: &Scene, head: v1::Head, cause: &str) {
                 event: Some(Event::Head(head.clone())),
             }]
         }
-        Reply::Parts(_) => {}
+        Reply::Appended(reply) => (reply.head, reply.tails) = (Some(head.clone()), Vec::new()),
+        Reply::Parts(_) | Reply::Pages(_) => {}
     });
     for args in [&["count", "needle"][..], &["ls"]] {
         let ran = scene.victim.run(args);

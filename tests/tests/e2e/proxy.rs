@@ -8,6 +8,8 @@ use std::{
 
 use blindgrep_proto::v1::{
     self,
+    shuffled_client::ShuffledClient,
+    shuffled_server::{Shuffled, ShuffledServer},
     store_client::StoreClient,
     store_server::{Store, StoreServer},
 };
@@ -25,6 +27,9 @@ pub const END_OF_DOWNLOAD: &str = "the end of a download";
 pub enum Reply<'a> {
     Head(&'a mut v1::Head),
     Parts(&'a mut Vec<v1::DownloadResponse>),
+    Appended(&'a mut v1::AppendResponse),
+    /// The messages of a read by position.
+    Pages(&'a mut Vec<v1::DownloadResponse>),
     /// The messages of a lookup, and whether to repeat them without end.
     Lookup(&'a mut Vec<v1::LookupResponse>, &'a mut bool),
 }
@@ -47,19 +52,21 @@ impl Proxy {
             Runtime::new().unwrap(),
             Arc::new(Mutex::new(Box::new(|_| {}))),
         );
-        let honest = runtime
-            .block_on(StoreClient::connect(format!("http://{address}")))
-            .unwrap();
+        let endpoint = Channel::from_shared(format!("http://{address}")).unwrap();
+        let channel = runtime.block_on(endpoint.connect()).unwrap();
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let store = format!("http://{}/test", listener.local_addr().unwrap());
         let gate: Gate = Arc::new(Mutex::new(Box::new(|_, _| Ok(()))));
-        let service = StoreServer::new(Relay {
-            honest,
+        let relay = Arc::new(Relay {
+            honest: StoreClient::new(channel.clone()),
+            shuffled: ShuffledClient::new(channel),
             gate: gate.clone(),
             tamper: tamper.clone(),
         });
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-        runtime.spawn(Server::builder().serve_with_incoming(service, incoming));
+        let routes = (Server::builder().add_service(StoreServer::from_arc(relay.clone())))
+            .add_service(ShuffledServer::from_arc(relay));
+        runtime.spawn(routes.serve_with_incoming(incoming));
         Self {
             store,
             tamper,
@@ -80,6 +87,7 @@ impl Proxy {
 
 struct Relay {
     honest: StoreClient<Channel>,
+    shuffled: ShuffledClient<Channel>,
     tamper: Tamper,
     gate: Gate,
 }
@@ -170,6 +178,24 @@ impl Store for Relay {
         _: Request<Streaming<v1::UploadRequest>>,
     ) -> Outcome<v1::UploadResponse> {
         Err(not_relayed())
+    }
+}
+
+#[tonic::async_trait]
+impl Shuffled for Relay {
+    type ReadStream = Replies<v1::DownloadResponse>;
+
+    async fn append(&self, request: Request<v1::AppendRequest>) -> Outcome<v1::AppendResponse> {
+        let reply = self.shuffled.clone().append(self.admit(request)?).await?;
+        let mut reply = reply.into_inner();
+        self.tamper.lock().unwrap()(Reply::Appended(&mut reply));
+        Ok(Response::new(reply))
+    }
+
+    async fn read(&self, request: Request<v1::ReadRequest>) -> Outcome<Self::ReadStream> {
+        let mut pages = collect(self.shuffled.clone().read(self.admit(request)?).await).await?;
+        self.tamper.lock().unwrap()(Reply::Pages(&mut pages));
+        Ok(Response::new(Box::pin(tokio_stream::iter(pages).map(Ok))))
     }
 }
 

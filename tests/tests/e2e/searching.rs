@@ -2,7 +2,7 @@
 
 use std::{fs, io::Read, process::Stdio};
 
-use blindgrep_tests::{Model, Ran, World, random_text, seeded};
+use blindgrep_tests::{Model, Ran, World, is_shuffled, random_text, seeded};
 use rand::RngExt;
 
 use crate::model;
@@ -75,7 +75,8 @@ fn a_search_prints_ten_lines_and_says_when_there_are_more() {
     let cut = world.owner.ok(&["search", "egg", "--stats"]);
     assert_eq!(cut.stdout.lines().count(), 10);
     assert!(cut.stderr.contains("more hits"));
-    assert_eq!(cut.stats()["rounds"], 6);
+    // Shuffled tables as small as these were read to their ends by the first search.
+    assert_eq!(cut.stats()["rounds"], if is_shuffled() { 1 } else { 6 });
     let first = world
         .owner
         .ok(&["search", "egg", "--limit", "2", "--positions"]);

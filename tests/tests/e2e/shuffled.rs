@@ -34,18 +34,6 @@ fn documents(seed: u64, bytes: usize) -> Model {
     ])
 }
 
-/// Another device of the owner's, which has only the key.
-fn device(world: &World, name: &str) -> User {
-    let user = world.stranger(name);
-    fs::create_dir_all(&user.home).unwrap();
-    fs::copy(
-        world.owner.home.join("identity.key"),
-        user.home.join("identity.key"),
-    )
-    .unwrap();
-    user
-}
-
 /// The different batches of each table, after checking that they share no position.
 fn batches(calls: &[Record]) -> HashMap<Table, Vec<Vec<u32>>> {
     let distinct: HashSet<&Positions> = calls.iter().flat_map(|call| &call.positions).collect();
@@ -117,7 +105,7 @@ fn three_unreliable_devices_never_show_a_position_twice() {
         for number in 0..3 {
             let user = match number {
                 0 => world.owner.clone(),
-                _ => device(&world, &format!("device{number}")),
+                _ => world.device(&format!("device{number}")),
             };
             let (documents, old_copy) = (&documents, world.path().join(format!("copy{number}")));
             scope.spawn(move || {
@@ -191,7 +179,7 @@ fn repeated_new_and_absent_patterns_look_alike_in_every_segment() {
 fn a_table_that_is_read_to_its_end_is_read_no_more() {
     let documents = documents(3, 9000);
     let (world, rng) = (world("tree", &documents), &mut seeded(4));
-    let other = device(&world, "other");
+    let other = world.device("other");
     for round in 0..14 {
         assert_finds(
             [&world.owner, &other][round % 2],
@@ -258,7 +246,7 @@ fn a_rolled_back_or_altered_log_is_tampering_until_compact() {
     let log = stored_log(&world);
     fs::copy(&log[0], &log[1]).unwrap();
     is_refused(&world.owner);
-    is_refused(&device(&world, "new"));
+    is_refused(&world.device("new"));
     log.iter().for_each(|entry| fs::remove_file(entry).unwrap());
     world.owner.ok(&["forget"]);
     is_refused(&world.owner);
@@ -279,7 +267,7 @@ fn a_rolled_back_or_altered_log_is_tampering_until_compact() {
 fn a_device_that_missed_a_compact_asks_for_nothing_old() {
     let documents = documents(7, 300_000);
     let world = world("tree", &documents);
-    let stale = device(&world, "stale");
+    let stale = world.device("stale");
     assert_finds(&stale, &documents, "needle");
     assert_finds(&world.owner, &documents, "unique");
     let old = batches(&world.server().transcript());
@@ -297,7 +285,7 @@ fn a_device_that_missed_a_compact_asks_for_nothing_old() {
 fn the_one_identity_can_replace_its_key() {
     let documents = documents(11, 9000);
     let world = world("tree", &documents);
-    let lost = device(&world, "lost");
+    let lost = world.device("lost");
     assert_finds(&lost, &documents, "needle");
     world.owner.ok(&["rekey"]);
     assert_finds(&world.owner, &documents, "needle");

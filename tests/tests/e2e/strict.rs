@@ -1,7 +1,7 @@
 //! The shape of a search in a collection that has been lived in, and `--strict`.
 
 use blindgrep_server::transcript::Record;
-use blindgrep_tests::{Model, Ran, User, World, random_text, seeded, shapes};
+use blindgrep_tests::{Model, Ran, User, World, random_text, seeded};
 
 use crate::model;
 
@@ -38,10 +38,14 @@ fn look_alike(world: &World, user: &User, command: &[&str], patterns: &[&str]) -
     let (mut ran, mut views) = (Vec::new(), Vec::<Vec<Record>>::new());
     for &pattern in patterns {
         let run = || ran.push(user.run(&[command, &[pattern]].concat()));
-        views.push(shapes(&world.server().watch(run)));
+        views.push(world.shapes_of(run));
         assert_eq!(views.last(), views.first(), "{command:?} {pattern}");
     }
-    assert!(views[0].iter().any(|call| !call.batches.is_empty()));
+    assert!(
+        views[0]
+            .iter()
+            .any(|call| call.batches.len() + call.positions.len() > 0)
+    );
     assert!(ran.iter().all(|it| it.status < 2), "{ran:?}");
     ran
 }

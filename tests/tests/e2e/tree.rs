@@ -1,7 +1,7 @@
 //! The String B-tree, whose blind search gives rows even for a pattern that is absent.
 
 use blindgrep_server::transcript::Record;
-use blindgrep_tests::{Model, User, World, random_text, seeded, shapes};
+use blindgrep_tests::{Model, User, World, is_shuffled, random_text, seeded};
 use rand::RngExt;
 
 use crate::model;
@@ -26,7 +26,7 @@ fn assert_agrees(user: &User, model: &Model, pattern: &str) {
 
 fn seen(world: &World, args: &[&str]) -> Vec<Record> {
     let run = || assert!(world.owner.run(args).status < 2, "{args:?}");
-    shapes(&world.server().watch(run))
+    world.shapes_of(run)
 }
 
 #[test]
@@ -87,7 +87,12 @@ fn all_patterns_of_up_to_64_bytes_look_alike_and_take_two_rounds() {
     for command in [&["search"][..], &["search", "--positions"], &["count"]] {
         let view = |pattern: &str| seen(&world, &[command, &[pattern]].concat());
         let first = view("y");
-        assert_eq!(first.len(), 2, "{command:?}");
+        // A round of reads is logged first.
+        assert_eq!(
+            first.len(),
+            if is_shuffled() { 4 } else { 2 },
+            "{command:?}"
+        );
         for pattern in ["q", "z", "one of its kine!", &frequent, &absent] {
             assert_eq!(view(pattern), first, "{command:?} {pattern:?}");
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use blindgrep_client::{Collection, Error, Goal, Hit, IndexKind, Limit, Line, Query, Results};
 use blindgrep_index::{SEPARATOR, fold_char, text_table};
-use blindgrep_tests::{Model, World, random_text, seeded};
+use blindgrep_tests::{Model, World, is_shuffled, pages_route, random_text, seeded};
 use rand::RngExt;
 
 use crate::{
@@ -119,10 +119,11 @@ fn check_tallies(collection: &Collection, model: &Model, case: &Case, query: &Qu
 
 /// Two segments that are searched by lookups and one that is scanned, and what a member may read.
 ///
-/// Hidden padding makes the two large. It holds the term `0` four million times.
+/// Hidden padding makes the two large. It holds the term `0` four million times. One identity
+/// can hide nothing from itself, so in the shuffled layout those documents are removed instead.
 fn large_world(segments: &[Model], index: &str) -> (World, Collection, Model) {
     let (world, mut readable) = (World::served().with_index(index), Model::default());
-    let member = world.member("reader", &[]);
+    let member = world.member_or_device("reader", &[]);
     world.owner.ok(&["group", "create", "inner"]);
     for (number, segment) in segments.iter().enumerate() {
         let mut stored = segment.clone();
@@ -134,7 +135,10 @@ fn large_world(segments: &[Model], index: &str) -> (World, Collection, Model) {
         }
         world.add(&stored);
         for name in &hidden {
-            world.owner.ok(&["acl", "set", name, "inner"]);
+            match is_shuffled() {
+                true => world.owner.ok(&["rm", name]),
+                false => world.owner.ok(&["acl", "set", name, "inner"]),
+            };
         }
         (readable.0).extend(stored.0.into_iter().filter(|it| !hidden.contains(&it.0)));
     }
@@ -173,7 +177,7 @@ fn check_lookups(index: &str) {
         }
         let results = check(&collection, &model, &case, case.query(), limit);
         let last = results.stats.calls.last().unwrap();
-        looked_up += usize::from(last.route == "Lookup");
+        looked_up += usize::from(last.route == pages_route());
         with_hits += usize::from(!results.hits.is_empty());
     }
     assert!(
@@ -190,7 +194,7 @@ fn check_lookups(index: &str) {
         let both = Expression::And(Box::new([word(rare.unwrap()), frequent]));
         let case = Case::from(Kind::Boolean(both));
         let results = check(&collection, &model, &case, case.query(), Limit::All);
-        assert_eq!(results.stats.calls.last().unwrap().route, "Lookup");
+        assert_eq!(results.stats.calls.last().unwrap().route, pages_route());
     }
     // Limited searches with more candidates than the first rounds have room for.
     let frequent = [
@@ -234,7 +238,12 @@ fn matches_that_span_pages_are_found_by_lookups() {
         let case = Case::from(kind);
         let results = check(&collection, &model, &case, case.query(), Limit::All);
         assert_eq!(results.hits.len(), 1, "{case:?}");
-        assert_eq!(results.stats.calls.last().unwrap().route, "Lookup");
+        // A shuffled table that has been read to its end needs no call but for the head.
+        let route = results.stats.calls.last().unwrap().route;
+        assert!(
+            route == pages_route() || (is_shuffled() && route == "GetHead"),
+            "{route}"
+        );
     }
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 
 use blindgrep_client::{Goal, Query};
 use blindgrep_server::transcript::Record;
-use blindgrep_tests::{World, files_under, shapes};
+use blindgrep_tests::{World, files_under, pages_route, shapes};
 
 use crate::world_of;
 
@@ -25,10 +25,10 @@ fn world() -> World {
 
 fn seen(world: &World, command: &str) -> Vec<Record> {
     let args: Vec<&str> = command.split(';').collect();
-    shapes(&world.server().watch(|| {
+    world.shapes_of(|| {
         let ran = world.owner.run(&args);
         assert!(ran.status < 2, "{command}: {}", ran.stderr);
-    }))
+    })
 }
 
 /// Each group is commands, with `;` between their arguments, that must look alike.
@@ -93,7 +93,7 @@ fn files_of_patterns_and_dictionaries_look_alike() {
     world.write("four", "absent\nabsent\nabsent\nabsent\n");
     for command in ["search;-f;", "match;--dictionary;list;"] {
         let [one, other] = ["three", "four"].map(|it| seen(&world, &format!("{command}{it}")));
-        assert!(one.iter().any(|call| call.route == "Lookup"));
+        assert!(one.iter().any(|call| call.route == pages_route()));
         assert_eq!(one, other);
     }
     assert_ne!(seen(&world, "search;-f;three"), seen(&world, "search;fox"));

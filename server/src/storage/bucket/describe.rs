@@ -6,8 +6,10 @@ use std::{error::Error, iter};
 pub fn describe(error: &dyn Error, endpoint: &str) -> String {
     let first = iter::successors(Some(error), |&cause| cause.source()).last();
     let (text, cause) = (error.to_string(), first.unwrap_or(error).to_string());
-    let method = between(&text, "Error performing ", " ");
-    let method = method.filter(|it| it.bytes().all(|c| c.is_ascii_uppercase()));
+    let is_method = |method: &&str| text.contains(&format!("Error performing {method} "));
+    let method = ["GET", "HEAD", "PUT", "POST", "DELETE"]
+        .into_iter()
+        .find(is_method);
     let line = format!(
         "{} at {endpoint}: {}",
         method.unwrap_or("a request"),
