@@ -6,7 +6,7 @@ use blindgrep_proto::{
     DESCRIPTORS,
     v1::{
         self, Role, cluster_client::ClusterClient, history_client::HistoryClient,
-        life_client::LifeClient,
+        life_client::LifeClient, shuffled_client::ShuffledClient,
     },
 };
 use blindgrep_server::{Tls, Token};
@@ -35,6 +35,8 @@ const ROUTES: &[(&str, [Code; 4])] = &[
     ("Lookup", [DENIED, DENIED, OK, OK]),
     // The call names no keys and index, which only an admitted caller gets to hear.
     ("Search", [DENIED, DENIED, InvalidArgument, InvalidArgument]),
+    ("Read", [DENIED, DENIED, OK, OK]),
+    ("Append", [DENIED, DENIED, DENIED, OK]),
     ("Upload", [DENIED, DENIED, DENIED, OK]),
     ("Commit", [DENIED, DENIED, DENIED, OK]),
 ];
@@ -73,6 +75,22 @@ async fn call(route: &str, member: &Member, draft: &mut Draft, table: &Table) ->
                 ..Default::default()
             };
             code(member.stub().search(member.sign(request)).await)
+        }
+        "Read" => {
+            let request = member.sign(v1::ReadRequest::default());
+            code(
+                ShuffledClient::new(member.channel.clone())
+                    .read(request)
+                    .await,
+            )
+        }
+        "Append" => {
+            let request = member.sign(v1::AppendRequest::default());
+            code(
+                ShuffledClient::new(member.channel.clone())
+                    .append(request)
+                    .await,
+            )
         }
         "Upload" => code(member.upload(Table::new(8, 1).parts()).await),
         "Commit" => code(member.commit(draft).await),

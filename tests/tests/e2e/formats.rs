@@ -6,7 +6,22 @@ use blindgrep_tests::{User, copy_folder};
 
 #[test]
 fn version_1_opens_and_can_be_changed() {
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/v1");
+    opens_and_can_be_changed("v1");
+}
+
+#[test]
+fn version_2_with_a_tree_opens_and_can_be_changed() {
+    opens_and_can_be_changed("v2-tree");
+}
+
+/// Its log holds the batches of one search. It has no member but its owner.
+#[test]
+fn version_2_in_the_shuffled_layout_opens_and_can_be_changed() {
+    opens_and_can_be_changed("v2-shuffled");
+}
+
+fn opens_and_can_be_changed(fixture: &str) {
+    let fixture = (Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures")).join(fixture);
     let scratch = tempfile::tempdir().unwrap();
     copy_folder(&fixture, scratch.path());
     let user = |name| User {
@@ -16,10 +31,13 @@ fn version_1_opens_and_can_be_changed() {
         variables: Vec::new(),
     };
     let (owner, reader) = (user("owner"), user("reader"));
-    let invitation = fs::read_to_string(scratch.path().join("invitation")).unwrap();
-    fs::write(scratch.path().join("phrase"), "fixture").unwrap();
-    reader.ok(&["passphrase", "--remove", "--passphrase-file", "phrase"]);
-    reader.ok(&["join", invitation.trim(), "--store", "store"]);
+    let is_team = !fixture.ends_with("v2-shuffled");
+    if is_team {
+        let invitation = fs::read_to_string(scratch.path().join("invitation")).unwrap();
+        fs::write(scratch.path().join("phrase"), "fixture").unwrap();
+        reader.ok(&["passphrase", "--remove", "--passphrase-file", "phrase"]);
+        reader.ok(&["join", invitation.trim(), "--store", "store"]);
+    }
 
     for _ in ["as stored", "compacted"] {
         owner.ok(&["check"]);
@@ -34,10 +52,12 @@ fn version_1_opens_and_can_be_changed() {
             owner.ok(&["get", "utf16.txt"]).bytes,
             b"\xff\xfen\0e\0e\0d\0l\0e\0"
         );
-        assert_eq!(
-            reader.names(),
-            ["binary", "genes.fa#one", "plain.txt", "utf16.txt"]
-        );
+        if is_team {
+            assert_eq!(
+                reader.names(),
+                ["binary", "genes.fa#one", "plain.txt", "utf16.txt"]
+            );
+        }
         owner.ok(&["compact"]);
     }
 }
