@@ -4,14 +4,15 @@ use std::{
     env,
     ffi::{OsStr, OsString},
     io::{self, IsTerminal},
-    path::{Path, PathBuf},
+    path::PathBuf,
     sync::OnceLock,
 };
 
-use anyhow::{Context as _, Result, bail, ensure};
+use anyhow::{Context as _, Result, bail};
 use blindgrep_client::{Client, Collection, Connector, Error, Home, Identity, Passphrase, Store};
 use blindgrep_server::{Bucket, Config, Embedded, ServerError};
 
+pub use crate::input::secret;
 use crate::{input, output, progress, unlock};
 
 #[derive(clap::Args, Default)]
@@ -35,27 +36,6 @@ pub struct Context {
     args: GlobalArgs,
     /// So that the passphrase is asked for once.
     identity: OnceLock<Identity>,
-}
-
-/// Reads a secret from a file, or else from the environment. Arguments are visible to all.
-pub fn secret(file: Option<&Path>, variable: &str) -> Result<Option<String>> {
-    let Some(file) = file else {
-        return match env::var(variable) {
-            Err(env::VarError::NotUnicode(_)) => bail!("{variable} is not UTF-8"),
-            value => Ok(value.ok().filter(|value| !value.is_empty())),
-        };
-    };
-    let bytes = input::file(file, input::MAX_TEXT_BYTES)?;
-    let line = input::text(&bytes, file)?
-        .lines()
-        .next()
-        .unwrap_or_default();
-    ensure!(
-        !line.is_empty(),
-        "the first line of {} is empty",
-        file.display()
-    );
-    Ok(Some(line.to_owned()))
 }
 
 /// Starts a server inside this process. It runs for as long as the connector exists.

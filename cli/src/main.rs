@@ -4,7 +4,6 @@ mod agent;
 mod args;
 mod change;
 mod context;
-mod input;
 mod inspect;
 mod listing;
 mod local;
@@ -14,7 +13,6 @@ mod output;
 mod progress;
 mod rekey;
 mod search;
-mod serve;
 mod setup;
 mod stores;
 mod team;
@@ -26,6 +24,7 @@ mod watch;
 
 use std::{io, process::ExitCode};
 
+use blindgrep_serve::{self as serve, input};
 use clap::{CommandFactory, Parser};
 
 use args::{Cli, Command};

@@ -7,6 +7,7 @@ use std::{
 };
 
 use blindgrep_client::{Name, Stage, Stats, escape_controls};
+pub use blindgrep_serve::causes;
 use indicatif::ProgressBar;
 
 /// The progress bar that is on show. Any other output removes it first.
@@ -144,17 +145,6 @@ pub fn aside(text: impl fmt::Display) {
 
 pub fn notice(message: impl fmt::Display) {
     aside(format_args!("blindgrep: {message}"));
-}
-
-/// An error and its causes in one line. Some errors repeat their cause, which is then said once.
-pub fn causes(error: &anyhow::Error) -> String {
-    let mut line = error.to_string();
-    for cause in error.chain().skip(1).map(ToString::to_string) {
-        if !line.contains(&cause) {
-            line = format!("{line}: {cause}");
-        }
-    }
-    line
 }
 
 /// Prints the line of `--stats`.

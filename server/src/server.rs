@@ -8,6 +8,7 @@ use blindgrep_proto::{
         cluster_server::ClusterServer, history_server, shuffled_server, store_server::SERVICE_NAME,
     },
 };
+use futures_util::future::BoxFuture;
 use tokio::{
     net::{TcpListener, TcpStream},
     sync::{mpsc, oneshot},
@@ -146,6 +147,25 @@ impl Server {
 
     /// Serves until `shutdown` completes, then gives running calls 20 seconds to finish.
     pub async fn run(self, shutdown: impl Future<Output = ()>) -> Result<(), ServerError> {
+        let (stop, stopped) = oneshot::channel();
+        let mut serving = self.serve_boxed(stopped);
+        tokio::select! {
+            ended = &mut serving => return ended,
+            () = shutdown => drop(stop),
+        }
+        serving.await
+    }
+
+    /// The box has the HTTP stack compiled here, and not again in each crate that awaits it.
+    #[inline(never)]
+    fn serve_boxed(
+        self,
+        shutdown: oneshot::Receiver<()>,
+    ) -> BoxFuture<'static, Result<(), ServerError>> {
+        Box::pin(self.serve(shutdown))
+    }
+
+    async fn serve(self, shutdown: oneshot::Receiver<()>) -> Result<(), ServerError> {
         let (health, health_service) = tonic_health::server::health_reporter();
         let set_health = async |status| {
             health.set_service_status("", status).await;
@@ -188,7 +208,7 @@ impl Server {
         let mut serving = pin!(serving.serve_with_incoming_shutdown(incoming, stopped));
         tokio::select! {
             ended = &mut serving => return ended.map_err(transport_error),
-            () = shutdown => tracing::info!("stopping"),
+            _ = shutdown => tracing::info!("stopping"),
         }
         set_health(ServingStatus::NotServing).await;
         drop((stop, accepting));

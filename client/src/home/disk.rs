@@ -1,11 +1,12 @@
 //! Private files that appear whole or not at all.
 
 use std::{
-    fs::{self, DirBuilder, File},
+    fs::{self, DirBuilder},
     io::{self, Write},
     path::Path,
 };
 
+use blindgrep_disk::{sync_file, sync_folder};
 use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
@@ -75,30 +76,4 @@ pub(super) fn cache(path: &Path, bytes: &[u8]) {
     if let Ok(file) = stage(path, bytes) {
         let _ = file.persist(path);
     }
-}
-
-/// Like `sync_all`, which on macOS asks for a flush that network shares refuse.
-pub(super) fn sync_file(file: &File) -> io::Result<()> {
-    match file.sync_all() {
-        #[cfg(unix)]
-        Err(error) if is_unsupported(&error) => Ok(rustix::fs::fsync(file)?),
-        other => other,
-    }
-}
-
-/// Makes a folder's entries durable, unless its file system has no way to ask for that.
-fn sync_folder(folder: &Path) -> io::Result<()> {
-    #[cfg(unix)]
-    match sync_file(&File::open(folder)?) {
-        Err(error) if is_unsupported(&error) => {}
-        other => other?,
-    }
-    Ok(())
-}
-
-#[cfg(unix)]
-fn is_unsupported(error: &io::Error) -> bool {
-    use rustix::io::Errno;
-    let refusals = [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY];
-    Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
 }

@@ -104,6 +104,6 @@ impl AppendFile {
     }
 
     pub fn make_durable(&self) -> Result<()> {
-        self.blame(disk::sync_file(&self.file))
+        self.blame(blindgrep_disk::sync_file(&self.file))
     }
 }

@@ -7,6 +7,7 @@ use std::{
 };
 
 use blindgrep_crypto::secret::random_bytes;
+use blindgrep_disk::{sync_file, sync_folder};
 use bytes::Bytes;
 
 use super::{Listed, Reading, Span, Storage, Take, Version, secrets};
@@ -230,30 +231,4 @@ pub fn make_folder(folder: &Path) -> io::Result<()> {
         Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
         _ => sync_folder(parent.unwrap_or(Path::new("."))),
     }
-}
-
-/// Like `sync_all`, which on macOS asks for a flush that network shares refuse.
-fn sync_file(file: &File) -> io::Result<()> {
-    match file.sync_all() {
-        #[cfg(unix)]
-        Err(error) if is_unsupported(&error) => Ok(rustix::fs::fsync(file)?),
-        other => other,
-    }
-}
-
-/// Makes a folder's entries durable, unless its file system has no way to ask for that.
-fn sync_folder(folder: &Path) -> io::Result<()> {
-    #[cfg(unix)]
-    match sync_file(&File::open(folder)?) {
-        Err(error) if is_unsupported(&error) => {}
-        other => other?,
-    }
-    Ok(())
-}
-
-#[cfg(unix)]
-fn is_unsupported(error: &io::Error) -> bool {
-    use rustix::io::Errno;
-    let refusals = [Errno::INVAL, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY];
-    Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
 }

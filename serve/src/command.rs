@@ -17,7 +17,7 @@ use tracing_subscriber::{
 };
 use zeroize::Zeroizing;
 
-use crate::units::size;
+use crate::{input, stop_signal, units::size};
 
 /// The options of `blindgrep serve`.
 #[derive(Debug, clap::Args)]
@@ -222,7 +222,7 @@ fn token(file: Option<&Path>, variable: &str) -> anyhow::Result<Option<Token>> {
     if file.is_none() && env::var_os(variable).is_none() {
         return Ok(None);
     }
-    let secret = Zeroizing::new(crate::context::secret(file, variable)?.unwrap_or_default());
+    let secret = Zeroizing::new(input::secret(file, variable)?.unwrap_or_default());
     let source = file.map_or(variable.into(), Path::to_string_lossy);
     ensure!(!secret.trim().is_empty(), "the token in {source} is empty");
     Ok(Some(Token::new(&secret)))
@@ -246,25 +246,7 @@ fn start_logging(args: &MonitoringArgs) {
         .init();
 }
 
-#[cfg(unix)]
-pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(windows)]
-pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move { interrupt.recv().await.unwrap_or(()) })
-}
-
+/// Parses `HOST:PORT`.
 pub fn address(text: &str) -> anyhow::Result<SocketAddr> {
     let mut addresses = text.to_socket_addrs()?;
     addresses.next().context("the name has no address")

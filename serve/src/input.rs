@@ -1,12 +1,13 @@
 //! Files and standard input that are read whole, each within a limit.
 
 use std::{
+    env,
     fs::File,
     io::{self, Read},
     path::Path,
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use zeroize::Zeroizing;
 
 use crate::units;
@@ -22,7 +23,7 @@ pub fn file(path: &Path, limit: u64) -> Result<Zeroizing<Vec<u8>>> {
     bytes.with_context(|| format!("cannot read {}", path.display()))
 }
 
-/// Like [`file`], but `-` names standard input.
+/// Like [`file()`], but `-` names standard input.
 pub fn file_or_stdin(path: &Path, limit: u64) -> Result<Zeroizing<Vec<u8>>> {
     match path.to_str() {
         Some("-") => read(io::stdin(), limit).context("cannot read standard input"),
@@ -34,6 +35,24 @@ pub fn file_or_stdin(path: &Path, limit: u64) -> Result<Zeroizing<Vec<u8>>> {
 pub fn text<'a>(bytes: &'a [u8], path: &Path) -> Result<&'a str> {
     let text = str::from_utf8(bytes).with_context(|| format!("{} is not UTF-8", path.display()))?;
     Ok(text.trim_start_matches('\u{feff}'))
+}
+
+/// Reads a secret from a file, or else from the environment. Arguments are visible to all.
+pub fn secret(file: Option<&Path>, variable: &str) -> Result<Option<String>> {
+    let Some(file) = file else {
+        return match env::var(variable) {
+            Err(env::VarError::NotUnicode(_)) => bail!("{variable} is not UTF-8"),
+            value => Ok(value.ok().filter(|value| !value.is_empty())),
+        };
+    };
+    let bytes = self::file(file, MAX_TEXT_BYTES)?;
+    let line = text(&bytes, file)?.lines().next().unwrap_or_default();
+    ensure!(
+        !line.is_empty(),
+        "the first line of {} is empty",
+        file.display()
+    );
+    Ok(Some(line.to_owned()))
 }
 
 fn read(reader: impl Read, limit: u64) -> Result<Zeroizing<Vec<u8>>> {
