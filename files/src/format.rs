@@ -35,7 +35,7 @@ const TYPES: [(FileType, &str); 15] = [
     (FileType::Pdf, "pdf"),
     (
         FileType::Sequences,
-        "fa fasta fas fna ffn faa frn fsa mfa fq fastq",
+        "fa fasta fas fna ffn faa frn fsa mfa mpfa pep aa fq fastq gb gbk gbff genbank gpff",
     ),
     (
         FileType::Source,

@@ -7,6 +7,7 @@ mod charset;
 mod encoding;
 mod export;
 mod format;
+mod genbank;
 mod guard;
 mod html;
 mod names;
@@ -74,7 +75,7 @@ pub enum Body {
 /// One document of a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Extracted {
-    /// The id of a FASTA or FASTQ record or the name of a member, unique in its file. The
+    /// The id of a sequence record or the name of a member, unique in its file. The
     /// document is named `FILE#ID`.
     pub record: Option<String>,
     /// The text, in NFC.

@@ -20,8 +20,8 @@ pub enum FileNotice {
         /// The encoding of the rest.
         encoding: Encoding,
     },
-    /// The file is named like FASTA or FASTQ and starts like it, but breaks the format.
-    #[error("not well-formed FASTA or FASTQ; searched as plain text")]
+    /// The file is named like FASTA, FASTQ or GenBank and looks like it, but breaks the format.
+    #[error("not well-formed FASTA, FASTQ or GenBank; searched as plain text")]
     MalformedSequences,
     /// Some pages of a PDF are missing from its text.
     #[error("{failed} of {total} PDF pages could not be read; the rest are searchable")]

@@ -209,7 +209,7 @@ impl Reader {
             reading?
         } else if let Some(records) = sequences::records(&text, named)? {
             Reading::of_parts(records)
-        } else if named == FileType::Sequences && text.starts_with(['>', '@']) {
+        } else if named == FileType::Sequences && sequences::has_header(&text) {
             return Ok(plain(text, bytes).noting(Some(FileNotice::MalformedSequences)));
         } else {
             plain(text, bytes)

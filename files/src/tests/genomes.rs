@@ -41,6 +41,51 @@ fn records_hold_their_bases_alone() {
     );
 }
 
+/// Each document as `id=text`, where comments and annotations have no id.
+fn parts(name: &str, text: &str) -> Vec<String> {
+    let describe = |it: Extracted| format!("{}={}", it.record.unwrap_or_default(), it.text);
+    (documents(name, text.as_bytes()).into_iter().map(describe)).collect()
+}
+
+#[test]
+fn comments_stay_searchable_beside_the_records() {
+    for name in ["a.fa", "a"] {
+        let found = parts(name, "\n# from the lab\n>r\nACGT\nACGT\n");
+        assert_eq!(found, ["=\n# from the lab\n", "r=ACGTACGT"]);
+    }
+    let found = parts("a.fa", "Exported today\n>r\nAC\n# aside\nGT\n");
+    assert_eq!(found, ["=Exported today\n\n\n# aside\n", "r=ACGT"]);
+    assert_verbatim("a", "# Heading\n> quoted\nwords\n");
+    assert_verbatim("a.fa", "ACGT\n");
+}
+
+#[test]
+fn short_proteins_are_told_from_shouting() {
+    assert_eq!(records("a.pep", ">p\nMKV\n"), ["p=MKV"]);
+    let found = records("a.txt", ">sp|P1\nGIVEQCCTS\n>b\nFVNQHL*\n");
+    assert_eq!(found, ["sp|P1=GIVEQCCTS", "b=FVNQHL*"]);
+    for text in [
+        ">sure?\nABSOLUTELY\n",
+        "> well\nINTERESTING\n",
+        ">pick\nRED\nGREEN\nPINK\n",
+    ] {
+        assert_verbatim("a.txt", text);
+    }
+}
+
+#[test]
+fn genbank_records_are_named_by_version_or_locus() {
+    let text = "LOCUS  A 5 bp\nVERSION  X1.2 GI:7\nORIGIN  \n   1 acg ta\n//\nLOCUS  B\nORIGIN\n1 ggc\n4 c\n//\n";
+    let prose = "=LOCUS  A 5 bp\nVERSION  X1.2 GI:7\nORIGIN  \n\n//\nLOCUS  B\nORIGIN\n\n\n//\n";
+    for (name, line_end) in [("a.gb", "\n"), ("a", "\r\n")] {
+        let found = parts(name, &text.replace('\n', line_end));
+        assert_eq!(found, [prose, "X1.2=acgta", "B=ggcc"]);
+    }
+    assert_verbatim("a.gb", "LOCUS  A\nCONTIG  join(B:1..9)\n//\n");
+    let broken = notice_of("a.gb", b"LOCUS  A\nORIGIN\n1 ac<gt\n//\n");
+    assert_eq!(broken, Some(FileNotice::MalformedSequences));
+}
+
 #[test]
 fn ids_are_made_unique() {
     let found = records("a.fa", ">a\nA\n>a~2\nC\n>a x\nG\n>\nT\n>a~3\nN\n");
