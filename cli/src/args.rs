@@ -19,7 +19,7 @@ Exit status: 0 found or done, 1 nothing found, 2 error.";
 
 /// grep for documents kept on a server that you do not trust
 #[derive(clap::Parser)]
-#[command(name = "blindgrep", version, after_help = EXAMPLES)]
+#[command(name = "blindgrep", version, after_help = EXAMPLES, args_override_self = true)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -30,7 +30,7 @@ pub struct Cli {
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Index PATH into a temporary store, search it, and show what the server saw
-    Try(trial::TryArgs),
+    Try(Box<trial::TryArgs>),
     /// Run the server
     Serve(Box<serve::ServeArgs>),
     /// Create a collection, and an identity if there is none
@@ -48,7 +48,7 @@ pub enum Command {
     /// Add files and folders, replacing documents of the same name
     Add(change::AddArgs),
     /// Find a pattern, ignoring case, and print the first 10 hits
-    Search(search::SearchArgs),
+    Search(Box<search::SearchArgs>),
     /// Print the number of occurrences, overlapping ones included
     Count(search::CountArgs),
     /// Make --strict this collection's default on this device, or end that

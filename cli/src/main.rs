@@ -51,7 +51,7 @@ impl Outcome {
 
 fn main() -> ExitCode {
     blindgrep_client::isolate_parsers();
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| refuse_arguments(&error));
     let outcome = match run(cli.command, &Context::new(cli.global)) {
         Ok(outcome) => outcome,
         Err(error) if is_closed_pipe(&error) => Outcome::Done,
@@ -63,10 +63,20 @@ fn main() -> ExitCode {
     ExitCode::from(outcome as u8)
 }
 
+fn refuse_arguments(error: &clap::Error) -> ! {
+    let matches = Cli::command().ignore_errors(true).try_get_matches().ok();
+    let command = matches.as_ref().and_then(|it| it.subcommand_name());
+    let Some(answer) = command.and_then(|it| search::lacking::answer(it, error)) else {
+        error.exit()
+    };
+    output::notice(answer);
+    std::process::exit(Outcome::Failed as i32)
+}
+
 fn run(command: Command, context: &Context) -> anyhow::Result<Outcome> {
     match command {
-        Command::Try(args) => return trial::run(args),
-        Command::Search(args) => return search::search(context, args),
+        Command::Try(args) => return trial::run(*args),
+        Command::Search(args) => return search::search(context, *args),
         Command::Count(args) => return search::count(context, args),
         Command::Match(args) => return search::match_dictionary(context, args),
         Command::Add(args) => return change::add(context, args),

@@ -46,6 +46,8 @@ pub enum Style {
 pub struct Output {
     writer: BufWriter<StdoutLock<'static>>,
     pub escapes: bool,
+    /// A zero byte takes the place of whatever follows a name.
+    pub null: bool,
     colours: bool,
 }
 
@@ -65,6 +67,7 @@ impl Output {
         Self {
             writer: BufWriter::with_capacity(1 << 16, io::stdout().lock()),
             escapes: is_terminal || colours,
+            null: false,
             colours,
         }
     }
@@ -93,12 +96,18 @@ impl Output {
 
     /// Writes a name and what ends it: a line feed, or with `null` a zero byte.
     pub fn name_line(&mut self, name: &Name, null: bool) -> io::Result<()> {
-        if null && !self.escapes {
+        self.null = null;
+        self.name(name, b'\n')
+    }
+
+    /// Writes a name and the byte that ends it.
+    pub fn name(&mut self, name: &Name, end: u8) -> io::Result<()> {
+        if self.null && !self.escapes {
             self.write_all(name.as_bytes())?;
         } else {
             self.text(Style::Name, name.as_bytes())?;
         }
-        self.write_all(if null { b"\0" } else { b"\n" })
+        self.write_all(&[if self.null { 0 } else { end }])
     }
 
     /// Writes one line of JSON, in which no character can steer a terminal.

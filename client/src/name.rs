@@ -34,6 +34,19 @@ impl Name {
         return String::from_utf8_lossy(&self.0).into_owned().into();
     }
 
+    /// In NFC, as a keyboard writes it. Some file systems keep accents apart from their letters.
+    pub(crate) fn composed(&self) -> Name {
+        if self.0.is_ascii() {
+            return self.clone();
+        }
+        let mut bytes = Vec::with_capacity(self.0.len());
+        for chunk in self.0.utf8_chunks() {
+            bytes.extend(files::normalize_pattern(chunk.valid()).bytes());
+            bytes.extend(chunk.invalid());
+        }
+        bytes.into()
+    }
+
     /// Whether this is `folder` or lies below it. An empty `folder` is the working directory.
     pub(crate) fn is_under(&self, folder: &Name) -> bool {
         self.below(folder).is_some()

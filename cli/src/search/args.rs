@@ -1,96 +1,15 @@
-//! The options of `search` and `count`.
+//! The options of `search` and `count` that say what is printed.
 
-use std::{ops::Range, path::PathBuf};
+use blindgrep_client::{Goal, Limit, Query};
 
-use anyhow::{Result, bail};
-use blindgrep_client::{Goal, Limit, Query, Scheme};
-use zeroize::Zeroizing;
-
-use crate::{input, output::Colour};
-
-/// What to look for, and under which scheme.
-#[derive(clap::Args)]
-pub struct QueryArgs {
-    /// The text to find. Put `--` before one that starts with a dash
-    #[arg(required_unless_present = "file")]
-    pattern: Option<String>,
-    /// Find every pattern in FILE, one a line. `-` is standard input
-    #[arg(long, short = 'f', value_name = "FILE", conflicts_with_all = ["pattern", "boolean"])]
-    file: Vec<PathBuf>,
-    /// Select documents by AND, OR, NOT, (groups) and "quoted phrases"
-    #[arg(long = "bool", group = "kind")]
-    boolean: bool,
-    /// The pattern is a regular expression, matched within a line
-    #[arg(long, short = 'E', group = "kind")]
-    regex: bool,
-    /// In the pattern, ? is any character, * any run of them and [a-z] one of a set
-    #[arg(long, group = "kind")]
-    wildcard: bool,
-    /// Allow up to K inserted, deleted or replaced characters: at most 3
-    #[arg(long, value_name = "K", group = "kind")]
-    errors: Option<u32>,
-    /// Allow up to K replaced characters: at most 3
-    #[arg(long, value_name = "K", group = "kind")]
-    mismatches: Option<u32>,
-    /// Match only whole words
-    #[arg(long, short = 'w')]
-    word_regexp: bool,
-    /// Search only documents whose names match. A leading ! excludes, and later globs win
-    #[arg(long, short = 'g', value_name = "GLOB")]
-    glob: Vec<String>,
-    /// Take only hits that start at offset A or later, and before B. Either may be left out
-    #[arg(long, value_name = "A..B", value_parser = parse_range)]
-    range: Option<Range<u64>>,
-    /// Download all text and search it here, as a pattern with no literal text needs
-    #[arg(long)]
-    scan: bool,
-    /// Look the same to the server whatever is found, even if that leaves hits out, and say so if it may
-    #[arg(long, overrides_with = "no_strict")]
-    strict: bool,
-    /// Go on until the results are complete (the default, unless `strict on` was run)
-    #[arg(long, overrides_with = "strict")]
-    no_strict: bool,
-    /// Print the plan, its cost and what the server would learn, and do not search
-    #[arg(long)]
-    pub explain: bool,
-    /// Match case. Checking that can take further rounds, which the server sees
-    #[arg(long, short = 's', overrides_with = "ignore_case")]
-    case_sensitive: bool,
-    /// Ignore case (the default)
-    #[arg(long, short = 'i', overrides_with = "case_sensitive")]
-    ignore_case: bool,
-    /// Also find the reverse complement in sequence records
-    #[arg(long)]
-    pub both_strands: bool,
-    /// The homomorphic scheme
-    #[arg(long, value_enum, default_value_t)]
-    pub scheme: SchemeArg,
-    /// The size of the Paillier modulus: 2048, 3072 or 4096
-    #[arg(long, value_name = "BITS", default_value_t = 3072)]
-    paillier_bits: u32,
-    /// Patterns of up to this length look alike to the server: a power of two from 8
-    #[arg(long, value_name = "BYTES", default_value_t = 16)]
-    length_class: usize,
-    /// End standard error with a JSON line of rounds, bytes and times
-    #[arg(long)]
-    pub stats: bool,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
-pub enum SchemeArg {
-    /// Ring-LWE lookups: the fastest
-    #[default]
-    Rlwe,
-    /// The published protocol: slow
-    Paillier,
-    /// The whole search in one round trip, after `add --one-round`
-    Tfhe,
-}
+use super::query_args::{Patterns, QueryArgs};
+use crate::output::Colour;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   blindgrep search 'net income'
-  blindgrep search --all --json invoice
+  blindgrep search --all --json invoice reports/2025
+  blindgrep search -c -t md -e TODO -e FIXME
   blindgrep search -l --bool 'quick AND (fox OR \"lazy dog\") NOT cat'
   blindgrep search -E -C 2 -g '*.md' 'invoice #[0-9]+'
   blindgrep search --errors 1 recieve
@@ -107,6 +26,41 @@ pub struct SearchArgs {
     /// Print the names of all matching documents. This reveals as much as --all
     #[arg(long, short = 'l', conflicts_with_all = ["positions", "bed"])]
     pub files_with_matches: bool,
+    /// Print each matching document and its number of matching lines. This reveals as much as --all
+    #[arg(
+        long,
+        short = 'c',
+        overrides_with_all = ["files_with_matches", "count_matches"],
+        conflicts_with_all = ["positions", "bed", "top"]
+    )]
+    count: bool,
+    /// Like -c, but count the matches that -o would print
+    #[arg(long, overrides_with = "files_with_matches", conflicts_with_all = ["positions", "bed", "top"])]
+    count_matches: bool,
+    /// Print nothing: the exit status says whether there is a hit
+    #[arg(long, short = 'q', alias = "silent")]
+    pub quiet: bool,
+    /// Take at most N matching lines from each document. --limit still bounds them all
+    #[arg(long, short = 'm', value_name = "N")]
+    pub max_count: Option<u64>,
+    /// Print each match by itself, without the rest of its line
+    #[arg(long, short = 'o', conflicts_with_all = ["positions", "bed"])]
+    pub only_matching: bool,
+    /// Also print the column of a line's first match, in bytes from 1
+    #[arg(long, conflicts_with_all = ["positions", "bed"])]
+    column: bool,
+    /// Print doc:line:column:text for each match, as an editor's quickfix list wants
+    #[arg(long, conflicts_with_all = ["positions", "bed"])]
+    pub vimgrep: bool,
+    /// Print line numbers (the default)
+    #[arg(long, short = 'n')]
+    line_number: bool,
+    /// Print the document's name with each hit (the default)
+    #[arg(long, short = 'H')]
+    with_filename: bool,
+    /// Print no heading for each document (the default)
+    #[arg(long)]
+    no_heading: bool,
     /// Print the K documents with the most hits, and their counts. This reveals as much as --all
     #[arg(
         long,
@@ -124,13 +78,8 @@ pub struct SearchArgs {
     /// Print N lines before and after each hit
     #[arg(long, short = 'C', value_name = "N", conflicts_with_all = ["positions", "bed"])]
     context: Option<u32>,
-    /// With -l, end each name with a zero byte
-    #[arg(
-        long,
-        short = '0',
-        requires = "files_with_matches",
-        conflicts_with = "json"
-    )]
+    /// End each name with a zero byte
+    #[arg(long, short = '0', conflicts_with = "json")]
     pub null: bool,
     /// Print one JSON object for each occurrence: doc, offset, line and text
     #[arg(long)]
@@ -138,7 +87,7 @@ pub struct SearchArgs {
     /// Print only documents and offsets, and fetch no text
     #[arg(long)]
     pub positions: bool,
-    /// Print BED: record, start, end, pattern, distance and strand
+    /// Print the hits in sequence records as BED: record, start, end, pattern, distance and strand
     #[arg(long, conflicts_with = "json")]
     pub bed: bool,
     /// When to colour matches
@@ -161,66 +110,15 @@ pub struct CountArgs {
     pub json: bool,
 }
 
-fn parse_range(text: &str) -> Result<Range<u64>, &'static str> {
-    const FORM: &str = "write it as A..B, A.. or ..B, with offsets from 0";
-    let (start, end) = text.split_once("..").ok_or(FORM)?;
-    let offset = |text: &str, default| match text {
-        "" => Ok(default),
-        _ => text.parse().map_err(|_| FORM),
-    };
-    Ok(offset(start, 0)?..offset(end, u64::MAX)?)
-}
-
-/// At least one pattern.
-pub type Patterns = Zeroizing<Vec<String>>;
-
-impl QueryArgs {
-    /// Reads the files of `-f`. Their empty lines are skipped.
-    pub fn patterns(&self) -> Result<Patterns> {
-        let mut patterns = Zeroizing::new(Vec::from_iter(self.pattern.clone()));
-        for path in &self.file {
-            let bytes = input::file_or_stdin(path, input::MAX_TEXT_BYTES)?;
-            let lines = input::text(&bytes, path)?.lines();
-            patterns.extend(lines.filter(|line| !line.is_empty()).map(str::to_owned));
-        }
-        if patterns.is_empty() {
-            bail!("the file of patterns holds none");
-        }
-        Ok(patterns)
-    }
-
-    pub fn build(&self, patterns: &Patterns) -> Query {
-        let first = match (self.boolean, self.regex, self.wildcard) {
-            (true, ..) => Query::boolean(&patterns[0]),
-            (_, true, _) => Query::regex(&patterns[0]),
-            (.., true) => Query::wildcard(&patterns[0]),
-            _ => Query::literal(&patterns[0]),
-        };
-        let query = patterns[1..].iter().fold(first, Query::or);
-        let query = self.errors.into_iter().fold(query, Query::errors);
-        let query = self.mismatches.into_iter().fold(query, Query::mismatches);
-        let query = self.range.clone().into_iter().fold(query, Query::range);
-        let strict = (self.strict || self.no_strict).then_some(self.strict);
-        let query = strict.into_iter().fold(query, Query::strict);
-        let scheme = match self.scheme {
-            SchemeArg::Rlwe => Scheme::Rlwe,
-            SchemeArg::Paillier => Scheme::Paillier,
-            SchemeArg::Tfhe => Scheme::Tfhe,
-        };
-        query
-            .whole_words(self.word_regexp)
-            .globs(&self.glob)
-            .scan(self.scan)
-            .match_case(self.case_sensitive)
-            .both_strands(self.both_strands)
-            .scheme(scheme)
-            .paillier_bits(self.paillier_bits)
-            .length_class(self.length_class)
-    }
-}
-
 impl SearchArgs {
     pub fn build(&self, patterns: &Patterns) -> Query {
+        let query = self.query.build(patterns);
+        let query = self.max_count.into_iter().fold(query, Query::max_count);
+        if self.quiet {
+            return query.limit(Limit::Hits(1));
+        } else if self.counts_by_document() {
+            return query.limit(Limit::All).only_matching(self.counts_matches());
+        }
         let [before, after] = self.context_lines();
         let positions_only = self.positions || self.bed;
         let count = self.limit.unwrap_or(10);
@@ -229,18 +127,32 @@ impl SearchArgs {
             (false, true) => Limit::Hits(count),
             (false, false) => Limit::Lines(count),
         };
-        self.query
-            .build(patterns)
+        query
+            .only_matching(self.only_matching || self.vimgrep)
+            .columns(self.has_columns())
             .context(before, after)
             .limit(limit)
             .positions_only(positions_only)
     }
 
     pub fn goal(&self) -> Goal {
-        match self.files_with_matches || self.top.is_some() {
+        match (self.files_with_matches || self.top.is_some()) && !self.quiet {
             true => Goal::Matching,
             false => Goal::Search,
         }
+    }
+
+    pub fn counts_by_document(&self) -> bool {
+        self.count || self.count_matches
+    }
+
+    /// As in ripgrep, `-c -o` counts matches and not lines.
+    pub fn counts_matches(&self) -> bool {
+        self.count_matches || self.only_matching
+    }
+
+    pub fn has_columns(&self) -> bool {
+        self.column || self.vimgrep
     }
 
     /// The lines before and after a hit. As in grep, a list of names has none.
@@ -249,7 +161,7 @@ impl SearchArgs {
         lines.map(|it| it.filter(|_| self.goal() == Goal::Search).unwrap_or(0))
     }
 
-    /// How many names `-l` prints.
+    /// How many names `-l` and `-c` print.
     pub fn most_names(&self) -> usize {
         self.limit.map_or(usize::MAX, |limit| limit as usize)
     }

@@ -3,17 +3,21 @@
 mod args;
 mod dictionary;
 mod explain;
+pub mod lacking;
 mod print;
+mod query_args;
 mod strict;
 
 use std::io::Write;
 
 use anyhow::Result;
-use blindgrep_client::{Caveat, Collection, Gaps, Goal, Query, Stats};
+use blindgrep_client::{Caveat, Collection, Gaps, Goal, Hit, Name, Query, Stats};
 
-pub use args::{CountArgs, SchemeArg, SearchArgs};
+pub use args::{CountArgs, SearchArgs};
 pub use dictionary::{MatchArgs, match_dictionary};
 pub use print::JsonName;
+use query_args::QueryArgs;
+pub use query_args::SchemeArg;
 pub use strict::{Switch, set_strict};
 
 use crate::{
@@ -41,6 +45,15 @@ impl Searched {
         }
     }
 
+    /// `a|b` is a regular expression to ripgrep, and here it is not.
+    fn hinting(self, query: &Query, args: &QueryArgs) -> Self {
+        if self.outcome == Outcome::NothingFound && !args.fixed_strings && query.looks_like_regex()
+        {
+            notice("the pattern was taken literally: -E makes it a regular expression");
+        }
+        self
+    }
+
     /// Prints the last lines of standard error.
     fn end(self, with_stats: bool) -> (Outcome, Stats) {
         if let Some(summary) = self.gaps.summary() {
@@ -57,9 +70,21 @@ impl Searched {
 }
 
 pub fn search(context: &Context, args: SearchArgs) -> Result<Outcome> {
+    if args.query.type_list {
+        return list_types();
+    }
     Ok(print_results(&context.open()?, &args)?
         .end(args.query.stats)
         .0)
+}
+
+fn list_types() -> Result<Outcome> {
+    let mut output = Output::plain();
+    for (name, globs) in Query::known_types() {
+        writeln!(output, "{name}: {}", globs.join(", "))?;
+    }
+    output.flush()?;
+    Ok(Outcome::Done)
 }
 
 /// Searches, and prints what was found.
@@ -73,14 +98,63 @@ fn print_results(collection: &Collection, args: &SearchArgs) -> Result<Searched>
     if args.query.explain {
         explain::print(&collection.explain(&query, args.goal())?, args.json)?;
         return Ok(Searched::new(true, Stats::default(), None, Gaps::default()));
-    } else if let Some(count) = args.top {
-        return rank(collection, &query, count, args);
-    } else if args.files_with_matches {
-        return list_names(collection, &query, args);
+    } else if args.quiet {
+        let results = collection.search(&query)?;
+        let has_found = !results.hits.is_empty();
+        // One hit is the whole answer.
+        let caveat = (results.caveat).filter(|&it| !(has_found && strict::is_unsettled(Some(it))));
+        return Ok(Searched::new(
+            has_found,
+            results.stats,
+            caveat,
+            Gaps::default(),
+        ));
     }
-    let results = collection.search(&query)?;
+    let searched = match args.top {
+        Some(count) => rank(collection, &query, count, args),
+        None if args.files_with_matches => list_names(collection, &query, args),
+        None if args.counts_by_document() => list_counts(collection, &query, args),
+        None => list_hits(collection, &query, &patterns, args),
+    };
+    Ok(searched?.hinting(&query, &args.query))
+}
+
+fn output_for(args: &SearchArgs) -> Output {
     let mut output = Output::new(args.color);
-    print::hits(&mut output, args, &patterns, &results.hits)?;
+    output.null = args.null;
+    output
+}
+
+/// The offsets in a file that was read as text count its line feeds and headers too.
+fn keep_sequences(hits: &mut Vec<Hit>) {
+    let mut others: Vec<Name> = (hits
+        .extract_if(.., |hit| hit.strand.is_none())
+        .map(|it| it.doc))
+    .collect();
+    others.dedup();
+    let more = match others.len() {
+        0 => return,
+        1 => String::new(),
+        count => format!(" and {} more", count - 1),
+    };
+    notice(format_args!(
+        "--bed leaves out the hits in {}{more}: read as text, not as sequence records",
+        others[0]
+    ));
+}
+
+fn list_hits(
+    collection: &Collection,
+    query: &Query,
+    patterns: &[String],
+    args: &SearchArgs,
+) -> Result<Searched> {
+    let mut results = collection.search(query)?;
+    if args.bed {
+        keep_sequences(&mut results.hits);
+    }
+    let mut output = output_for(args);
+    print::hits(&mut output, args, patterns, &results.hits)?;
     output.flush()?;
     if results.more && !strict::is_unsettled(results.caveat) {
         notice("there are more hits: see them with --all or --limit N");
@@ -95,7 +169,7 @@ fn print_results(collection: &Collection, args: &SearchArgs) -> Result<Searched>
 
 fn rank(collection: &Collection, query: &Query, count: u64, args: &SearchArgs) -> Result<Searched> {
     let top = collection.top(query, count.try_into().unwrap_or(usize::MAX))?;
-    let mut output = Output::new(args.color);
+    let mut output = output_for(args);
     for (name, count) in &top.documents {
         print::tally(&mut output, name, *count, args.json)?;
     }
@@ -106,6 +180,33 @@ fn rank(collection: &Collection, query: &Query, count: u64, args: &SearchArgs) -
         top.caveat,
         top.gaps,
     ))
+}
+
+fn list_counts(collection: &Collection, query: &Query, args: &SearchArgs) -> Result<Searched> {
+    let results = collection.search(query)?;
+    let documents = results.hits.chunk_by(|a, b| a.doc == b.doc);
+    let counts = match args.counts_matches() {
+        true => Vec::from_iter(documents.map(|it| (it[0].doc.clone(), it.len() as u64))),
+        false => results.lines_by_document(),
+    };
+    let mut output = output_for(args);
+    for (name, count) in counts.iter().take(args.most_names()) {
+        print::tally(&mut output, name, *count, args.json)?;
+    }
+    output.flush()?;
+    mention_more_names(counts.len(), args);
+    Ok(Searched::new(
+        !counts.is_empty(),
+        results.stats,
+        results.caveat,
+        results.gaps,
+    ))
+}
+
+fn mention_more_names(count: usize, args: &SearchArgs) {
+    if count > args.most_names() {
+        notice("there are more documents: see them without --limit");
+    }
 }
 
 fn list_names(collection: &Collection, query: &Query, args: &SearchArgs) -> Result<Searched> {
@@ -119,9 +220,7 @@ fn list_names(collection: &Collection, query: &Query, args: &SearchArgs) -> Resu
         }
     }
     output.flush()?;
-    if matching.documents.len() > args.most_names() {
-        notice("there are more documents: see them without --limit");
-    }
+    mention_more_names(matching.documents.len(), args);
     Ok(Searched::new(
         !matching.documents.is_empty(),
         matching.stats,
@@ -131,6 +230,9 @@ fn list_names(collection: &Collection, query: &Query, args: &SearchArgs) -> Resu
 }
 
 pub fn count(context: &Context, args: CountArgs) -> Result<Outcome> {
+    if args.query.type_list {
+        return list_types();
+    }
     let (collection, query) = (context.open()?, args.query.build(&args.query.patterns()?));
     if args.query.explain {
         explain::print(&collection.explain(&query, Goal::Count)?, args.json)?;
@@ -149,5 +251,8 @@ pub fn count(context: &Context, args: CountArgs) -> Result<Outcome> {
         counted.caveat,
         counted.gaps,
     );
-    Ok(searched.end(args.query.stats).0)
+    Ok(searched
+        .hinting(&query, &args.query)
+        .end(args.query.stats)
+        .0)
 }

@@ -28,6 +28,10 @@ struct JsonHit<'a> {
     #[serde(flatten)]
     line: Option<JsonLine<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    column: Option<u64>,
+    #[serde(rename = "match", skip_serializing_if = "Option::is_none")]
+    matched: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     strand: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     distance: Option<u32>,
@@ -106,7 +110,7 @@ pub fn hits(
         (Some(a), Some(b)) => !args.json && Arc::ptr_eq(a, b),
         _ => false,
     };
-    let mut surroundings = (args.context_lines() != [0, 0]).then(Surroundings::default);
+    let mut surroundings = (args.context_lines() != [0, 0]).then(|| Surroundings::new(args));
     let mut groups = hits.chunk_by(same_line).peekable();
     while let Some(together) = groups.next() {
         let (hit, next) = (&together[0], groups.peek().map(|next| &next[0]));
@@ -115,10 +119,10 @@ pub fn hits(
         match (&hit.line, &mut surroundings) {
             _ if args.json => json(output, hit, strand, (patterns.len() > 1).then_some(pattern))?,
             _ if args.bed => bed(output, hit, pattern)?,
-            (Some(line), None) => with_line(output, together, line, strand)?,
+            (Some(line), None) => with_line(output, args, together, line)?,
             (Some(line), Some(surroundings)) => {
                 surroundings.before(output, hit, line)?;
-                with_line(output, together, line, strand)?;
+                with_line(output, args, together, line)?;
                 surroundings.after(output, hit, next)?;
             }
             (None, _) => {
@@ -143,15 +147,34 @@ pub fn tally(output: &mut Output, name: &Name, count: u64, as_json: bool) -> io:
 }
 
 /// Prints lines of context as grep does: each once, and `--` where lines are left out.
-#[derive(Default)]
 struct Surroundings {
     /// The document and number of the last line that was printed.
     last: Option<(Name, u64)>,
+    max_count: Option<u64>,
+    lines_after: u64,
+    /// How many lines with hits that document has had.
+    lines: u64,
+    /// Its last line of context. Hits beyond `max_count` do not move that.
+    end: u64,
 }
 
 impl Surroundings {
+    fn new(args: &SearchArgs) -> Self {
+        Self {
+            last: None,
+            max_count: args.max_count,
+            lines_after: args.context_lines()[1].into(),
+            lines: 0,
+            end: 0,
+        }
+    }
+
     fn before(&mut self, output: &mut Output, hit: &Hit, own: &Line) -> io::Result<()> {
         let last = (self.last.as_ref()).and_then(|(doc, last)| (*doc == hit.doc).then_some(*last));
+        self.lines = last.map_or(1, |last| self.lines + u64::from(last != own.number));
+        if self.max_count.is_none_or(|most| self.lines <= most) {
+            self.end = own.number + self.lines_after;
+        }
         let first = hit.before.first().unwrap_or(own).number;
         if self.last.is_some() && last.is_none_or(|last| last + 1 < first) {
             writeln!(output, "--")?;
@@ -166,6 +189,7 @@ impl Surroundings {
     fn after(&mut self, output: &mut Output, hit: &Hit, next: Option<&Hit>) -> io::Result<()> {
         let next = next.filter(|next| next.doc == hit.doc);
         let end = (next.and_then(|next| next.line.as_ref())).map_or(u64::MAX, |line| line.number);
+        let end = end.min(self.end + 1);
         for line in hit.after.iter().take_while(|line| line.number < end) {
             context_line(output, hit, line)?;
             self.last = Some((hit.doc.clone(), line.number));
@@ -176,8 +200,7 @@ impl Surroundings {
 
 /// Prints `doc-line-text`. The lines of pages, slides and sheets have no numbers that a reader could use.
 fn context_line(output: &mut Output, hit: &Hit, line: &Line) -> io::Result<()> {
-    output.text(Style::Name, hit.doc.as_bytes())?;
-    output.write_all(b"-")?;
+    output.name(&hit.doc, b'-')?;
     if hit.place.is_none() {
         output.text(Style::Number, line.number.to_string().as_bytes())?;
     }
@@ -213,6 +236,8 @@ fn json(
         name: JsonName::new(&hit.doc),
         offset: hit.offset,
         line: (hit.line.as_deref()).map(|line| JsonLine::new(line, hit.place.as_ref())),
+        column: hit.column,
+        matched: hit.matched.as_deref(),
         strand,
         distance: hit.distance,
         pattern,
@@ -232,28 +257,63 @@ fn bed(output: &mut Output, hit: &Hit, pattern: &str) -> io::Result<()> {
 }
 
 pub fn place(output: &mut Output, doc: &Name, place: &str) -> io::Result<()> {
-    output.text(Style::Name, doc.as_bytes())?;
-    output.write_all(b":")?;
+    output.name(doc, b':')?;
     output.text(Style::Number, place.as_bytes())
 }
 
-/// Prints `doc:line:text`. A sequence has an offset in place of the line, and a PDF, a
-/// presentation or a workbook its own kind of place.
-fn with_line(
-    output: &mut Output,
-    hits: &[Hit],
-    line: &Line,
-    strand: Option<&str>,
-) -> io::Result<()> {
-    let first = &hits[0];
-    let position = match (first.strand, &first.place, strand) {
-        (Some(_), _, Some(sign)) => format!("{}({sign})", first.offset),
-        (Some(_), _, None) => first.offset.to_string(),
-        (None, Some(place), _) => place.to_string(),
-        (None, None, _) => line.number.to_string(),
+/// Prints `hits`, which share `line`: the line once, or something for each of them.
+fn with_line(output: &mut Output, args: &SearchArgs, hits: &[Hit], line: &Line) -> io::Result<()> {
+    let together = if args.only_matching || args.vimgrep {
+        1
+    } else {
+        hits.len()
     };
-    place(output, &first.doc, &position)?;
-    distance(output, hits)?;
+    for hits in hits.chunks(together) {
+        position(output, args, &hits[0], line)?;
+        distance(output, hits)?;
+        match hits[0].matched.as_ref().filter(|_| args.only_matching) {
+            Some(matched) => {
+                output.write_all(b":")?;
+                output.text(Style::Match, matched.as_bytes())?;
+                let is_cut = (matched.len() as u64) < hits[0].len;
+                writeln!(output, "{}", if is_cut { "…" } else { "" })?;
+            }
+            None => highlighted(output, hits, line)?,
+        }
+    }
+    Ok(())
+}
+
+/// Prints `doc:line`, and any column. A sequence has an offset in place of the line, and a PDF, a
+/// presentation or a workbook its own kind of place. An editor wants numbers, so for one that
+/// comes after them.
+fn position(output: &mut Output, args: &SearchArgs, hit: &Hit, line: &Line) -> io::Result<()> {
+    let own = match (hit.strand, &hit.place) {
+        (Some(_), _) if args.query.both_strands => Some(format!("{}({})", hit.offset, sign(hit))),
+        (Some(_), _) => Some(hit.offset.to_string()),
+        (None, place) => place.as_ref().map(Place::to_string),
+    };
+    let (first, last) = if args.vimgrep {
+        (None, own)
+    } else {
+        (own, None)
+    };
+    place(
+        output,
+        &hit.doc,
+        &first.unwrap_or_else(|| line.number.to_string()),
+    )?;
+    if args.has_columns() {
+        write!(output, ":{}", hit.column.unwrap_or(0))?;
+    }
+    last.map_or(Ok(()), |it| {
+        output.text(Style::Plain, format!(":{it}").as_bytes())
+    })
+}
+
+/// Prints `:text`.
+fn highlighted(output: &mut Output, hits: &[Hit], line: &Line) -> io::Result<()> {
+    let first = &hits[0];
     let ellipsis = |is_cut: bool| {
         if is_cut && first.strand.is_none() {
             "…"

@@ -27,6 +27,7 @@ pub struct Exported {
 pub(crate) fn export(device: &Device, folder: &Path, paths: &[Name]) -> Result<Exported> {
     let remote = device.connect()?;
     device.with_snapshot(&remote, |snapshot| {
+        let paths = &Vec::from_iter(paths.iter().map(|it| snapshot.spelled(it)))[..];
         let chosen = match paths {
             [] => snapshot.readable_files().collect(),
             _ => files_under(&snapshot, paths)?,

@@ -38,7 +38,7 @@ enum Part {
 
 pub(crate) fn get(device: &Device, name: &Name) -> Result<Download> {
     download(device, |snapshot| {
-        let (file, member) = snapshot.holder(name)?;
+        let (file, member) = snapshot.holder(&snapshot.spelled(name))?;
         let catalogue = snapshot.catalogue(file);
         let part = match (catalogue.original(file.place), member) {
             (Some(range), Some(member)) => Part::Member(range, member.name.clone()),
@@ -51,7 +51,7 @@ pub(crate) fn get(device: &Device, name: &Name) -> Result<Download> {
 
 pub(crate) fn text(device: &Device, name: &Name) -> Result<Download> {
     let mut download = download(device, |snapshot| {
-        let (file, documents) = snapshot.resolve(name)?;
+        let (file, documents) = snapshot.resolve(&snapshot.spelled(name))?;
         let catalogue = snapshot.catalogue(file);
         let ends = documents.clone().next().zip(documents.last());
         let span = ends.map(|(first, last)| catalogue.text(first).start..catalogue.text(last).end);

@@ -166,6 +166,7 @@ pub(crate) fn list(device: &Device) -> Result<Vec<Entry>> {
 
 pub(crate) fn list_under(device: &Device, path: &Name) -> Result<Vec<Entry>> {
     let snapshot = device.snapshot(&device.connect()?)?;
+    let path = &snapshot.spelled(path);
     let chosen = files_under(&snapshot, std::slice::from_ref(path))?;
     let files = snapshot.readable_files().filter(|it| chosen.contains(it));
     let mut entries = entries_of(&snapshot, files.collect());

@@ -41,10 +41,7 @@ impl Dictionary {
         let text = String::from_utf8(list).map_err(Error::malformed("text table"))?;
         Ok(Self {
             text: Zeroizing::new(text),
-            rules: Rules {
-                match_case: false,
-                whole_words: false,
-            },
+            rules: Rules::default(),
             stats,
         })
     }

@@ -258,10 +258,9 @@ impl Search<'_, '_> {
 
         let is_unsealed = segments.indexed.iter().any(|it| it.index.is_unsealed());
         for found in matches.iter().filter(|_| reads_hits && is_unsealed) {
-            let mut terms = self.plan.terms.iter();
-            let term = terms.find(|it| it.label.strand == found.strand);
-            let verdict = term.map(|it| text_of(found).holds(found.range.start, &it.bytes));
-            if verdict.transpose()?.flatten() == Some(false) {
+            let terms = (self.plan.terms.iter()).filter(|it| it.label.strand == found.strand);
+            let verdicts = terms.map(|it| text_of(found).holds(found.range.start, &it.bytes));
+            if (verdicts.collect::<Result<Vec<_>>>()?.iter()).all(|&it| it == Some(false)) {
                 return Err(Tampering::Reply("a position that the text does not confirm").into());
             }
         }

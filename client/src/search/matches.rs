@@ -106,6 +106,8 @@ pub(super) fn hits(
                 distance: found.distance.map(u32::from),
                 before: before.clone(),
                 after: after.clone(),
+                column: None,
+                matched: None,
             });
         }
     }

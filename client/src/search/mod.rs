@@ -10,6 +10,7 @@ mod driver;
 mod explain;
 mod findings;
 mod gaps;
+mod lines;
 mod matcher;
 mod matches;
 mod plan;
@@ -82,13 +83,14 @@ pub(crate) fn set_strict(device: &Device, yes: bool) -> Result<()> {
 
 fn to_results(plan: &Plan, segments: &Segments, outcome: Outcome) -> Result<Results> {
     let texts = plan.with_text.then_some(&segments.texts[..]);
-    let (hits, cut) = matches::hits(
+    let (mut hits, cut) = matches::hits(
         segments.snapshot,
         texts,
         &outcome.matches,
         plan.limit,
         plan.context,
     )?;
+    lines::complete(plan, segments, &outcome.matches, &mut hits)?;
     Ok(Results {
         hits,
         more: cut || outcome.more,
@@ -172,6 +174,7 @@ fn drive<T>(
     let schedule = unless_stale(Schedule::new(plan, indexed, reader.prices()), reader)?;
     let mut segments = Segments::open(remote, snapshot, indexed)?;
     let outcome = driver::run(plan, &schedule, &mut segments, reader)?;
+    plan.scope.check_paths(snapshot)?;
     present(plan, &segments, outcome)
 }
 

@@ -1,11 +1,14 @@
 //! What to search for, and how.
 
+mod grep;
+
 use std::{fmt, ops::Range};
 
 use blindgrep_crypto::paillier::{DEFAULT_MODULUS_BITS, MODULUS_BITS};
 use zeroize::Zeroizing;
 
 use crate::{Error, Result, fetcher::Method};
+use grep::Selection;
 
 /// The longest pattern, in bytes of UTF-8.
 pub const MAX_PATTERN_BYTES: usize = 4096;
@@ -19,6 +22,8 @@ pub struct Query {
     pub(super) syntax: Syntax,
     pub(super) tolerance: Option<Tolerance>,
     pub(super) whole_words: bool,
+    pub(super) whole_lines: bool,
+    pub(super) selection: Selection,
     pub(super) globs: Vec<Zeroizing<String>>,
     pub(super) range: Option<Range<u64>>,
     pub(super) context: Context,
@@ -26,7 +31,13 @@ pub struct Query {
     /// `None` leaves it to the device's default for the collection.
     pub(super) strict: Option<bool>,
     pub(super) match_case: bool,
+    pub(super) smart_case: bool,
     pub(super) both_strands: bool,
+    pub(super) degenerate: bool,
+    pub(super) circular: bool,
+    pub(super) max_count: Option<u64>,
+    pub(super) only_matching: bool,
+    pub(super) columns: bool,
     pub(super) limit: Limit,
     pub(super) with_text: bool,
     pub(super) scheme: Scheme,
@@ -95,13 +106,21 @@ impl Query {
             syntax: Syntax::Literal,
             tolerance: None,
             whole_words: false,
+            whole_lines: false,
+            selection: Selection::default(),
             globs: Vec::new(),
             range: None,
             context: Context::default(),
             scan: false,
             strict: None,
             match_case: false,
+            smart_case: false,
             both_strands: false,
+            degenerate: false,
+            circular: false,
+            max_count: None,
+            only_matching: false,
+            columns: false,
             limit: Limit::Hits(10),
             with_text: true,
             scheme: Scheme::default(),
@@ -218,6 +237,19 @@ impl Query {
         self
     }
 
+    /// Reads a literal pattern as IUPAC codes, such as R for A or G. T and U are then the same base.
+    pub fn degenerate(mut self, yes: bool) -> Self {
+        self.degenerate = yes;
+        self
+    }
+
+    /// Also finds the matches that run from the end of a sequence record into its start. Such a
+    /// hit ends beyond the record's length. Both ends of every record in scope are read.
+    pub fn circular(mut self, yes: bool) -> Self {
+        self.circular = yes;
+        self
+    }
+
     /// Sets how many hits are returned.
     pub fn limit(mut self, limit: Limit) -> Self {
         self.limit = limit;
@@ -261,7 +293,10 @@ impl Query {
             && self.globs.is_empty()
             && self.range.is_none()
             && self.context == Context::default()
-            && !(self.whole_words || self.scan)
+            && self.selection.is_everything()
+            && self.max_count.is_none()
+            && !(self.whole_words || self.whole_lines || self.scan)
+            && !(self.degenerate || self.circular)
     }
 
     /// Checks the settings, and returns how pages are looked up.

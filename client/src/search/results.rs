@@ -20,6 +20,16 @@ pub struct Results {
     pub gaps: Gaps,
 }
 
+impl Results {
+    /// Each document with a hit, and how many lines have one, as `grep -c` counts. In a sequence,
+    /// or without its line, each hit counts.
+    pub fn lines_by_document(&self) -> Vec<(Name, u64)> {
+        let documents = self.hits.chunk_by(|a, b| a.doc == b.doc);
+        let lines = |hits: &[Hit]| hits.chunk_by(Hit::shares_line_with).count() as u64;
+        (documents.map(|hits| (hits[0].doc.clone(), lines(hits)))).collect()
+    }
+}
+
 /// The outcome of [`Collection::count`](crate::Collection::count).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -157,6 +167,22 @@ pub struct Hit {
     pub before: Arc<[Line]>,
     /// Those after it.
     pub after: Arc<[Line]>,
+    /// Where the match starts in its line, in bytes from 1, if [asked for](crate::Query::columns).
+    /// A strict search may not find that out in a line that is longer than a page.
+    pub column: Option<u64>,
+    /// The text of the match, if [asked for](crate::Query::only_matching). It may be cut short
+    /// if it has over 188 bytes, or a line feed.
+    pub matched: Option<String>,
+}
+
+impl Hit {
+    /// Whether both start in the same line. Hits in a sequence never do.
+    pub fn shares_line_with(&self, other: &Self) -> bool {
+        let lines = self.line.as_ref().zip(other.line.as_ref());
+        lines.is_some_and(|(a, b)| a.number == b.number)
+            && self.strand.is_none()
+            && self.doc == other.doc
+    }
 }
 
 /// A line of a document. For a sequence, or a line longer than a page, the part around a hit.

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::{
     Limit,
     check::Document,
+    lines,
     matches::{self, Match},
     plan::Plan,
     segments::Segments,
@@ -29,6 +30,7 @@ pub(super) fn gather(plan: &Plan, segments: &Segments) -> Result<Gathered> {
         let found = batch.par_iter().map(|document| {
             let mut matches = document.scan(plan, &segments.texts[document.file.segment])?;
             matches::sort(segments.snapshot, &mut matches);
+            lines::cap(plan, segments, &mut matches)?;
             Ok((cut(segments, &mut matches, plan.limit)?, matches))
         });
         for (is_cut, matches) in found.collect::<Result<Vec<_>>>()? {
@@ -54,7 +56,9 @@ pub(super) fn tally(
     let tally = |matches: &[Match]| {
         let first = matches.first()?.clone();
         let is_placeholder = plan.is_boolean && first.range.is_empty();
-        Some((first, matches.len() as u64 - u64::from(is_placeholder)))
+        let count = matches.len() as u64 - u64::from(is_placeholder);
+        let most = plan.max_count.unwrap_or(u64::MAX);
+        (most > 0).then_some((first, count.min(most)))
     };
     let scanned = local_documents(plan, segments).into_par_iter().map(|it| {
         let matches = it.scan(plan, &segments.texts[it.file.segment])?;

@@ -6,6 +6,7 @@ use super::{
     check::Survey,
     context,
     findings::Findings,
+    lines,
     matches::{self, Match},
     plan::Plan,
     scan::{self, Gathered},
@@ -39,6 +40,7 @@ impl Standing {
         local: &Gathered,
     ) -> Result<Self> {
         let (snapshot, mut matches) = (segments.snapshot, std::mem::take(&mut survey.matches));
+        lines::cap(plan, segments, &mut matches)?;
         if !local.matches.is_empty() {
             matches.extend_from_slice(&local.matches);
             matches::sort(snapshot, &mut matches);
@@ -54,7 +56,10 @@ impl Standing {
             let (segment, offset) = (found.file.segment, found.range.start);
             let document = snapshot.catalogue(found.file).text(found.document);
             let text = &segments.texts[segment];
-            let missing = context::missing_pages(text, &document, offset, plan.context)?;
+            let mut missing = context::missing_pages(text, &document, offset, plan.context)?;
+            if plan.columns {
+                missing.extend(lines::pages_for_column(text, &document, offset)?);
+            }
             pages.extend(missing.into_iter().map(|page| (segment, page)));
         }
         if !is_enough {

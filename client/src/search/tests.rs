@@ -27,6 +27,8 @@ fn kinds(word: &str) -> Vec<Query> {
         literal().match_case(true),
         literal().whole_words(true),
         literal().globs(["*.md"]),
+        literal().smart_case(true).columns(true),
+        literal().paths(["c.txt", "d.md"]).whole_lines(true),
         literal().range(20_000..u64::MAX),
         literal().context(1, 1),
         literal().positions_only(true),

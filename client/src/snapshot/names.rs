@@ -3,7 +3,7 @@
 //! A writer may add a name that a file hidden from them already has. Someone who can read both
 //! sees the older under that name and the newer as `NAME~2`.
 
-use std::ops::Range;
+use std::{collections::BTreeSet, ops::Range};
 
 use super::{FileId, Snapshot};
 use crate::{Error, Name, Result, segment::Member};
@@ -55,6 +55,31 @@ impl Snapshot {
             [] => name,
             _ => [name.as_bytes(), suffix].concat().into(),
         }
+    }
+
+    /// How the readable document, file or folder that reads like `name` is spelled: its accents may
+    /// be stored apart from their letters. `name` itself, if something has just that or nothing fits.
+    pub fn spelled(&self, name: &Name) -> Name {
+        if name.as_bytes().is_ascii() {
+            return name.clone();
+        }
+        let is_divider = |byte: &u8| matches!(byte, b'/' | b'#');
+        let dividers = name.as_bytes().iter().filter(|it| is_divider(it)).count();
+        let (composed, mut alike) = (name.composed(), BTreeSet::new());
+        let is_inner = name.as_bytes().contains(&b'#');
+        for file in self.readable_files() {
+            let documents = (self.catalogue(file).documents(file.place)).filter(|_| is_inner);
+            let inner = documents.map(|it| self.document_name(file, it));
+            for whole in inner.chain([self.shown_name(file)]) {
+                let bytes = whole.as_bytes();
+                let end = (0..bytes.len())
+                    .filter(|&at| is_divider(&bytes[at]))
+                    .nth(dividers);
+                let start = Name::from(&bytes[..end.unwrap_or(bytes.len())]);
+                alike.extend(Some(start).filter(|it| it.composed() == composed));
+            }
+        }
+        (alike.get(name).or(alike.first()).unwrap_or(name)).clone()
     }
 
     fn shown_as(&self, name: &[u8]) -> Option<FileId> {

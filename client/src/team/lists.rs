@@ -46,6 +46,7 @@ fn folder_access(snapshot: &Snapshot, folder: &Name) -> Option<Option<Access>> {
 
 pub(crate) fn access_list(device: &Device, name: &Name) -> Result<Vec<String>> {
     let snapshot = device.snapshot(&device.connect()?)?;
+    let name = &snapshot.spelled(name);
     let access = match find_managed(&snapshot, name)? {
         Managed::File(file) => Some(snapshot.access(file)),
         Managed::Folder(files) => folder_access(&snapshot, name).unwrap_or_else(|| {
@@ -68,7 +69,7 @@ pub(crate) fn access_list(device: &Device, name: &Name) -> Result<Vec<String>> {
 
 pub(crate) fn set_access_list(device: &Device, name: &Name, allow: &[String]) -> Result<()> {
     let warning = device.edit_files(&device.connect()?, |snapshot, draft| {
-        let view = &snapshot.view;
+        let (view, name) = (&snapshot.view, &snapshot.spelled(name));
         let managed = find_managed(snapshot, name)?;
         let mut access = Access::named(view, allow)?;
         let (files, name, scope) = match managed {

@@ -74,7 +74,8 @@ pub(crate) fn put_all<'a>(
 
 pub(crate) fn remove(device: &Device, names: &[Name]) -> Result<Changes> {
     remove_chosen(device, &[], |snapshot| {
-        names.iter().map(|it| snapshot.whole_file(it)).collect()
+        let file = |name| snapshot.whole_file(&snapshot.spelled(name));
+        names.iter().map(file).collect()
     })
 }
 
@@ -82,7 +83,7 @@ pub(crate) fn remove_recursively(device: &Device, names: &[Name]) -> Result<Chan
     remove_chosen(device, names, |snapshot| {
         let mut chosen = Vec::new();
         for name in names {
-            let before = chosen.len();
+            let (name, before) = (&snapshot.spelled(name), chosen.len());
             let is_inside = |&file: &FileId| Name::from(snapshot.name(file)).is_under(name);
             chosen.extend(snapshot.readable_files().filter(is_inside));
             if chosen.len() == before && !snapshot.keeps_folder_under(name) {
@@ -101,7 +102,8 @@ fn remove_chosen(
     let remote = device.connect()?;
     let mut removed: Vec<Name> = device.edit_files(&remote, |snapshot, draft| {
         let files = choose(snapshot)?;
-        snapshot.drop_kept_folders(draft, folders);
+        let folders: Vec<Name> = folders.iter().map(|it| snapshot.spelled(it)).collect();
+        snapshot.drop_kept_folders(draft, &folders);
         files.iter().for_each(|&file| snapshot.remove(draft, file));
         // A list that was given for one file goes with it. That of a folder stays.
         let forget = files.iter().map(|&file| Grant {

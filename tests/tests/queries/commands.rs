@@ -7,7 +7,7 @@ use crate::world_of;
 
 /// What a command prints. `;` stands between its arguments.
 #[track_caller]
-fn printed(world: &World, command: &str) -> String {
+pub fn printed(world: &World, command: &str) -> String {
     world.owner.ok(&Vec::from_iter(command.split(';'))).stdout
 }
 

@@ -5,9 +5,12 @@
 
 mod commands;
 mod generate;
+mod habits;
 mod oracle;
+mod peers;
 mod properties;
 mod refusals;
+mod sequences;
 mod shapes;
 
 use blindgrep_tests::{Model, World};

@@ -29,7 +29,10 @@ fn mistakes_are_named_and_located() {
         (r"--wildcard;a\", "column 2: nothing follows this backslash"),
         ("--errors;4;pattern", "at most 3"),
         ("--mismatches;2;éé", "more characters than"),
-        ("-E;--both-strands;AC.T", "only a literal pattern"),
+        (
+            "--bool;--both-strands;ACGT",
+            "neither strands nor an origin",
+        ),
         ("-w;--scheme;tfhe;text", "tfhe"),
         ("-g;[a;text", "bad glob: unclosed character class"),
         ("--range;5..5;text", "holds no offset"),

@@ -76,6 +76,33 @@ fn filters_and_negation_do_not_show() {
 }
 
 #[test]
+fn the_options_of_grep_and_of_sequences_do_not_show_what_was_sought() {
+    assert_alike(&[
+        &[
+            "search;fox",
+            "search;-q;fox",
+            "search;-q;--all;absent",
+            "search;-S;Fox",
+            "search;-m1;-x;fox",
+            "search;--vimgrep;-tlog;quick",
+            "search;quick;a.txt",
+            "search;--circular;fox",
+        ],
+        &["count;-s;fox", "count;-S;fox", "count;-S;Fox"],
+        &["search;--all;fox", "search;-c;quick", "search;-co;absent"],
+        &["search;--both-strands;GAAGCC", "search;--both-strands;GCTT"],
+        &[
+            "search;--degenerate;ACGTACGTACGTACGTACGT",
+            "search;--degenerate;CCNGG",
+        ],
+    ]);
+    let world = world();
+    let mistyped =
+        world.shapes_of(|| assert_eq!(world.owner.run(&["search", "fox", "z"]).status, 2));
+    assert_eq!(mistyped, seen(&world, "search;fox"));
+}
+
+#[test]
 fn other_outputs_look_alike_within_a_class() {
     assert_alike(&[
         &["search;--top;1;quick", "search;-l;absent"],

@@ -29,6 +29,8 @@ pub struct Document {
     /// Where a match may start.
     pub starts: Range<u32>,
     is_sequence: bool,
+    /// A match may run from its end into its start.
+    pub is_circular: bool,
 }
 
 /// What is known of one probe in one document.
@@ -84,6 +86,9 @@ impl Document {
             text: catalogue.text(place),
             starts: plan.scope.starts(&catalogue.text(place)),
             is_sequence: catalogue.is_sequence(place),
+            is_circular: plan.circular
+                && catalogue.is_sequence(place)
+                && !catalogue.text(place).is_empty(),
         })
     }
 
@@ -118,7 +123,7 @@ impl Document {
         Ok(self.search_in(probe, as_text(&bytes)?, range.start))
     }
 
-    fn search_in(&self, probe: &Probe, text: &str, start: u32) -> Vec<Match> {
+    pub(super) fn search_in(&self, probe: &Probe, text: &str, start: u32) -> Vec<Match> {
         let search_piece = |piece: Range<usize>| {
             let place = move |at: usize| start + (piece.start + at) as u32;
             let found = probe.matcher.find(&text[piece]).into_iter();
@@ -153,7 +158,8 @@ impl Document {
             unread: Vec::new(),
             is_whole: true,
         };
-        let findings = plan.probes.iter().map(finding).collect();
+        let mut findings: Vec<Finding> = plan.probes.iter().map(finding).collect();
+        self.cross_origin(&plan.probes[0], text, &mut findings[0])?;
         Ok(self.judge(plan, findings).matches)
     }
 
@@ -189,6 +195,6 @@ impl Document {
     }
 }
 
-fn as_text(bytes: &[u8]) -> Result<&str> {
+pub(super) fn as_text(bytes: &[u8]) -> Result<&str> {
     str::from_utf8(bytes).map_err(Error::malformed("text table"))
 }

@@ -1,6 +1,7 @@
 //! Checking candidates against the text that is at hand. Nothing here talks to the server.
 
 mod document;
+mod origin;
 mod survey;
 mod windows;
 

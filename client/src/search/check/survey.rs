@@ -137,7 +137,7 @@ impl<'a> Surveyor<'a> {
     /// The documents of which something is known that may select them.
     fn documents(&self, snapshot: &Snapshot, locations: &[Location]) -> Vec<Document> {
         let segment = self.segment.place;
-        if self.selects_bare == Some(true) {
+        if self.selects_bare == Some(true) || self.plan.circular {
             return Document::all(snapshot, self.plan, segment).collect();
         }
         let catalogue = self.segment.state.catalogue();
@@ -177,6 +177,7 @@ impl<'a> Surveyor<'a> {
             unread: Vec::new(),
             is_whole: approach.is_whole,
         };
+        document.cross_origin(probe, self.text, &mut finding)?;
         if probe.is_exact {
             finding.matches.extend(candidates.filter_map(|location| {
                 let term = &self.plan.terms[location.term];

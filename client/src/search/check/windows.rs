@@ -6,7 +6,7 @@ use super::document::Document;
 use crate::{Result, search::plan::Extent, segment::Text};
 
 /// Room for the character on each side that `\b`, `^` and the like look at.
-const LOOK_BYTES: u32 = 8;
+pub const LOOK_BYTES: u32 = 8;
 
 /// The white space that is first reckoned with in a phrase.
 const SPACE_BYTES: u32 = 32;

@@ -1,23 +1,23 @@
 //! Finds matches in text that is at hand.
 
 mod approximate;
+mod bases;
+mod expressions;
 
 use std::{iter, ops::Range};
 
 use aho_corasick::AhoCorasick;
 use blindgrep_index::fold_case;
 use memchr::memmem::Finder;
-use regex_automata::meta::{self, Regex};
 use regex_syntax::{hir::Hir, is_word_character};
 use zeroize::Zeroizing;
 
 use approximate::Approximate;
+pub(super) use bases::{bases_of, other_strand};
+use expressions::Expressions;
 
-use super::{Strand, query::Tolerance};
+use super::{Query, Strand, query::Tolerance};
 use crate::{Error, Result};
-
-/// The most memory that the automaton of a query's regular expressions may take.
-const MAX_REGEX_BYTES: usize = 10 << 20;
 
 /// What a match is a match of.
 #[derive(Clone, Copy)]
@@ -25,12 +25,16 @@ pub(super) struct Label {
     /// A place among the query's patterns.
     pub pattern: u32,
     pub strand: Strand,
+    /// Set if the needle is spelled both for DNA and for RNA. An approximate match would be one of
+    /// both, so it goes to the latter if it has a U, and else to the former.
+    pub has_uracil: Option<bool>,
 }
 
 impl Label {
     pub const FIRST: Self = Self {
         pattern: 0,
         strand: Strand::Forward,
+        has_uracil: None,
     };
 }
 
@@ -41,13 +45,15 @@ pub(super) struct Occurrence {
 }
 
 /// How literal text is compared.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Rules {
     pub match_case: bool,
     pub whole_words: bool,
+    pub whole_lines: bool,
 }
 
 /// Literal text, folded unless case is matched.
+#[derive(Clone)]
 pub(super) struct Needle {
     pub text: Zeroizing<String>,
     pub label: Label,
@@ -63,7 +69,8 @@ enum Engine {
     /// Words with white space between them.
     Phrase(Vec<Needle>),
     Approximate(Vec<(Approximate, Label)>),
-    Regex(Regex),
+    Motifs(Vec<Needle>),
+    Regex(Expressions),
 }
 
 /// `text` as the index holds it. Every offset stays as it is.
@@ -83,10 +90,16 @@ impl Rules {
     }
 
     fn may_start(self, text: &str, at: usize) -> bool {
+        if self.whole_lines {
+            return at == 0 || text[..at].ends_with('\n');
+        }
         !(self.whole_words && text[..at].ends_with(is_word_character))
     }
 
     fn may_end(self, text: &str, at: usize) -> bool {
+        if self.whole_lines {
+            return matches!(text.as_bytes()[at..], [] | [b'\n', ..] | [b'\r', b'\n', ..]);
+        }
         !(self.whole_words && text[at..].starts_with(is_word_character))
     }
 }
@@ -114,19 +127,20 @@ impl Matcher {
         Self { engine, rules }
     }
 
-    /// The expressions see to case and to whole words themselves, and match no line feed.
-    pub fn regex(expressions: &[Hir]) -> Result<Self> {
-        let config = meta::Config::new().nfa_size_limit(Some(MAX_REGEX_BYTES));
-        let built = (Regex::builder().configure(config)).build_many_from_hir(expressions);
-        let too_large = |_| {
-            let megabytes = MAX_REGEX_BYTES >> 20;
-            Error::QueryTooLarge(format!("the limit is {megabytes} MiB for its automaton"))
-        };
+    /// Each needle holds only IUPAC codes.
+    pub fn motifs(needles: &[Needle], rules: Rules) -> Self {
+        let engine = Engine::Motifs(needles.to_vec());
+        Self { engine, rules }
+    }
+
+    /// The expressions of `query`. They see to case, words and lines themselves, and match no
+    /// line feed.
+    pub fn regex(expressions: &[Hir], query: &Query) -> Result<Self> {
         Ok(Self {
-            engine: Engine::Regex(built.map_err(too_large)?),
+            engine: Engine::Regex(Expressions::new(expressions, query)?),
             rules: Rules {
                 match_case: true,
-                whole_words: false,
+                ..Rules::default()
             },
         })
     }
@@ -136,9 +150,9 @@ impl Matcher {
         let is_literal = match &self.engine {
             Engine::Strings(..) => true,
             Engine::Phrase(words) => words.len() == 1,
-            Engine::Approximate(_) | Engine::Regex(_) => false,
+            Engine::Approximate(_) | Engine::Motifs(_) | Engine::Regex(_) => false,
         };
-        is_literal && !self.rules.match_case && !self.rules.whole_words
+        is_literal && !(self.rules.match_case || self.rules.whole_words || self.rules.whole_lines)
     }
 
     /// Whether one match can keep a later one that it overlaps from being reported.
@@ -151,8 +165,12 @@ impl Matcher {
         let (rules, mut found) = (self.rules, Vec::new());
         let folded = (!rules.match_case).then(|| folded(text));
         let text = folded.as_deref().map_or(text, String::as_str);
-        let mut report = |range: Range<usize>, label, distance| {
-            if rules.may_start(text, range.start) && rules.may_end(text, range.end) {
+        let mut report = |range: Range<usize>, label: Label, distance| {
+            let is_its_own = |has| text[range.clone()].contains(['U', 'u']) == has;
+            if rules.may_start(text, range.start)
+                && rules.may_end(text, range.end)
+                && label.has_uracil.is_none_or(is_its_own)
+            {
                 found.push(Occurrence {
                     range,
                     label,
@@ -173,12 +191,12 @@ impl Matcher {
                     }
                 }
             }
-            Engine::Regex(regex) => {
-                for it in regex_matches(text, regex) {
-                    let (pattern, strand) = (it.pattern().as_u32(), Strand::Forward);
-                    report(it.range(), Label { pattern, strand }, None);
+            Engine::Motifs(motifs) => {
+                for Needle { text: codes, label } in motifs {
+                    bases::motif_matches(text, codes).for_each(|it| report(it, *label, None));
                 }
             }
+            Engine::Regex(regex) => regex.find(text, |range, label| report(range, label, None)),
         }
         found
     }
@@ -198,20 +216,5 @@ fn phrases<'a>(text: &'a str, words: &'a [Needle]) -> impl Iterator<Item = Range
             rest = after_space.strip_prefix(word.text.as_str())?;
         }
         Some(start..text.len() - rest.len())
-    })
-}
-
-/// An empty match counts only as the first match of its line, which it selects.
-fn regex_matches<'a>(
-    text: &'a str,
-    regex: &'a Regex,
-) -> impl Iterator<Item = regex_automata::Match> + 'a {
-    let mut previous = None;
-    regex.find_iter(text).filter(move |found| {
-        let since = previous.replace(found.start());
-        let is_first = || since.is_none_or(|since| text[since..found.start()].contains('\n'));
-        // No line follows the last line feed.
-        let is_in_line = || found.start() < text.len() || text.ends_with(|last| last != '\n');
-        !found.is_empty() || (is_first() && is_in_line())
     })
 }

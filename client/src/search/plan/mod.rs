@@ -1,8 +1,11 @@
 //! Turns a query into terms for the index and matchers for the text. It does no I/O.
 
 mod boolean;
+mod case;
 mod formula;
 mod literals;
+mod motif;
+mod paths;
 mod regex;
 mod scope;
 
@@ -19,10 +22,7 @@ use super::{
     matcher::{Label, Matcher, Needle, Rules, folded},
     query::{Context, Syntax, Tolerance},
 };
-use crate::{
-    Error, Result,
-    files::{normalize_pattern, reverse_complement},
-};
+use crate::{Error, Result, files::normalize_pattern};
 
 const MAX_PATTERNS: usize = 100_000;
 /// Each approximate pattern is a pass of its own over the text.
@@ -49,6 +49,11 @@ pub(super) struct Plan {
     /// The user asked for all text to be downloaded.
     pub scans: bool,
     pub both_strands: bool,
+    pub circular: bool,
+    /// The most lines with hits that one document gives.
+    pub max_count: Option<u64>,
+    pub only_matching: bool,
+    pub columns: bool,
     pub goal: Goal,
     /// Only a search has one.
     pub limit: Limit,
@@ -105,8 +110,12 @@ fn check(query: &Query) -> Result<()> {
         return refuse("errors and mismatches apply only to literal patterns");
     } else if query.tolerance.is_some_and(|it| it.most > MAX_DISTANCE) {
         return refuse("a match may have at most 3 errors or mismatches");
-    } else if query.both_strands && !is_literal {
-        return refuse("only a literal pattern has two strands");
+    } else if (query.both_strands || query.circular) && query.syntax == Syntax::Boolean {
+        return refuse("a Boolean query has neither strands nor an origin");
+    } else if query.degenerate && (!is_literal || query.tolerance.is_some()) {
+        return refuse("only a literal pattern without errors or mismatches can be degenerate");
+    } else if query.degenerate && count > MAX_APPROXIMATE_PATTERNS {
+        return too_large(MAX_APPROXIMATE_PATTERNS, "degenerate patterns");
     } else if query.syntax == Syntax::Boolean && count > 1 {
         return refuse("a Boolean query is one expression: join its parts with OR");
     } else if query.context.before.max(query.context.after) > MAX_CONTEXT_LINES {
@@ -133,13 +142,15 @@ fn needles(query: &Query, rules: Rules) -> Result<Vec<Needle>> {
     let mut needles = Vec::new();
     for (pattern, text) in (0..).zip(query.patterns()) {
         let text = Zeroizing::new(normalize_pattern(text));
-        let label = |strand| Label { pattern, strand };
-        needles.push(rules.needle(&text, label(Strand::Forward)));
+        needles.push(rules.needle(
+            &text,
+            Label {
+                pattern,
+                ..Label::FIRST
+            },
+        ));
         if query.both_strands {
-            let Some(other) = reverse_complement(&text).map(Zeroizing::new) else {
-                return refuse("only a pattern of bases has two strands");
-            };
-            needles.push(rules.needle(&other, label(Strand::Reverse)));
+            needles.extend(motif::reverse_needles(query, &text, pattern, rules)?);
         }
     }
     let mut seen = HashSet::new();
@@ -153,10 +164,16 @@ fn needles(query: &Query, rules: Rules) -> Result<Vec<Needle>> {
 impl Plan {
     pub fn new(query: &Query, goal: Goal) -> Result<Self> {
         check(query)?;
+        let query = &*case::settled(query);
+        let strands = if query.both_strands {
+            motif::STRANDED_SLOTS
+        } else {
+            1
+        };
         let with_text = goal == Goal::Search && query.with_text;
         let mut plan = Self {
             terms: Vec::new(),
-            slots: query.patterns().count() << usize::from(query.both_strands),
+            slots: query.patterns().count() * strands,
             length_class: query.length_class,
             probes: Vec::new(),
             formula: Formula::Probe(0),
@@ -169,6 +186,10 @@ impl Plan {
             },
             scans: query.scan,
             both_strands: query.both_strands,
+            circular: query.circular,
+            max_count: query.max_count,
+            only_matching: query.only_matching,
+            columns: query.columns && with_text,
             goal,
             limit: match query.limit {
                 _ if goal != Goal::Search => Limit::All,
@@ -182,14 +203,20 @@ impl Plan {
         let rules = Rules {
             match_case: query.match_case,
             whole_words: query.whole_words,
+            whole_lines: query.whole_lines,
         };
         match (query.syntax, query.tolerance) {
+            _ if query.degenerate => plan.seek_motifs(query, &needles(query, rules)?, rules)?,
             (Syntax::Literal, None) => plan.seek_strings(&needles(query, rules)?, rules)?,
             (Syntax::Literal, Some(tolerance)) => {
                 plan.seek_approximately(&needles(query, rules)?, tolerance, rules)?;
             }
             (Syntax::Regex | Syntax::Wildcard, _) => plan.seek_regex(query)?,
             (Syntax::Boolean, _) => plan.seek_boolean(&query.pattern, rules)?,
+        }
+        if query.smart_case {
+            // Only a search that matches case needs the text, which would give a capital away.
+            (plan.probes.iter_mut()).for_each(|probe| probe.is_exact = false);
         }
         let longest = plan.terms.iter().map(|term| term.bytes.len()).max();
         plan.length_class = length_class(longest.unwrap_or(0), plan.length_class);
@@ -204,7 +231,7 @@ impl Plan {
 
     /// Whether matches have to be checked against the text.
     pub fn verifies(&self) -> bool {
-        self.probes.iter().any(|probe| !probe.is_exact)
+        self.circular || self.probes.iter().any(|probe| !probe.is_exact)
     }
 
     pub fn has_context(&self) -> bool {
@@ -213,7 +240,8 @@ impl Plan {
 
     /// Whether every occurrence of a term in a readable document is a hit, but for its strand.
     pub fn is_substrings(&self) -> bool {
-        !self.is_boolean && !self.verifies() && self.scope.is_everything()
+        let is_whole = self.scope.is_everything() && self.max_count.is_none();
+        is_whole && !self.is_boolean && !self.verifies()
     }
 
     /// Fits the terms to an index that takes none longer than `depth`. A match holds every window
@@ -311,13 +339,16 @@ impl Plan {
 
     fn seek_regex(&mut self, query: &Query) -> Result<()> {
         let expressions = regex::parse_all(query)?;
-        let matcher = Matcher::regex(&expressions)?;
+        let matcher = Matcher::regex(&expressions, query)?;
         let either = regex_syntax::hir::Hir::alternation(expressions);
-        let required = literals::required(&either, self.length_class);
+        let mut required = literals::required(&either, self.length_class);
         for term in &required.terms {
             self.add_term(term, Label::FIRST);
         }
         self.slots = required.slots;
+        if self.both_strands {
+            self.add_reverse_terms(&mut required.clauses);
+        }
         let longest = either.properties().maximum_len();
         let extent = Extent::Line(longest.and_then(|bytes| bytes.try_into().ok()));
         self.add_probe(required.clauses, matcher, extent);

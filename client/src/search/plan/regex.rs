@@ -31,14 +31,12 @@ pub fn parse_all(query: &Query) -> Result<Vec<Hir>> {
             why,
         })?;
         let parsed = within_line(parsed)?;
-        Ok(match query.whole_words {
-            true => Hir::concat(vec![
-                Hir::look(Look::WordStartHalfUnicode),
-                parsed,
-                Hir::look(Look::WordEndHalfUnicode),
-            ]),
-            false => parsed,
-        })
+        let [start, end] = match (query.whole_lines, query.whole_words) {
+            (true, _) => [Look::StartLF, Look::EndLF],
+            (_, true) => [Look::WordStartHalfUnicode, Look::WordEndHalfUnicode],
+            _ => return Ok(parsed),
+        };
+        Ok(Hir::concat(vec![Hir::look(start), parsed, Hir::look(end)]))
     };
     query.patterns().enumerate().map(parse_one).collect()
 }
