@@ -4,8 +4,10 @@ use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
 
+const AGENT: &str = "blindgrep/agent/v1/agent.proto";
+
 const FILES: &[&str] = &[
-    "blindgrep/agent/v1/agent.proto",
+    AGENT,
     "blindgrep/v1/cluster.proto",
     "blindgrep/v1/head.proto",
     "blindgrep/v1/shuffled.proto",
@@ -14,6 +16,7 @@ const FILES: &[&str] = &[
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
+    println!("cargo::rerun-if-changed=release");
     let descriptors = protox::compile(FILES, ["proto"])?;
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
@@ -26,5 +29,11 @@ fn main() -> Result<(), Box<dyn Error>> {
         .bytes(".blindgrep.v1")
         .codec_path("crate::codec::Codec")
         .compile_fds(descriptors)?;
+
+    let release = out_dir.join("release");
+    fs::create_dir_all(&release)?;
+    tonic_prost_build::configure()
+        .out_dir(release)
+        .compile_fds(protox::compile([AGENT], ["release"])?)?;
     Ok(())
 }

@@ -6,7 +6,7 @@ mod request;
 
 pub use request::Request;
 
-/// Code generated from the package `blindgrep.v1`.
+/// Code generated from the package `blindgrep.v1`. It grows only by whole messages and services.
 #[allow(missing_docs)] // The generator leaves some items undocumented.
 pub mod v1 {
     tonic::include_proto!("blindgrep.v1");
@@ -14,9 +14,19 @@ pub mod v1 {
 
 /// The plaintext service that `blindgrep agent` offers on the user's own machine.
 pub mod agent {
-    /// Code generated from the package `blindgrep.agent.v1`.
-    #[allow(missing_docs)] // The generator leaves some items undocumented.
+    /// The package `blindgrep.agent.v1` as the first release defined it, which never changes. Today's
+    /// agent still answers it. [`latest`] has all that was added since, and documents each field.
+    #[allow(missing_docs)] // Its definitions have no comments.
     pub mod v1 {
+        include!(concat!(env!("OUT_DIR"), "/release/blindgrep.agent.v1.rs"));
+    }
+
+    /// Code generated from the package `blindgrep.agent.v1` as it is today.
+    ///
+    /// Any release may add fields, variants and methods here. So end a literal with
+    /// `..Default::default()` and a match with `_`, and do not implement the services.
+    #[allow(missing_docs)] // The generator leaves some items undocumented.
+    pub mod latest {
         tonic::include_proto!("blindgrep.agent.v1");
     }
 }

@@ -13,7 +13,7 @@ use anyhow::{Result, ensure};
 use blindgrep_client::Home;
 use blindgrep_proto::{
     DESCRIPTORS,
-    agent::v1::{
+    agent::latest::{
         agent_server::{AgentServer, SERVICE_NAME},
         folders_server::FoldersServer,
     },

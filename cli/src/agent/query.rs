@@ -1,7 +1,7 @@
 //! From the messages of a request to the client's types.
 
 use blindgrep_client::{Goal, Limit, Name, Query, Scheme};
-use blindgrep_proto::agent::v1::{self as api, explain_request::Call, query::Tolerance};
+use blindgrep_proto::agent::latest::{self as api, explain_request::Call, query::Tolerance};
 use tonic::Status;
 
 pub fn name(name: api::Name) -> Name {

@@ -6,7 +6,7 @@ use blindgrep_client::{
     Caveat, Changes, Cost, Entry, Error, Explanation, Gaps, Growth, Hit, Line, Mention, Name,
     Place, Stats, Strand,
 };
-use blindgrep_proto::agent::v1 as api;
+use blindgrep_proto::agent::latest as api;
 use prost::Message;
 use tonic::{Code, Response, Status, codegen::BoxStream};
 

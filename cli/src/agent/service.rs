@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use blindgrep_client::{Collection, Entry, Name};
-use blindgrep_proto::agent::v1::{self as api, agent_server::Agent, folders_server::Folders};
+use blindgrep_proto::agent::latest::{self as api, agent_server::Agent, folders_server::Folders};
 use tonic::{Request, Response, Status, Streaming, codegen::BoxStream};
 
 use super::{

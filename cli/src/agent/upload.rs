@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use blindgrep_client::{AddOptions, Name};
-use blindgrep_proto::agent::v1 as api;
+use blindgrep_proto::agent::latest as api;
 use tonic::{Status, Streaming};
 
 use super::query::name;

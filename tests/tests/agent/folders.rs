@@ -1,6 +1,6 @@
 //! The `Folders` service.
 
-use blindgrep_proto::agent::v1::{ListUnderRequest, folders_client::FoldersClient};
+use blindgrep_proto::agent::latest::{ListUnderRequest, folders_client::FoldersClient};
 use blindgrep_tests::{Listener, World};
 use tonic::{Code, Request};
 

@@ -6,10 +6,11 @@
 mod calls;
 mod folders;
 mod guards;
+mod released;
 
 use std::{fs, os::unix::fs::PermissionsExt};
 
-use blindgrep_proto::agent::v1::{agent_client::AgentClient, query::Tolerance, *};
+use blindgrep_proto::agent::latest::{agent_client::AgentClient, query::Tolerance, *};
 use blindgrep_tests::{Found, Listener, Model, User, World, random_text, seeded};
 use rand::RngExt;
 use tokio_stream::StreamExt;
