@@ -4,14 +4,14 @@ import json
 import os
 import pty
 import re
-import shutil
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from driving import search, texts
+from playwright.sync_api import expect
 
 MARKUP_NAME = "<img src=x onerror=alert(1)><b>.txt"
 MARKUP = "</span><script>alert(2)</script> payload <img src=x onerror=alert(3)> &amp;"
@@ -27,31 +27,11 @@ DOCUMENTS = {
     MARKUP_NAME: MARKUP + "\n",
 }
 
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        path = os.environ.get("CHROMIUM") or shutil.which("chromium")
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-
 
 @pytest.fixture(scope="module")
 def link(shared_world):
     shared_world.add(DOCUMENTS)
     return shared_world.start("ui")[1]
-
-
-@pytest.fixture
-def tab(browser):
-    """An empty tab. A script error or an alert in it fails the test."""
-    with browser.new_context() as context:
-        tab, faults = context.new_page(), []
-        tab.on("pageerror", lambda error: faults.append(error))
-        tab.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        yield tab
-        assert faults == []
 
 
 @pytest.fixture
@@ -67,16 +47,6 @@ def page(tab, link):
 
 def origin(link):
     return link.split("/#")[0]
-
-
-def search(page, pattern):
-    page.locator("#pattern:visible, #lines:visible").fill(pattern)
-    page.get_by_role("button", name="Search", exact=True).click()
-    expect(page.locator("#results")).to_have_attribute("aria-busy", "false")
-
-
-def texts(page, selector):
-    return page.locator(selector).all_text_contents()
 
 
 def test_hits_are_grouped_and_marked(page):

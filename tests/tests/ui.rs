@@ -140,6 +140,52 @@ fn only_the_page_with_its_token_gets_in() {
 }
 
 #[test]
+fn only_the_page_with_its_token_changes_anything() {
+    let world = World::local();
+    world.add(&Model([("plan".to_owned(), "the plan".to_owned())].into()));
+    let ui = Ui::start(&world.owner);
+    let [host, token] = ui.credentials();
+    let upload = format!("{}\nnew", json!({"files": [{"name": "new", "size": 3}]}));
+    let removal = json!({"id": hex::encode("plan")}).to_string();
+    let refused: [(&[&str], u16); 5] = [
+        (&[&host, "content-type: text/plain"], 401),
+        (&["host: example.test", &token], 403),
+        (&[&host, &token, "origin: http://localhost"], 403),
+        (&[&host, &token, "origin: null"], 403),
+        (&[&host, &token, "sec-fetch-site: same-site"], 403),
+    ];
+    for (route, body, after) in [("add", upload, "new\nplan\n"), ("remove", removal, "new\n")] {
+        let before = world.owner.ok(&["ls"]).stdout;
+        let send = |method, headers| ui.send(&format!("{method} /api/{route}"), headers, &body);
+        for (headers, status) in refused {
+            assert_eq!(send("POST", headers).status, status, "{route} {headers:?}");
+        }
+        let own: &[&str] = &[&host, &token];
+        assert_eq!(send("GET", own).status, 405);
+        assert_eq!(world.owner.ok(&["ls"]).stdout, before);
+        assert_eq!(send("POST", own).status, 200);
+        assert_eq!(world.owner.ok(&["ls"]).stdout, after);
+    }
+
+    let file = |name, size| json!({"name": name, "size": size});
+    for (files, cause) in [
+        (json!([file("a", 2)]), "changed while"),
+        (json!([file("a", 4)]), "changed while"),
+        (json!([file("a", 1), file("./a", 2)]), "two of these"),
+        (json!([file("", 3)]), "name"),
+    ] {
+        let body = format!("{}\nabc", json!({"files": files}));
+        let reply = ui.send("POST /api/add", &[&host, &token], &body);
+        assert!(
+            reply.status == 400 && reply.body.contains(cause),
+            "{}",
+            reply.body
+        );
+    }
+    assert_eq!(world.owner.ok(&["ls"]).stdout, "new\n");
+}
+
+#[test]
 fn hits_agree_with_a_plain_scan_and_the_panel_with_the_server() {
     let (world, mut rng) = (World::served(), seeded(3));
     let model = Model(

@@ -5,18 +5,21 @@ use std::sync::Arc;
 use axum::{
     Router,
     body::Bytes,
-    extract::State,
+    extract::{DefaultBodyLimit, State},
     http::{StatusCode, header::CONTENT_TYPE},
     response::{IntoResponse, Response},
     routing::{MethodRouter, post},
 };
-use blindgrep_client::{Collection, Download, Error, Name};
+use blindgrep_client::{Collection, Download, Error, Name, Role};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::json;
 use tonic::Code;
 
-use super::{query, results::Named};
+use super::{changes, outline::Outline, query, results::Named};
 use crate::{local, units};
+
+/// An upload is held in memory. The page allows 1 GB of files, and this leaves room for their names.
+const MAX_UPLOAD_BYTES: usize = 1 << 30;
 
 /// Why a request failed, in words for the page to show.
 pub struct Refusal {
@@ -25,12 +28,18 @@ pub struct Refusal {
 }
 
 #[derive(Deserialize)]
-struct Nothing {}
+pub struct Document {
+    #[serde(deserialize_with = "name_from_id")]
+    pub id: Name,
+}
 
 #[derive(Deserialize)]
-struct Document {
-    #[serde(deserialize_with = "name_from_id")]
-    id: Name,
+struct Text {
+    #[serde(flatten)]
+    document: Document,
+    /// Start the reply with a line that holds the outline.
+    #[serde(default)]
+    outline: bool,
 }
 
 #[derive(Serialize)]
@@ -43,36 +52,45 @@ struct Listed {
 }
 
 pub fn routes(collection: Arc<Collection>) -> Router {
-    let search = |collection: &Collection, request: query::Request| {
+    let search = |collection: &Collection, body: Bytes| {
+        let request: query::Request = parse(&body)?;
         Ok(json_response(&request.answer(collection)?))
     };
-    let text = |collection: &Collection, it: Document| Ok(contents(collection.text(&it.id)?));
-    let original = |collection: &Collection, it: Document| Ok(contents(collection.get(&it.id)?));
+    let original = |collection: &Collection, body: Bytes| {
+        Ok(contents(collection.get(&parse::<Document>(&body)?.id)?))
+    };
+    let remove = |collection: &Collection, body: Bytes| changes::remove(collection, parse(&body)?);
+    let add = blocking(changes::add).layer(DefaultBodyLimit::max(MAX_UPLOAD_BYTES));
     Router::new()
         .route("/api/collection", blocking(overview))
         .route("/api/search", blocking(search))
         .route("/api/text", blocking(text))
         .route("/api/original", blocking(original))
+        .route("/api/add", add)
+        .route("/api/remove", blocking(remove))
         .with_state(collection)
 }
 
-/// A route that reads JSON and runs `work` to its end, even if the page leaves.
-fn blocking<T: DeserializeOwned + Send + 'static>(
-    work: fn(&Collection, T) -> Result<Response, Refusal>,
+/// A route that runs `work` on the request's body to its end, even if the page leaves.
+fn blocking(
+    work: fn(&Collection, Bytes) -> Result<Response, Refusal>,
 ) -> MethodRouter<Arc<Collection>> {
     post(
         move |State(collection): State<Arc<Collection>>, body: Bytes| async move {
-            let request = serde_json::from_slice(&body).map_err(|error| {
-                Refusal::new(
-                    StatusCode::BAD_REQUEST,
-                    format!("malformed request: {error}"),
-                )
-            })?;
-            let done = tokio::task::spawn_blocking(move || work(&collection, request)).await;
+            let done = tokio::task::spawn_blocking(move || work(&collection, body)).await;
             let why = "the request crashed: this is a bug";
             done.map_err(|_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, why))?
         },
     )
+}
+
+pub fn parse<T: DeserializeOwned>(json: &[u8]) -> Result<T, Refusal> {
+    serde_json::from_slice(json).map_err(|error| {
+        Refusal::new(
+            StatusCode::BAD_REQUEST,
+            format!("malformed request: {error}"),
+        )
+    })
 }
 
 pub fn name_from_id<'de, D: serde::Deserializer<'de>>(id: D) -> Result<Name, D::Error> {
@@ -80,18 +98,35 @@ pub fn name_from_id<'de, D: serde::Deserializer<'de>>(id: D) -> Result<Name, D::
     bytes.map(Name::from).map_err(serde::de::Error::custom)
 }
 
-fn overview(collection: &Collection, _: Nothing) -> Result<Response, Refusal> {
+fn overview(collection: &Collection, _: Bytes) -> Result<Response, Refusal> {
     let documents = collection.list()?.into_iter().map(|entry| Listed {
         named: Named::new(&entry.name),
         size: entry.size,
         searchable: entry.searchable,
         gap: entry.gap,
     });
+    let status = collection.status()?;
+    let may_write = status.role >= Role::Writer;
     Ok(json_response(&json!({
         "store": collection.store().to_string(),
-        "strict": collection.status()?.is_strict,
+        "strict": status.is_strict,
+        "shuffled": status.reads.is_some(),
+        "mayWrite": may_write,
+        "shared": may_write && collection.members()?.len() > 1,
         "documents": documents.collect::<Vec<_>>(),
     })))
+}
+
+fn text(collection: &Collection, body: Bytes) -> Result<Response, Refusal> {
+    let request: Text = parse(&body)?;
+    let mut download = collection.text(&request.document.id)?;
+    if request.outline {
+        let outline = json!(Outline::new(&download.places, &download.bytes));
+        download
+            .bytes
+            .splice(..0, format!("{outline}\n").into_bytes());
+    }
+    Ok(contents(download))
 }
 
 /// Whatever the file is, it goes out as bytes that no browser renders.
@@ -109,7 +144,7 @@ fn contents(download: Download) -> Response {
     (headers, download.bytes).into_response()
 }
 
-fn json_response(value: &impl Serialize) -> Response {
+pub fn json_response(value: &impl Serialize) -> Response {
     let body = serde_json::to_vec(value).expect("every key is a string");
     ([(CONTENT_TYPE, "application/json")], body).into_response()
 }

@@ -3,7 +3,9 @@
 mod api;
 mod assets;
 mod browser;
+mod changes;
 mod guard;
+mod outline;
 mod query;
 mod results;
 

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use blindgrep_client::{Caveat, Hit, Line, Matching, Mention, Name, Results, Stats};
+use blindgrep_client::{
+    Caveat, Hit, Line, Matching, Mention, Name, Results, Stats, escape_controls,
+};
 use serde::Serialize;
 
 /// More than anyone reads, and little enough for a browser.
@@ -62,7 +64,7 @@ struct Entry {
 }
 
 #[derive(Default, Serialize)]
-struct Seen {
+pub struct Seen {
     calls: Vec<Call>,
 }
 
@@ -184,7 +186,7 @@ fn place(line: &Line, hit: Option<&Hit>, has_pages: bool) -> String {
         }) => format!("p. {page}"),
         Some(Hit {
             place: Some(place), ..
-        }) => place.to_string(),
+        }) => escape_controls(&place.to_string()),
         _ if has_pages => String::new(),
         _ => line.number.to_string(),
     }
@@ -200,7 +202,7 @@ impl Remark {
 }
 
 impl Seen {
-    fn new(stats: &Stats) -> Self {
+    pub fn new(stats: &Stats) -> Self {
         let calls = stats.calls.iter().map(|call| Call {
             route: call.route,
             lookups: call.lookups,

@@ -1,6 +1,6 @@
 //! Fetching one document without showing the server which.
 
-use std::ops::Range;
+use std::{cell::Cell, ops::Range};
 
 use zeroize::Zeroizing;
 
@@ -8,7 +8,7 @@ use crate::{
     Error, Name, Result, Stats, Tampering,
     device::Device,
     fetcher::{self, Method},
-    files,
+    files::{self, Places},
     net::Remote,
     segment::{Kind, PageSet, Table, Text, unpack},
     session::{Request, Shape},
@@ -24,6 +24,8 @@ const SMALLEST_SPAN: u64 = 16;
 pub struct Download {
     /// The contents.
     pub bytes: Vec<u8>,
+    /// For the text of one document, where its pages, slides or sheets start. Otherwise `Lines`.
+    pub places: Places,
     /// What the server saw.
     pub stats: Stats,
 }
@@ -50,13 +52,16 @@ pub(crate) fn get(device: &Device, name: &Name) -> Result<Download> {
 }
 
 pub(crate) fn text(device: &Device, name: &Name) -> Result<Download> {
+    let places = Cell::new(None);
     let mut download = download(device, |snapshot| {
         let (file, documents) = snapshot.resolve(&snapshot.spelled(name))?;
         let catalogue = snapshot.catalogue(file);
+        places.set((documents.len() == 1).then(|| catalogue.places(documents.start)));
         let ends = documents.clone().next().zip(documents.last());
         let span = ends.map(|(first, last)| catalogue.text(first).start..catalogue.text(last).end);
         Ok((file, Part::Text(span.unwrap_or(0..0))))
     })?;
+    download.places = places.take().unwrap_or(Places::Lines);
     let separators = download
         .bytes
         .iter_mut()
@@ -107,8 +112,11 @@ fn download(
             Error::PartOfFile { record, file }
         })
     })?;
-    let stats = remote.stats();
-    Ok(Download { bytes, stats })
+    Ok(Download {
+        bytes,
+        places: Places::Lines,
+        stats: remote.stats(),
+    })
 }
 
 /// Fetches consecutive pages of one table. A lookup hides which, among all text and originals.

@@ -1,6 +1,6 @@
 // Calls to `blindgrep ui`, which holds the keys.
 
-import { capitalised } from "./text.js";
+import { capitalised, visible } from "./text.js";
 
 /** @import { Span } from "./text.js" */
 
@@ -15,8 +15,13 @@ import { capitalised } from "./text.js";
  * @typedef {object} Collection
  * @property {string} store
  * @property {boolean} strict Whether searches are strict by default on this device.
- * @property {(Named & { size: number, searchable: boolean, gap: string | null })[]} documents
+ * @property {boolean} shuffled Whether any of it is in the shuffled layout.
+ * @property {boolean} mayWrite
+ * @property {boolean} shared Whether this member may write, and is not the only one.
+ * @property {Entry[]} documents
  */
+
+/** @typedef {Named & { size: number, searchable: boolean, gap: string | null }} Entry */
 
 /**
  * @typedef {object} Query
@@ -69,6 +74,31 @@ import { capitalised } from "./text.js";
 
 /** @typedef {{ rounds: number, bytes: number }} Traffic */
 
+/**
+ * @typedef {object} Outline
+ * @property {{ title: string, offset: number }[]} sections Its pages, slides or sheets, in order.
+ * @property {boolean} hasRows Whether they are sheets, in each of which the second line is row 1.
+ */
+
+/**
+ * @typedef {object} Change What was done to the collection, with names that are safe to show.
+ * @property {string[]} added
+ * @property {string[]} replaced
+ * @property {string[]} removed
+ * @property {number} unchanged
+ * @property {string[]} notices
+ * @property {Seen} seen
+ */
+
+/**
+ * @typedef {object} Clash A stored document that a file would replace.
+ * @property {Named} named
+ * @property {number} file The place of that file in the upload.
+ * @property {boolean} foreign Whether the document came from a folder or from another member.
+ */
+
+/** @typedef {{ name: string, file: File }} NamedFile */
+
 /** A request that was answered with an error. */
 export class Refusal extends Error {
   /**
@@ -96,16 +126,33 @@ export function takeToken() {
 }
 
 /**
+ * A browser blames the network for a file that has changed or gone since it was chosen.
+ * @param {File} file
+ * @returns {Promise<void>}
+ */
+async function requireReadable(file) {
+  try {
+    await file.slice(0, 1).arrayBuffer();
+  } catch (cause) {
+    const why = `${visible(file.name)} has changed or cannot be read. Choose it again.`;
+    throw new Error(why, { cause });
+  }
+}
+
+/**
  * @param {string} route
  * @param {object} request
+ * @param {File[]} files Sent after the request, and a line feed.
  * @returns {Promise<Response>}
  */
-async function post(route, request) {
+async function post(route, request, files = []) {
+  const json = JSON.stringify(request);
   const response = await fetch(`/api/${route}`, {
     method: "POST",
-    headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },
-    body: JSON.stringify(request),
-  }).catch((/** @type {unknown} */ cause) => {
+    headers: { authorization: `Bearer ${token}` },
+    body: files.length > 0 ? new Blob([json, "\n", ...files]) : json,
+  }).catch(async (/** @type {unknown} */ cause) => {
+    for (const file of files) await requireReadable(file);
     throw new Error("blindgrep ui is not answering. Start it again, and open its new link.", {
       cause,
     });
@@ -132,14 +179,55 @@ export async function search(query) {
 
 /**
  * @param {"text" | "original"} form
- * @param {Named} named
+ * @param {object} request
  * @returns {Promise<{ blob: Blob, traffic: Traffic }>}
  */
-export async function contents(form, { id }) {
-  const response = await post(form, { id });
+async function contents(form, request) {
+  const response = await post(form, request);
   const figure = (/** @type {string} */ name) => Number(response.headers.get(`blindgrep-${name}`));
   return {
     blob: await response.blob(),
     traffic: { rounds: figure("rounds"), bytes: figure("bytes") },
   };
+}
+
+/**
+ * @param {Named} named
+ * @returns {Promise<{ blob: Blob, traffic: Traffic }>}
+ */
+export function original({ id }) {
+  return contents("original", { id });
+}
+
+/**
+ * @param {Named} named
+ * @returns {Promise<{ text: Uint8Array, outline: Outline, traffic: Traffic }>}
+ */
+export async function text({ id }) {
+  const { blob, traffic } = await contents("text", { id, outline: true });
+  const bytes = new Uint8Array(await blob.arrayBuffer());
+  const lineFeed = bytes.indexOf(10);
+  const outline = JSON.parse(new TextDecoder().decode(bytes.subarray(0, lineFeed)));
+  return { text: bytes.subarray(lineFeed + 1), outline, traffic };
+}
+
+/**
+ * Adds all of the files, or none if one would replace a document that is not in `replace`.
+ * @param {NamedFile[]} files
+ * @param {string[]} allow
+ * @param {Named[]} replace
+ * @returns {Promise<{ done: Change } | { wouldReplace: Clash[] }>}
+ */
+export async function add(files, allow, replace) {
+  const listed = files.map(({ name, file }) => ({ name, size: file.size }));
+  const bodies = files.map(({ file }) => file);
+  return (await post("add", { files: listed, allow, replace }, bodies)).json();
+}
+
+/**
+ * @param {Named} named
+ * @returns {Promise<{ done: Change } | { partOf: Named }>}
+ */
+export async function remove({ id }) {
+  return (await post("remove", { id })).json();
 }

@@ -78,3 +78,37 @@ export function explain(error) {
 export function placeholder(className) {
   return element("div", className, ...[1, 2, 3].map(() => element("div", "placeholder")));
 }
+
+/**
+ * Keeps a dialog open and its buttons still while `work` runs, and then shows any error in `note`.
+ * @param {HTMLDialogElement} dialog
+ * @param {HTMLElement} note
+ * @param {string} doing
+ * @param {() => Promise<void>} work
+ * @returns {Promise<void>}
+ */
+export async function busy(dialog, note, doing, work) {
+  const [focused, ended] = [document.activeElement, new AbortController()];
+  /** @type {(isBusy: boolean) => void} */
+  const mark = (isBusy) => {
+    dialog.ariaBusy = String(isBusy);
+    for (const part of dialog.querySelectorAll("button, fieldset"))
+      part.toggleAttribute("disabled", isBusy);
+  };
+  dialog.addEventListener("cancel", (event) => event.preventDefault(), { signal: ended.signal });
+  note.textContent = doing;
+  mark(true);
+  try {
+    await work();
+  } catch (error) {
+    note.replaceChildren(element("span", "failure", explain(error)));
+    // A second Esc closes a dialog, whatever the page wants.
+    if (!dialog.open) dialog.showModal();
+  } finally {
+    ended.abort();
+    mark(false);
+    // A button that is disabled loses the focus.
+    const stays = focused instanceof HTMLElement && focused.checkVisibility();
+    if (dialog.open) (stays ? focused : dialog.querySelector("button"))?.focus();
+  }
+}

@@ -1,14 +1,28 @@
 // What the page shows when, and its keys. It searches only when asked to, never while you type.
 
+import * as adding from "./adding.js";
 import * as api from "./api.js";
 import { button, byId, element, explain, failure, message, placeholder } from "./dom.js";
 import * as form from "./form.js";
+import * as listing from "./listing.js";
+import * as removing from "./removing.js";
 import * as results from "./results.js";
 import * as seen from "./seen.js";
 import { counted } from "./text.js";
 
 const status = byId("status", HTMLElement);
 const area = byId("results", HTMLElement);
+const outcome = byId("outcome", HTMLElement);
+const filter = byId("filter", HTMLInputElement);
+
+/** How many notices of one change are shown before a button offers more. */
+const NOTICES = 5;
+
+/**
+ * The collection, while its documents are what the page shows.
+ * @type {api.Collection | undefined}
+ */
+let listed;
 
 /** Counts requests, so that a slow answer cannot replace a newer one. */
 let latest = 0;
@@ -36,6 +50,8 @@ function show(summary, ...content) {
  */
 async function load(doing, request, done, scan) {
   const mine = ++latest;
+  listed = undefined;
+  outcome.hidden = filter.hidden = true;
   show(doing, placeholder("card"), placeholder("card"));
   area.ariaBusy = "true";
   seen.dim();
@@ -76,19 +92,55 @@ function fail(error, again, scan) {
   show("", element("div", "card", content));
 }
 
-/** @returns {Promise<void>} */
-function showDocuments() {
-  return load("Opening the collection…", api.collection, (collection) => {
-    const { length } = collection.documents;
+function showListing() {
+  if (!listed) return;
+  const { summary, content } = listing.draw(listed, filter.value);
+  show(summary, content);
+}
+
+/**
+ * @param {api.Change} [change] What has just been done.
+ * @returns {Promise<void>}
+ */
+function showDocuments(change) {
+  const loading = load("Opening the collection…", api.collection, (collection) => {
+    listed = collection;
     byId("collection", HTMLElement).textContent = collection.store;
-    show(length > 0 ? counted(length, "document") : "", results.listing(collection));
-    seen.clear(
-      "Your documents are kept encrypted, and the server searches them without reading them or " +
-        "your pattern. After each search, this panel shows the traffic that it did see.",
-    );
+    filter.hidden = collection.documents.length === 0;
+    adding.offer(collection, showDocuments);
+    removing.offer(collection, showDocuments);
+    showListing();
+    seen.introduce(collection);
+    if (change) seen.showChange(change);
     form.offerDictionaries(collection.documents);
     form.offerStrict(collection.strict);
   });
+  if (change) report(change);
+  return loading;
+}
+
+/** @param {api.Change} change */
+function report({ added, replaced, removed, unchanged, notices }) {
+  /** @type {(verb: string, names: string[]) => (Node | string)[]} */
+  const sentence = (verb, names) => {
+    const what = names.length === 1 ? names.join() : counted(names.length, "file");
+    return names.length > 0 ? [`${verb} `, element("span", "name", what), ". "] : [];
+  };
+  const summary = element(
+    "p",
+    "",
+    ...sentence("Added", added),
+    ...sentence("Replaced", replaced),
+    ...sentence("Removed", removed),
+    unchanged > 0 ? `Already stored: ${counted(unchanged, "file")}.` : "",
+  );
+  const notice = (/** @type {string} */ text) => element("p", "faint name", text);
+  outcome.hidden = false;
+  outcome.replaceChildren(summary);
+  results.paged(outcome, notices, "notice", notice, NOTICES, results.AT_ONCE.moreRows);
+  // What was just added must not be hidden by a filter from before.
+  if (removed.length === 0) filter.value = "";
+  outcome.scrollIntoView({ block: "nearest" });
 }
 
 /**
@@ -102,7 +154,7 @@ function search(query) {
     const goOn = () => search({ ...query, strict: false });
     const caveat = results.caveat(answer, goOn);
     show(results.summary(answer), ...caveat, ...results.hits(answer, query, showAll));
-    seen.show(answer.seen, query);
+    seen.show(answer, query);
   };
   return load(
     "Searching…",
@@ -118,7 +170,8 @@ function search(query) {
  */
 function navigate(event) {
   const field = form.field();
-  const stops = [field, ...area.querySelectorAll("button")];
+  const stops = [field, ...area.querySelectorAll("button")].filter((it) => !it.matches(".remove"));
+  if (event.target === filter) stops.splice(1, 0, filter);
   const at = stops.findIndex((stop) => stop === event.target);
   const next = stops[at + (event.key === "ArrowDown" ? 1 : -1)];
   if (at < 0 || !next || event.target instanceof HTMLTextAreaElement) return;
@@ -145,10 +198,12 @@ form.form.addEventListener("submit", (event) => {
 });
 
 byId("home", HTMLElement).addEventListener("click", () => {
-  form.field().value = "";
+  form.field().value = filter.value = "";
   form.field().focus();
   void showDocuments();
 });
+
+filter.addEventListener("input", showListing);
 
 /** Pasting a new link over this page changes only the fragment, which reloads nothing. */
 function start() {

@@ -1,13 +1,13 @@
-// Hits by document, and the list of documents.
+// Hits by document.
 
 import { button, element, message } from "./dom.js";
-import { capitalised, counted, highlighted, size } from "./text.js";
+import { capitalised, counted, highlighted } from "./text.js";
 import * as viewer from "./viewer.js";
 
-/** @import { Answer, Collection, Group, Query, Row } from "./api.js" */
+/** @import { Answer, Group, Query, Row } from "./api.js" */
 
 /** How many things are drawn before a button offers the next ones. */
-const AT_ONCE = { documents: 50, rows: 20, moreRows: 200 };
+export const AT_ONCE = { documents: 50, rows: 20, moreRows: 200 };
 
 const encoder = new TextEncoder();
 
@@ -22,7 +22,7 @@ const encoder = new TextEncoder();
  * @param {number} later
  * @returns {HTMLElement}
  */
-function paged(parent, items, noun, draw, first, later = first) {
+export function paged(parent, items, noun, draw, first, later = first) {
   /** @type {(start: number, count: number) => HTMLElement | undefined} */
   const extend = (start, count) => {
     const drawn = items.slice(start, start + count).map(draw);
@@ -180,33 +180,4 @@ export function hits(answer, query, showAll) {
   warning.id = "reveals";
   offer.setAttribute("aria-describedby", warning.id);
   return [cards, element("div", "card offer", warning, offer)];
-}
-
-/**
- * @param {Collection} collection
- * @returns {HTMLElement}
- */
-export function listing({ documents }) {
-  if (documents.length === 0) {
-    const advice =
-      "Add some with “blindgrep add FOLDER”, or ask for access, then reload this page.";
-    return element("div", "card", message("No documents yet", advice));
-  }
-  /** @type {(entry: Collection["documents"][number]) => HTMLElement} */
-  const row = (entry) => {
-    const facts = element(
-      "span",
-      "faint",
-      `${entry.searchable ? "" : "no text · "}${size(entry.size)}`,
-    );
-    if (entry.searchable && entry.gap) facts.prepend("partly searchable · ");
-    if (entry.gap) facts.title = entry.gap;
-    return button(
-      "row entry",
-      () => viewer.open(entry),
-      element("span", "name", entry.name),
-      facts,
-    );
-  };
-  return paged(element("div", "card"), documents, "document", row, AT_ONCE.documents);
 }

@@ -3,7 +3,7 @@
 import { byId, element } from "./dom.js";
 import { counted, size } from "./text.js";
 
-/** @import { Call, Query, Seen } from "./api.js" */
+/** @import { Answer, Call, Change, Collection, Query, Traffic } from "./api.js" */
 
 /** @type {Record<string, string>} */
 const ROUTES = {
@@ -11,7 +11,10 @@ const ROUTES = {
   PutKey: "public key",
   Download: "download",
   Search: "search",
-  Append: "sealed log entry",
+  Append: "read log",
+  GetNode: "history",
+  Upload: "upload",
+  Commit: "new state",
 };
 
 /** What the shuffled layout gives up, against lookups. */
@@ -25,6 +28,33 @@ const panel = byId("seen", HTMLElement);
 
 /** The calls of the search before, as JSON. */
 let earlier = "";
+
+/** Whether the collection is in the shuffled layout, as far as this page has seen. */
+let isShuffled = false;
+
+/** @param {Collection} collection */
+export function introduce({ shuffled }) {
+  isShuffled = shuffled;
+  const method = shuffled
+    ? "and in a secret order. A search reads positions that look random to the server."
+    : "and the server searches them without reading them or your pattern.";
+  clear(
+    `Your documents are kept encrypted, ${method} After each search, this panel shows the ` +
+      "traffic that it did see.",
+  );
+}
+
+/**
+ * @param {Traffic} traffic
+ * @returns {string}
+ */
+export function ofFetch({ rounds, bytes }) {
+  return (
+    `The server saw ${counted(rounds, "round trip")} and ${size(bytes)}. It can tell that you ` +
+    "fetched a document, and its size to within a factor of 4" +
+    (isShuffled ? ", and which segment holds it." : ", but not which one.")
+  );
+}
 
 /**
  * Leaves the panel with only a remark.
@@ -41,10 +71,49 @@ export function dim() {
 }
 
 /**
- * @param {Seen} seen
+ * @param {Answer} answer
  * @param {Query} query
  */
-export function show({ calls }, query) {
+export function show(answer, query) {
+  const { calls } = answer.seen;
+  isShuffled ||= calls.some(({ route }) => route === "Read" || route === "Append");
+  // Positions and log entries are random numbers, whose encodings differ by a few bytes.
+  const shape = JSON.stringify(
+    calls.map((call) => (["Read", "Append"].includes(call.route) ? { ...call, up: 0 } : call)),
+  );
+  const same = shape === earlier ? [element("p", "same", "Same shape as the search before.")] : [];
+  earlier = shape;
+  draw(
+    calls,
+    ...same,
+    facts("It can tell", told(query, answer)),
+    facts("It cannot tell", [
+      "What you searched for",
+      "Which documents matched",
+      "What any document says",
+    ]),
+    ...(isShuffled ? [facts("But", SHUFFLED_COSTS)] : []),
+  );
+}
+
+/** @param {Change} change */
+export function showChange({ seen: { calls } }) {
+  const has = (/** @type {string} */ route) => calls.some((call) => call.route === route);
+  draw(
+    calls,
+    facts("It can tell", [
+      `That you ${has("Commit") ? "changed" : "opened"} the collection, and when`,
+      ...(has("Upload") ? ["Roughly how much was stored, and how well it compresses"] : []),
+    ]),
+    facts("It cannot tell", ["What any document is called", "What any document says"]),
+  );
+}
+
+/**
+ * @param {Call[]} calls
+ * @param {HTMLElement[]} remarks
+ */
+function draw(calls, ...remarks) {
   const total = (/** @type {"up" | "down"} */ way) =>
     calls.reduce((sum, call) => sum + call[way], 0);
   const figures = element(
@@ -56,46 +125,39 @@ export function show({ calls }, query) {
   );
   const largest = Math.max(...calls.map((call) => call.up + call.down));
   const shape = element("ol", "shape", ...calls.map((call) => round(call, largest)));
-  const shown = JSON.stringify(calls);
-  const same = shown === earlier ? [element("p", "same", "Same shape as the search before.")] : [];
-  earlier = shown;
-
   panel.className = "";
-  panel.replaceChildren(
-    figures,
-    section("Shape", shape),
-    ...same,
-    facts("It can tell", told(query, calls)),
-    facts("It cannot tell", [
-      "What you searched for",
-      "Which documents matched",
-      "What any document says",
-    ]),
-    ...(calls.some((call) => call.route === "Read") ? [facts("But", SHUFFLED_COSTS)] : []),
-  );
+  panel.replaceChildren(figures, section("Shape", shape), ...remarks);
 }
 
 /**
  * @param {Query} query
- * @param {Call[]} calls
+ * @param {Answer} answer
  * @returns {string[]}
  */
-function told({ mode, all, top, dictionary, strict }, calls) {
-  if (dictionary)
-    return ["That you fetched a document, and when", "Its size, to within a factor of 4"];
-  if (calls.every((call) => call.lookups === 0)) {
-    return ["That you searched, and when", "That you took all text, to search it on this machine"];
+function told({ mode, all, top, dictionary, strict, scan }, { seen, caveat }) {
+  if (dictionary) {
+    return [
+      "That you fetched a document, and when",
+      "Its size, to within a factor of 4",
+      ...(isShuffled ? ["Which segment holds it"] : []),
+    ];
   }
-  const ofHits =
-    all || top
-      ? "The number of hits, to within a factor of 4"
-      : "If hits had to be sifted in extra rounds, roughly how many";
+  const searched = "That you searched, and when";
+  if (seen.calls.every((call) => call.lookups === 0)) {
+    // Without a download, all that the search needed was on this device already.
+    const hasDownloaded = scan || seen.calls.some((call) => call.route === "Download");
+    const source = hasDownloaded ? "a download" : "what this device has kept";
+    return [searched, `That the search ran on ${source}`];
+  }
+  let ofHits = ["If hits had to be sifted in extra rounds, roughly how many"];
+  if (all || top) ofHits = ["The number of hits, to within a factor of 4"];
+  else if (caveat) ofHits = ["From the extra rounds, roughly how many places were checked"];
   return [
-    "That you searched, and when",
+    searched,
     mode === "literal"
       ? "The pattern’s rough length"
       : "The rough number and length of the terms, and so the likely mode",
-    ...(strict ? [] : [ofHits]),
+    ...(strict || caveat?.unsettled ? [] : ofHits),
   ];
 }
 
@@ -120,7 +182,7 @@ function round(call, largest) {
     const part = bar.appendChild(element("span", way));
     part.style.width = `${(100 * call[way]) / largest}%`;
   }
-  const unit = call.route === "Read" ? "random position" : "lookup";
+  const unit = call.route === "Read" ? "random read" : "lookup";
   const label = call.lookups > 0 ? counted(call.lookups, unit) : (ROUTES[call.route] ?? call.route);
   const row = element(
     "li",

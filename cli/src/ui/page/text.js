@@ -10,12 +10,12 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const CONTROLS = /(?!\t)[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 
 /**
- * @param {Uint8Array} bytes
+ * @param {Uint8Array | string} text
  * @returns {string}
  */
-function visible(bytes) {
+export function visible(text) {
   const escape = (/** @type {string} */ control) => `\\u{${control.charCodeAt(0).toString(16)}}`;
-  return decoder.decode(bytes).replace(CONTROLS, escape);
+  return (typeof text === "string" ? text : decoder.decode(text)).replace(CONTROLS, escape);
 }
 
 /**

@@ -2,7 +2,9 @@
 
 import * as api from "./api.js";
 import { button, byId, element, explain, failure, message, placeholder } from "./dom.js";
-import { counted, highlighted, size } from "./text.js";
+import * as removing from "./removing.js";
+import * as seen from "./seen.js";
+import { highlighted } from "./text.js";
 
 /** @import { Span } from "./text.js" */
 
@@ -16,11 +18,32 @@ const pane = byId("viewer-text", HTMLElement);
 const note = byId("viewer-note", HTMLElement);
 const download = byId("download", HTMLButtonElement);
 const stepper = byId("viewer-hits", HTMLElement);
+const menu = byId("viewer-sections", HTMLSelectElement);
+const remove = byId("viewer-remove", HTMLElement);
 
-/** @typedef {{ named: api.Named, spans: Span[], current: number, text?: Uint8Array }} Shown */
+/** The state of the history's entry for an open document. A browser saves it, so it names none. */
+const ENTRY = "viewer";
+
+/**
+ * @typedef {object} Shown
+ * @property {api.Named} named
+ * @property {Span[]} spans
+ * @property {number} current
+ * @property {Uint8Array} [text]
+ * @property {api.Outline} [outline]
+ */
 
 /** @type {Shown | undefined} */
 let shown;
+
+/**
+ * What Forward opens again.
+ * @type {Shown | undefined}
+ */
+let closed;
+
+/** Whether the viewer has closed, and the history is still on its way back. */
+let isLeaving = false;
 
 /**
  * @param {api.Named} named
@@ -33,18 +56,23 @@ export async function open(named, spans = [], current = 0) {
   const opened = { named, spans, current };
   shown = opened;
   byId("viewer-name", HTMLElement).textContent = named.name;
-  stepper.hidden = true;
+  stepper.hidden = menu.hidden = true;
+  remove.hidden = !removing.isAllowed();
   note.textContent = "Fetching and decrypting…";
   pane.replaceChildren(placeholder(""));
   if (!dialog.open) dialog.showModal();
+  enter();
   pane.focus();
   try {
-    const { blob, traffic } = await api.contents("text", named);
-    opened.text = new Uint8Array(await blob.arrayBuffer());
+    const { text, outline, traffic } = await api.text(named);
     if (shown !== opened) return;
-    report(traffic);
+    Object.assign(opened, { text, outline });
+    note.textContent = seen.ofFetch(traffic);
     stepper.hidden = spans.length === 0;
-    if (opened.text.length > 0) step(0);
+    menu.hidden = outline.sections.length < 2 || text.length === 0;
+    menu.replaceChildren();
+    for (const { title } of outline.sections) menu.append(new Option(title));
+    if (text.length > 0) step(0);
     else pane.replaceChildren(message("No text to show", "You can still download the file."));
   } catch (error) {
     if (shown !== opened) return;
@@ -54,11 +82,9 @@ export async function open(named, spans = [], current = 0) {
   }
 }
 
-/** @param {api.Traffic} traffic */
-function report({ rounds, bytes }) {
-  note.textContent =
-    `The server saw ${counted(rounds, "round trip")} and ${size(bytes)}. It can tell that you ` +
-    "fetched a document, and its size to within a factor of 4, but not which one.";
+/** Gives the open document an entry in the history, so that Back closes it. */
+function enter() {
+  if (dialog.open && !isLeaving && history.state !== ENTRY) history.pushState(ENTRY, "");
 }
 
 /** @param {number} by How many hits to move on. */
@@ -102,27 +128,62 @@ function countLineFeeds(text) {
   return count;
 }
 
-/** @param {number} place The byte to bring into view. */
-function draw(place) {
-  if (!shown?.text) return;
+/**
+ * Draws the lines from `start` to `end` into `parent`.
+ * @param {HTMLElement} parent
+ * @param {Span} part
+ * @param {number | undefined} number That of the first line, if lines are numbered. 0 is not shown.
+ * @param {number} centre
+ * @returns {HTMLElement | undefined} The last line that starts at `centre` or before it.
+ */
+function drawLines(parent, [start, end], number, centre) {
+  if (!shown?.text) return undefined;
   const { text } = shown;
-  // The document may have been replaced by a shorter one since the search.
-  const centre = Math.min(place, text.length - 1);
-  const [start, end] = windowAround(text, centre);
   const current = shown.spans[shown.current];
   const spans = shown.spans.filter(([from, to]) => from < end && to >= start);
-  const rows = element("div", "");
-  let number = 1 + countLineFeeds(text.subarray(0, start));
   let target;
-  for (let at = start; at < end; number++) {
+  for (let at = start, index = 0; at < end; index++) {
     const lineFeed = text.subarray(at, end).indexOf(LINE_FEED);
     const stop = lineFeed < 0 ? end : at + lineFeed;
     const bytes = text.subarray(at, text[stop - 1] === CARRIAGE_RETURN ? stop - 1 : stop);
     const here = spans.filter(([from, to]) => from <= stop && (from >= at || to > at));
     const line = highlighted(bytes, at, here, current);
-    rows.append(element("div", "row", element("span", "place", String(number)), line));
+    const label = number === undefined ? [] : [element("span", "place", `${number + index || ""}`)];
+    parent.append(element("div", "row", ...label, line));
     if (at <= centre) target = line;
     at = stop + 1;
+  }
+  return target;
+}
+
+/**
+ * @param {number} place The byte to bring into view.
+ * @param {number} [chosen] The section to bring into view instead, which starts there.
+ */
+function draw(place, chosen) {
+  if (!shown?.text || !shown.outline) return;
+  const { text } = shown;
+  const { sections, hasRows } = shown.outline;
+  // The document may have been replaced by a shorter one since the search.
+  const centre = Math.min(place, text.length - 1);
+  const [start, end] = windowAround(text, centre);
+  const current = shown.spans[shown.current];
+  const rows = element("div", "");
+  /** @type {HTMLElement | undefined} */
+  let target;
+  if (sections.length === 0) {
+    target = drawLines(rows, [start, end], 1 + countLineFeeds(text.subarray(0, start)), centre);
+  }
+  for (const [index, { title, offset }] of sections.entries()) {
+    const next = sections[index + 1]?.offset ?? text.length;
+    const [from, to] = [Math.max(offset, start), Math.min(next, end)];
+    if (from > to || (from === to && offset < next)) continue;
+    const heading = element("h3", "", element("span", "name", title));
+    if (offset === next) heading.append(element("span", "faint", " · no text"));
+    const section = rows.appendChild(element("section", "", heading));
+    section.dataset.index = String(index);
+    const number = hasRows ? countLineFeeds(text.subarray(offset, from)) : undefined;
+    target = drawLines(section, [from, to], number, centre) ?? target;
   }
   /** @type {(label: string, to: number) => HTMLElement} */
   const move = (label, to) =>
@@ -138,7 +199,21 @@ function draw(place) {
   if (end < text.length) rows.append(move("Later text", end));
   pane.replaceChildren(rows);
   const hit = place === current?.[0] ? target?.querySelector(".current") : null;
-  (hit ?? target)?.scrollIntoView({ block: "center" });
+  const section = rows.querySelector(`[data-index="${chosen}"]`);
+  (section ?? hit ?? target)?.scrollIntoView({ block: section ? "start" : "center" });
+  menu.selectedIndex = chosen ?? sections.findLastIndex(({ offset }) => offset <= centre);
+}
+
+/** Once the section in the menu has been scrolled out of sight, the menu names the one on top. */
+function followScrolling() {
+  if (menu.hidden) return;
+  const view = pane.getBoundingClientRect();
+  const inSight = [...pane.querySelectorAll("section")].filter((section) => {
+    const { top, bottom } = section.getBoundingClientRect();
+    return bottom > view.top + 1 && top < view.bottom;
+  });
+  const indexes = inSight.map((section) => Number(section.dataset.index));
+  if (!indexes.includes(menu.selectedIndex)) menu.selectedIndex = indexes[0] ?? menu.selectedIndex;
 }
 
 /** @returns {Promise<void>} */
@@ -147,13 +222,13 @@ async function save() {
   if (!saved) return;
   download.disabled = true;
   try {
-    const { blob, traffic } = await api.contents("original", saved.named);
+    const { blob, traffic } = await api.original(saved.named);
     const link = element("a", "");
     link.href = URL.createObjectURL(blob);
     link.download = saved.named.fileName;
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-    if (shown === saved) report(traffic);
+    if (shown === saved) note.textContent = seen.ofFetch(traffic);
   } catch (error) {
     note.replaceChildren(element("span", "failure", `The download failed: ${explain(error)}`));
   } finally {
@@ -161,17 +236,37 @@ async function save() {
   }
 }
 
+menu.addEventListener("change", () => {
+  const index = menu.selectedIndex;
+  draw(shown?.outline?.sections[index]?.offset ?? 0, index);
+});
+pane.addEventListener("scroll", followScrolling);
+remove.addEventListener("click", () => shown && removing.ask(shown.named, () => dialog.close()));
 download.addEventListener("click", save);
 byId("previous", HTMLElement).addEventListener("click", () => step(-1));
 byId("next", HTMLElement).addEventListener("click", () => step(1));
 byId("close", HTMLElement).addEventListener("click", () => dialog.close());
 dialog.addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target === menu) return;
   if (event.key === "n") step(1);
   if (event.key === "p") step(-1);
 });
 dialog.addEventListener("close", () => {
   if (dialog.open) return;
+  closed = shown && { named: shown.named, spans: shown.spans, current: shown.current };
   shown = undefined;
   pane.replaceChildren();
+  if (history.state !== ENTRY || isLeaving) return;
+  isLeaving = true;
+  history.back();
+});
+window.addEventListener("popstate", () => {
+  if (isLeaving) {
+    isLeaving = false;
+    enter();
+  } else if (history.state !== ENTRY) {
+    dialog.close();
+  } else if (closed) {
+    void open(closed.named, closed.spans, closed.current);
+  }
 });
