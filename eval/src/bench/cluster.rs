@@ -1,31 +1,24 @@
 //! One, two and three nodes of one core each, over an S3-compatible store on loopback.
 
-use std::{
-    fs,
-    net::{SocketAddr, TcpStream},
-    process::Stdio,
-};
+use std::{fs, net::SocketAddr};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use tempfile::TempDir;
 
 use super::{
-    Bench, Missing, Row, machine,
-    process::{self, Daemon},
-    product::{Device, Searches, Server, bare_command},
+    Bench, Row,
+    bucket::{self, Buckets},
+    machine, process,
+    product::{Device, Searches, Server},
     seeded,
 };
 use crate::units::Unit;
-
-/// The throwaway store's access key, and its secret too.
-const CREDENTIAL: &str = "benchmark";
 
 /// Two nodes wait for the slower core, so their times scatter more than one node's.
 const SEARCHES_PER_RUN: usize = 3;
 
 struct Bucket {
-    _process: Daemon,
-    address: SocketAddr,
+    store: Buckets,
     folder: TempDir,
 }
 
@@ -38,26 +31,11 @@ struct Cluster {
 
 impl Bucket {
     fn start(bench: &Bench) -> Result<Self> {
-        let program = bench.peers.s3s_fs.as_ref().ok_or(Missing("--s3s-fs"))?;
-        let (folder, address) = (bench.scratch()?, process::free_addresses(1)?[0]);
+        let folder = bench.scratch()?;
         let root = folder.path().join("buckets");
         fs::create_dir_all(root.join("bench"))?;
-        let mut command = bare_command(program);
-        command.args(["--host", "127.0.0.1", "--port", &address.port().to_string()]);
-        command
-            .args(["--access-key", CREDENTIAL, "--secret-key", CREDENTIAL])
-            .arg(root);
-        command.stdout(Stdio::null()).stderr(Stdio::null());
-        let mut process = Daemon(command.spawn().context("cannot start s3s-fs")?);
-        process::wait_until("s3s-fs", || {
-            ensure!(process.0.try_wait()?.is_none(), "s3s-fs ended");
-            Ok(TcpStream::connect(address).is_ok())
-        })?;
-        Ok(Self {
-            _process: process,
-            address,
-            folder,
-        })
+        let store = Buckets::start(bench, &root)?;
+        Ok(Self { store, folder })
     }
 
     /// Starts nodes and waits until they know each other.
@@ -69,11 +47,7 @@ impl Bucket {
             let mut command = Server::command(&bench.program, &cache, address);
             command.args(["--threads", "1", "--storage", "s3://bench/store"]);
             command.args(["--peers", &addresses.join(",")]);
-            command.env("AWS_ENDPOINT_URL", format!("http://{}", self.address));
-            command
-                .env("AWS_ACCESS_KEY_ID", CREDENTIAL)
-                .env("AWS_SECRET_ACCESS_KEY", CREDENTIAL);
-            command.env("AWS_REGION", "us-east-1");
+            command.envs(bucket::variables(self.store.address));
             // Left to itself, a scheduler may run two nodes that wake each other on one core.
             machine::pinned(number, || Server::start(&mut command))
         });
@@ -85,6 +59,7 @@ impl Bucket {
             program: bench.program.clone(),
             home: self.folder.path().join("home"),
             store: nodes[0].store(),
+            variables: Vec::new(),
         };
         Ok(Cluster {
             nodes,

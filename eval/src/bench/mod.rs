@@ -2,15 +2,19 @@
 
 mod agreement;
 mod baselines;
+mod bucket;
 mod cluster;
 mod genomes;
 mod indexing;
 mod kernel;
+mod link;
 mod load;
 mod lookup;
 mod machine;
 mod paillier;
+mod passes;
 mod peers;
+mod photos;
 mod process;
 mod product;
 mod profile;
@@ -72,7 +76,7 @@ pub struct Args {
     /// The program under test [default: blindgrep, beside this one]
     #[arg(long, value_name = "FILE")]
     blindgrep: Option<PathBuf>,
-    /// An earlier blindgrep, to measure beside the String B-tree and the shuffled layout [default: the FM-index of the program under test]
+    /// An earlier blindgrep, to measure beside this one [default: the program under test, with the FM-index]
     #[arg(long, value_name = "FILE")]
     release_binary: Option<PathBuf>,
     #[command(flatten)]
@@ -97,7 +101,9 @@ enum Group {
     Tree,
     /// The shuffled layout beside the ordered one in DIR
     Shuffled,
-    /// Getting one of 300 photos in the shuffled layout
+    /// A default search in DIR beside the earlier program, and its client on this server
+    Passes,
+    /// Getting one of 300 photos, in each layout
     Photos,
     /// Eight clients at once
     Clients,
@@ -115,12 +121,16 @@ enum Group {
     PaillierCount,
     /// Indexing and searching --kernel, and agreement with ripgrep
     Kernel,
-    /// Time and bytes against size, beside the peers. Reuses the work of `kernel`
+    /// The shuffled layout in --kernel, over 2,000 searches, and agreement with ripgrep
+    KernelShuffled,
+    /// Time and bytes against size, beside the peers. Reuses the work of the last two
     Sweep,
     /// The String B-tree beside the FM-index in --kernel, and agreement with ripgrep
     KernelTree,
-    /// The shuffled layout in --kernel, over 2,000 searches, and agreement with ripgrep
-    KernelShuffled,
+    /// Searches of many pages in --kernel, beside the earlier program
+    KernelPasses,
+    /// The shuffled layout in four copies of --kernel. Takes 16 GB of memory
+    LargestShuffled,
 }
 
 impl Group {
@@ -135,7 +145,10 @@ impl Group {
             Self::Tree => tree::run(bench),
             Self::KernelTree => tree::large(bench),
             Self::Shuffled => shuffled::run(bench),
-            Self::Photos => shuffled::photos(bench),
+            Self::Photos => photos::run(bench),
+            Self::Passes => passes::run(bench),
+            Self::KernelPasses => passes::large(bench),
+            Self::LargestShuffled => shuffled::largest(bench),
             Self::KernelShuffled => shuffled::large(bench),
             Self::Clients => load::clients(bench),
             Self::Updates => indexing::updates(bench),
@@ -166,12 +179,17 @@ impl std::error::Error for Missing {}
 struct Bench {
     args: Args,
     program: PathBuf,
+    /// What the program is measured beside.
+    earlier: PathBuf,
     peers: Peers,
     report: Report,
     docs: Corpus,
     indexed_docs: OnceCell<Indexed>,
     indexed_kernel: OnceCell<Indexed>,
+    kernel_as_before: OnceCell<Indexed>,
+    shuffled_kernel: OnceCell<Indexed>,
     kernel_searches: OnceCell<Searches>,
+    shuffled_searches: OnceCell<Searches>,
 }
 
 pub fn run(args: Args) -> Result<bool> {
@@ -179,6 +197,8 @@ pub fn run(args: Args) -> Result<bool> {
     let program = args.blindgrep.clone().map_or_else(beside, Ok)?;
     let program = fs::canonicalize(&program)
         .with_context(|| format!("cannot find {program:?}: build it, or pass --blindgrep"))?;
+    let earlier = args.release_binary.as_ref().unwrap_or(&program);
+    let earlier = fs::canonicalize(earlier).with_context(|| format!("cannot find {earlier:?}"))?;
     for folder in [&args.genomes, &args.kernel, &args.scratch]
         .into_iter()
         .flatten()
@@ -187,12 +207,16 @@ pub fn run(args: Args) -> Result<bool> {
     }
     let bench = Bench {
         program,
+        earlier,
         peers: Peers::find(&args.peers)?,
         docs: Corpus::open(&args.dir)?,
         report: Report::start(&args.out)?,
         indexed_docs: OnceCell::new(),
         indexed_kernel: OnceCell::new(),
+        kernel_as_before: OnceCell::new(),
+        shuffled_kernel: OnceCell::new(),
         kernel_searches: OnceCell::new(),
+        shuffled_searches: OnceCell::new(),
         args,
     };
     let groups = match &bench.args.only[..] {
@@ -267,10 +291,11 @@ impl Bench {
 
     /// `corpus` as the release indexes it, or else as this program does by default.
     fn indexed_as_before(&self, corpus: Corpus) -> Result<Indexed> {
-        let program = self.args.release_binary.as_ref().unwrap_or(&self.program);
-        let found =
-            fs::canonicalize(program).with_context(|| format!("cannot find {program:?}"))?;
-        Indexed::by(self, &found, &product::Flags::default(), corpus)
+        Indexed::by(self, &self.earlier, &product::Flags::default(), corpus)
+    }
+
+    fn kernel(&self) -> Result<Corpus> {
+        Self::corpus(self.args.kernel.as_deref(), "--kernel")
     }
 
     fn indexed_docs(&self) -> Result<&Indexed> {
@@ -278,8 +303,18 @@ impl Bench {
     }
 
     fn indexed_kernel(&self) -> Result<&Indexed> {
-        once(&self.indexed_kernel, || {
-            Indexed::new(self, Self::corpus(self.args.kernel.as_deref(), "--kernel")?)
+        once(&self.indexed_kernel, || Indexed::new(self, self.kernel()?))
+    }
+
+    fn kernel_as_before(&self) -> Result<&Indexed> {
+        once(&self.kernel_as_before, || {
+            self.indexed_as_before(self.kernel()?)
+        })
+    }
+
+    fn shuffled_kernel(&self) -> Result<&Indexed> {
+        once(&self.shuffled_kernel, || {
+            shuffled::index(self, self.kernel()?)
         })
     }
 }

@@ -16,7 +16,7 @@ use super::machine;
 /// The system keeps a high-water mark, so only a peak in a program's last moment can be missed.
 const MEMORY_POLL: Duration = Duration::from_millis(2);
 
-const START_PATIENCE: Duration = Duration::from_secs(30);
+const START_PATIENCE: Duration = Duration::from_secs(120);
 
 pub struct Finished {
     pub stdout: String,

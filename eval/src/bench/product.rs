@@ -4,7 +4,7 @@ use std::{
     ffi::OsStr,
     fs,
     io::{BufRead, BufReader, Read, Write},
-    net::TcpStream,
+    net::{SocketAddr, TcpStream},
     path::{Path, PathBuf},
     process::{Command, Stdio},
 };
@@ -31,11 +31,17 @@ pub fn bare_command(program: &Path) -> Command {
     command
 }
 
+/// The collection has the name that it would have in a directory store.
+pub fn store_at(address: SocketAddr) -> String {
+    format!("http://{address}/default")
+}
+
 /// A `serve` process.
 pub struct Server {
     pub process: Daemon,
-    address: String,
+    pub address: SocketAddr,
     metrics_address: String,
+    log: NamedTempFile,
 }
 
 impl Server {
@@ -62,12 +68,14 @@ impl Server {
         let mut process = Daemon(command.spawn().context("cannot start the server")?);
         let stdout = process.0.stdout.take().context("the output is piped")?;
         let mut lines = BufReader::new(stdout).lines().map_while(Result::ok);
-        let mut announced = |prefix| lines.find_map(|line| Some(line.strip_prefix(prefix)?.into()));
+        let mut announced =
+            |prefix| lines.find_map(|line| Some(line.strip_prefix(prefix)?.to_owned()));
         match announced("listening on ").zip(announced("metrics on ")) {
             Some((address, metrics_address)) => Ok(Self {
                 process,
-                address,
+                address: address.parse()?,
                 metrics_address,
+                log,
             }),
             None => bail!(
                 "`serve` ended: {}",
@@ -76,9 +84,13 @@ impl Server {
         }
     }
 
-    /// The collection has the name that it would have in a directory store.
     pub fn store(&self) -> String {
-        format!("http://{}/default", self.address)
+        store_at(self.address)
+    }
+
+    pub fn wait_until_prepared(&self) -> Result<()> {
+        const DONE: &str = "tables are prepared";
+        process::wait_until(DONE, || Ok(fs::read_to_string(&self.log)?.contains(DONE)))
     }
 
     pub fn metric(&self, name: &str) -> Result<f64> {
@@ -101,6 +113,7 @@ pub struct Device {
     pub program: PathBuf,
     pub home: PathBuf,
     pub store: String,
+    pub variables: Vec<(&'static str, String)>,
 }
 
 /// The line that `--stats` prints.
@@ -183,7 +196,7 @@ impl Device {
         command
             .env("BLINDGREP_HOME", &self.home)
             .env("BLINDGREP_STORE", &self.store);
-        command.args(args);
+        command.envs(self.variables.iter().cloned()).args(args);
         command
     }
 
@@ -307,12 +320,18 @@ impl Indexed {
 
     /// Starts a new server with `flags`, and gives the owner's device.
     pub fn serve(&self, flags: &[&str]) -> Result<(Server, Device)> {
-        let mut command = Server::command(&self.program, &self.store_folder(), "127.0.0.1:0");
+        self.serve_by(&self.program, flags)
+    }
+
+    /// The same with another `program` at both ends.
+    pub fn serve_by(&self, program: &Path, flags: &[&str]) -> Result<(Server, Device)> {
+        let mut command = Server::command(program, &self.store_folder(), "127.0.0.1:0");
         let server = Server::start(command.args(flags))?;
         let device = Device {
-            program: self.program.clone(),
+            program: program.to_owned(),
             home: self.folder.path().join("home"),
             store: server.store(),
+            variables: Vec::new(),
         };
         Ok((server, device))
     }

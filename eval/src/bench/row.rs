@@ -113,6 +113,12 @@ impl Row {
         self
     }
 
+    /// Notes what the earlier program took.
+    pub fn earlier(self, samples: impl Into<Spread>) -> Self {
+        let figure = self.unit.show(samples.into().median);
+        self.note(format!("earlier: {figure}"))
+    }
+
     fn target(mut self, relation: &'static str, bound: f64, meets: impl Fn(f64) -> bool) -> Self {
         let value = self
             .relative

@@ -6,21 +6,18 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use super::{
-    Bench, Row, once,
+    Bench, Row, link, once,
     peers::{PeerLookup, YpirTable},
     process,
     product::{Indexed, Searches},
     row::Spread,
-    timed,
+    shuffled, timed,
 };
 use crate::{
     corpus::{Corpus, File},
     plot::{self, Axis, Chart, Series},
     units::Unit,
 };
-
-const LINK_BYTES_PER_SECOND: f64 = 100e6 / 8.0;
-const ROUND_TRIP_SECONDS: f64 = 0.040;
 
 const SAMPLES_OF_DOCS: [u64; 2] = [4_000_000, 13_000_000];
 const SAMPLE_OF_KERNEL: u64 = 200_000_000;
@@ -45,7 +42,8 @@ const CAPTION: [&str; 4] = [
 
 #[derive(Clone, Copy, PartialEq)]
 enum System {
-    Blindgrep,
+    Ordered,
+    Shuffled,
     Download,
     Ypir,
     Mulpir,
@@ -54,7 +52,8 @@ enum System {
 impl System {
     fn name(self) -> &'static str {
         match self {
-            Self::Blindgrep => "blindgrep: a whole search",
+            Self::Ordered => "blindgrep, ordered: a whole search",
+            Self::Shuffled => "blindgrep, shuffled: a whole search",
             Self::Download => "download, then ripgrep",
             Self::Ypir => "YPIR+SP: one lookup",
             Self::Mulpir => "MulPIR: one lookup",
@@ -73,14 +72,14 @@ struct Point {
 }
 
 fn link_seconds(rounds: f64, bytes: f64) -> f64 {
-    rounds * ROUND_TRIP_SECONDS + bytes / LINK_BYTES_PER_SECOND
+    rounds * link::ROUND_TRIP.as_secs_f64() + bytes / link::BYTES_PER_SECOND
 }
 
 impl Point {
-    fn of_searches(corpus: &Corpus, searches: &Searches) -> Self {
+    fn of_searches(system: System, corpus: &Corpus, searches: &Searches) -> Self {
         let bytes = searches.bytes().median;
         Self {
-            system: System::Blindgrep,
+            system,
             size: corpus.bytes() as f64,
             seconds: searches.seconds(),
             link_seconds: link_seconds(searches.rounds().median, bytes),
@@ -125,12 +124,40 @@ impl Sweep<'_> {
         true
     }
 
-    fn measure_corpus(&mut self, indexed: &Indexed, searches: impl FnOnce() -> Result<Searches>) {
-        let bench = self.bench;
-        self.measure(System::Blindgrep, || {
-            Ok(Point::of_searches(&indexed.corpus, &searches()?))
+    fn measure_corpus(&mut self, ordered: &Indexed) {
+        let (bench, corpus) = (self.bench, &ordered.corpus);
+        self.measure_searches(System::Ordered, corpus, || searches(ordered, bench.runs()));
+        self.measure_searches(System::Shuffled, corpus, || {
+            searches(&shuffled::index(bench, corpus.clone())?, bench.runs())
         });
-        self.measure(System::Download, || download(bench, indexed));
+        self.measure(System::Download, || download(bench, ordered));
+    }
+
+    /// Takes the searches of earlier groups, if they have run.
+    fn measure_kernel(&mut self, ordered: &Indexed) {
+        let (bench, corpus) = (self.bench, &ordered.corpus);
+        self.measure_searches(System::Ordered, corpus, || {
+            once(&bench.kernel_searches, || {
+                searches(ordered, bench.slow_runs())
+            })
+            .cloned()
+        });
+        self.measure_searches(System::Shuffled, corpus, || {
+            let search = || searches(bench.shuffled_kernel()?, bench.runs());
+            once(&bench.shuffled_searches, search).cloned()
+        });
+        self.measure(System::Download, || download(bench, ordered));
+    }
+
+    fn measure_searches(
+        &mut self,
+        system: System,
+        corpus: &Corpus,
+        searches: impl FnOnce() -> Result<Searches>,
+    ) {
+        self.measure(system, || {
+            Ok(Point::of_searches(system, corpus, &searches()?))
+        });
     }
 
     fn measure_sample(&mut self, corpus: &Corpus, bytes: u64) {
@@ -143,7 +170,7 @@ impl Sweep<'_> {
                     fs::copy(&file.path, folder.path().join(format!("{number}-{name}")))?;
                 }
                 let indexed = Indexed::new(bench, Corpus::open(folder.path())?)?;
-                self.measure_corpus(&indexed, || searches(&indexed, bench.runs()));
+                self.measure_corpus(&indexed);
                 Ok(())
             });
         }
@@ -152,7 +179,8 @@ impl Sweep<'_> {
     fn plot(&self) -> String {
         let chart = |title: &str, unit, value: fn(&Point) -> f64| {
             let systems = [
-                System::Blindgrep,
+                System::Ordered,
+                System::Shuffled,
                 System::Download,
                 System::Ypir,
                 System::Mulpir,
@@ -192,17 +220,11 @@ pub fn run(bench: &Bench) -> Result<()> {
         sweep.measure_sample(&bench.docs, bytes);
     }
     if let Some(docs) = bench.attempt("the main corpus", || bench.indexed_docs()) {
-        sweep.measure_corpus(docs, || searches(docs, bench.runs()));
+        sweep.measure_corpus(docs);
     }
     if let Some(kernel) = bench.attempt("the large corpus", || bench.indexed_kernel()) {
         sweep.measure_sample(&kernel.corpus, SAMPLE_OF_KERNEL);
-        let warm = || {
-            once(&bench.kernel_searches, || {
-                searches(kernel, bench.slow_runs())
-            })
-            .cloned()
-        };
-        sweep.measure_corpus(kernel, warm);
+        sweep.measure_kernel(kernel);
     }
 
     // The peers go no further than the corpora do, and stop at their first failure.

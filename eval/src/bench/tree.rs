@@ -38,19 +38,20 @@ const IN_GENOMES: Targets = Targets {
     rounds: 2.0,
 };
 const IN_KERNEL: Targets = Targets {
-    yardsticks: 35.0,
+    yardsticks: 25.0,
     bytes: 250e3,
     rounds: 3.0,
 };
 
 /// One corpus under both indexes.
-struct Pair {
+struct Pair<'a> {
     tree: Indexed,
-    fm: Indexed,
+    fm: &'a Indexed,
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
-    let docs = Pair::new(bench, bench.docs.clone())?;
+    let fm = bench.indexed_as_before(bench.docs.clone())?;
+    let docs = Pair::new(bench, &fm)?;
     docs.add_rows(bench)?;
     let words = docs.tree.words(bench.runs())?;
     docs.search_rows(bench, "default search", IN_DOCS, |it| warm(it, &words))?;
@@ -63,17 +64,16 @@ pub fn run(bench: &Bench) -> Result<()> {
         let (_server, device) = docs.tree.serve(&[])?;
         agreement::run(bench, &bench.docs, &device, PATTERNS)
     });
-    drop(docs);
     let name = "`search --positions` of 6 bases";
-    let genomes = Pair::new(bench, genomes::genomes(bench)?)?;
+    let fm = bench.indexed_as_before(genomes::genomes(bench)?)?;
+    let genomes = Pair::new(bench, &fm)?;
     genomes.search_rows(bench, name, IN_GENOMES, |it| {
         genomes::site_searches(bench, it)
     })
 }
 
 pub fn large(bench: &Bench) -> Result<()> {
-    let corpus = Bench::corpus(bench.args.kernel.as_deref(), "--kernel")?;
-    let pair = Pair::new(bench, corpus)?;
+    let pair = Pair::new(bench, bench.kernel_as_before()?)?;
     pair.add_rows(bench)?;
     let words = pair.tree.words(bench.slow_runs())?;
     pair.search_rows(bench, "default search", IN_KERNEL, |it| warm(it, &words))?;
@@ -118,12 +118,10 @@ fn phrases(corpus: &Corpus, count: usize) -> Result<Vec<String>> {
     Ok(phrases)
 }
 
-impl Pair {
-    fn new(bench: &Bench, corpus: Corpus) -> Result<Self> {
-        Ok(Self {
-            fm: bench.indexed_as_before(corpus.clone())?,
-            tree: Indexed::by(bench, &bench.program, &TREE, corpus)?,
-        })
+impl<'a> Pair<'a> {
+    fn new(bench: &Bench, fm: &'a Indexed) -> Result<Self> {
+        let tree = Indexed::by(bench, &bench.program, &TREE, fm.corpus.clone())?;
+        Ok(Self { tree, fm })
     }
 
     fn add_rows(&self, bench: &Bench) -> Result<()> {
@@ -149,7 +147,7 @@ impl Pair {
         targets: Targets,
         search: impl Fn(&Indexed) -> Result<Searches>,
     ) -> Result<()> {
-        let (yardstick, fm, tree) = (bench.yardstick(), search(&self.fm)?, search(&self.tree)?);
+        let (yardstick, fm, tree) = (bench.yardstick(), search(self.fm)?, search(&self.tree)?);
         let time = Row::time(name, tree.seconds()).note(beside(Unit::Seconds, fm.seconds().median));
         bench.add(time.relative_to("Y", yardstick).at_most(targets.yardsticks));
         let bytes =
