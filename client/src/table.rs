@@ -124,29 +124,23 @@ impl Table {
         u64::from(self.pages) * self.page_bytes as u64
     }
 
-    /// Seals the pages that `fill` writes, one part at a time and in the order of their positions.
-    /// Each starts as zeros.
-    pub fn seal(
-        &self,
-        fill: impl Fn(u32, &mut [u8]) + Sync,
-    ) -> impl Iterator<Item = v1::UploadRequest> {
+    /// Seals the pages at one part's positions. Each starts as zeros, and `fill` writes it.
+    pub fn seal_part(&self, part: u32, fill: impl Fn(u32, &mut [u8]) + Sync) -> v1::UploadRequest {
         let number_at = self.numbering();
-        (0..self.pages.div_ceil(PART_PAGES)).map(move |part| {
-            let positions = part * PART_PAGES..self.pages.min((part + 1) * PART_PAGES);
-            let mut pages = vec![0; positions.len() * self.page_bytes];
-            let each = pages.par_chunks_exact_mut(self.page_bytes).zip(positions);
-            each.with_min_len(64).for_each(|(page, position)| {
-                fill(number_at(position), &mut page[..self.payload_bytes()]);
-                self.cipher.seal(position, page);
-            });
-            v1::UploadRequest {
-                proof: None,
-                table: Some(self.id.clone()),
-                part,
-                page_bytes: self.page_bytes as u32,
-                pages: pages.into(),
-            }
-        })
+        let positions = part * PART_PAGES..self.pages.min((part + 1) * PART_PAGES);
+        let mut pages = vec![0; positions.len() * self.page_bytes];
+        let each = pages.par_chunks_exact_mut(self.page_bytes).zip(positions);
+        each.with_min_len(64).for_each(|(page, position)| {
+            fill(number_at(position), &mut page[..self.payload_bytes()]);
+            self.cipher.seal(position, page);
+        });
+        v1::UploadRequest {
+            proof: None,
+            table: Some(self.id.clone()),
+            part,
+            page_bytes: self.page_bytes as u32,
+            pages: pages.into(),
+        }
     }
 
     /// Seals one page. A position must never be given two different payloads.

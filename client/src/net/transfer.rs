@@ -1,6 +1,6 @@
 //! Whole tables, up and down.
 
-use std::{collections::VecDeque, iter};
+use std::iter;
 
 use blindgrep_crypto::pir::PART_PAGES;
 use blindgrep_proto::{Request, v1};
@@ -15,30 +15,28 @@ use super::{
 use crate::{Result, Tampering, table::Table};
 
 /// More parts than can be on their way: in our buffers, in a proxy's, and being written.
-const UNSETTLED_PARTS: usize = 12;
+const UNSETTLED_PARTS: u32 = 12;
 
 impl Remote {
-    /// Sends parts as `parts` makes them, and returns once they are durable.
+    /// Sends the parts of a table of `pages`, and returns once they are durable.
     ///
-    /// The server does not acknowledge single parts. So after a passing fault the last few are
-    /// sent again, and the rest follow in a new call. The commit checks that none is missing.
-    pub fn upload(&self, parts: impl Iterator<Item = v1::UploadRequest>) -> Result<()> {
+    /// The server does not acknowledge single parts. So after a passing fault the last few are made
+    /// and sent again, and the rest follow in a new call. The commit checks that none is missing.
+    /// `make` must give the same bytes each time, since a page's nonce is its position.
+    pub fn upload(&self, pages: u32, mut make: impl FnMut(u32) -> v1::UploadRequest) -> Result<()> {
         self.require_current_server()?;
-        let mut parts = parts.peekable();
-        while parts.peek().is_some() {
-            let mut unsettled = VecDeque::new();
-            let remember = |part: &v1::UploadRequest| {
-                unsettled.truncate(UNSETTLED_PARTS - 1);
-                unsettled.push_front(part.clone());
-            };
-            let Err(status) = self.send_parts(parts.by_ref().inspect(remember))? else {
+        let mut unsent = 0..pages.div_ceil(PART_PAGES);
+        while !unsent.is_empty() {
+            let first = unsent.start;
+            let Err(status) = self.send_parts(unsent.by_ref().map(&mut make))? else {
                 break;
             };
             let error = self.error(&status);
             if !self.may_pass(&error, 0) {
                 return Err(error);
             }
-            for part in unsettled {
+            let unsettled = first.max(unsent.start.saturating_sub(UNSETTLED_PARTS))..unsent.start;
+            for part in unsettled.rev().map(&mut make) {
                 self.with_retries(|| match self.send_parts(iter::once(part.clone()))? {
                     // The segment's id is random, so nobody else has stored this part.
                     Err(status) if status.code() == Code::AlreadyExists => Ok(()),

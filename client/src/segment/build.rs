@@ -50,17 +50,19 @@ fn send(
     fill: &FillPage,
     keep: Keep,
 ) -> Result<Vec<u8>> {
-    let mut sealed = Vec::new();
-    let parts = table.seal(|number, page| {
-        if number < pages {
-            fill(number, page);
+    let (mut sealed, mut next) = (Vec::new(), 0);
+    remote.upload(table.pages, |part| {
+        let request = table.seal_part(part, |number, page| {
+            if number < pages {
+                fill(number, page);
+            }
+        });
+        if keep == Keep::Yes && part == next {
+            sealed.extend_from_slice(&request.pages);
+            next += 1;
         }
-    });
-    remote.upload(parts.inspect(|part| {
-        if keep == Keep::Yes {
-            sealed.extend_from_slice(&part.pages);
-        }
-    }))?;
+        request
+    })?;
     Ok(sealed)
 }
 

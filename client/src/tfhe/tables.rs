@@ -86,14 +86,14 @@ pub(crate) fn add_tables(remote: &Remote, built: &mut Built, folded: &[u8]) -> R
             pages: bytes.len() as u32 / MAX_PAGE_BYTES,
         };
         let id = built.tables.table(&shape).id;
-        let parts = (0..).zip(bytes.chunks((PART_PAGES * MAX_PAGE_BYTES) as usize));
-        remote.upload(parts.map(|(part, pages)| v1::UploadRequest {
+        let parts = Vec::from_iter(bytes.chunks((PART_PAGES * MAX_PAGE_BYTES) as usize));
+        remote.upload(shape.pages, |part| v1::UploadRequest {
             proof: None,
             table: Some(id.clone()),
             part,
             page_bytes: shape.page_bytes,
-            pages: Bytes::copy_from_slice(pages),
-        }))?;
+            pages: Bytes::copy_from_slice(parts[part as usize]),
+        })?;
         built.tables.shapes.push(shape);
     }
     built.add_table(remote, SUMMARY, &summary)

@@ -58,7 +58,7 @@ impl Format for TreeFormat {
         let tree = Tree::build(&text, suffixes, out.payload_bytes(), self.max_kept_leaves);
         let tree = tree.map_err(unindexable)?;
         drop(text);
-        // One after the other, since each upload holds its last parts in case it must repeat them.
+        // One after the other, since each has parts on their way, and already uses every core.
         for (parity, table) in (0..).zip(LEAVES) {
             let fill = |page: u32, into: &mut [u8]| tree.write_leaf(2 * page + parity, into);
             out.write(table, tree.directory().leaf_count().div_ceil(2), &fill)?;
