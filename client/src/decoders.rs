@@ -45,7 +45,8 @@ pub fn manifest(bytes: &[u8]) -> bool {
 /// A catalogue, compressed or not, and everything that can be asked of it.
 pub fn catalogue(bytes: &[u8]) -> bool {
     let unpacked = unpack(bytes, "catalogue");
-    let Ok(catalogue) = Catalogue::decode(unpacked.as_deref().unwrap_or(bytes)) else {
+    let Ok(catalogue) = Catalogue::decode(unpacked.unwrap_or_else(|_| bytes.to_vec()).into())
+    else {
         return false;
     };
     for file in catalogue.files() {

@@ -3,6 +3,8 @@
 //! A column is stored as byte planes (every value's lowest byte, then every value's next byte),
 //! which a general-purpose compressor shrinks well and which decode without a branch per value.
 
+use std::ops::{BitOrAssign, Shl};
+
 use crate::IndexError::{self, MalformedDirectory};
 
 /// Covers the directories and the pages of all tables.
@@ -70,8 +72,11 @@ impl<'a> Decoder<'a> {
         Ok(u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]))
     }
 
-    /// Reads `len` values of at most `max_planes` bytes. `len` must not be zero.
-    pub(crate) fn column(&mut self, len: usize, max_planes: usize) -> Result<Vec<u64>, IndexError> {
+    /// Reads `len` values of at most `max_planes` bytes, which a `T` must hold. `len` must not be zero.
+    pub(crate) fn column<T>(&mut self, len: usize, max_planes: usize) -> Result<Vec<T>, IndexError>
+    where
+        T: Copy + From<u8> + Shl<usize, Output = T> + BitOrAssign,
+    {
         let planes = usize::from(self.byte()?);
         if !(1..=max_planes).contains(&planes) {
             return Err(MalformedDirectory("a column's width is out of range"));
@@ -81,10 +86,10 @@ impl<'a> Decoder<'a> {
         if planes > 1 && bytes[bytes.len() - len..].iter().all(|&byte| byte == 0) {
             return Err(MalformedDirectory("a column is wider than its values"));
         }
-        let mut values = vec![0; len];
-        for (plane, bytes) in bytes.chunks_exact(len).enumerate() {
+        let mut values = Vec::from_iter(bytes[..len].iter().map(|&byte| T::from(byte)));
+        for (plane, bytes) in bytes.chunks_exact(len).enumerate().skip(1) {
             for (value, &byte) in values.iter_mut().zip(bytes) {
-                *value |= u64::from(byte) << (8 * plane);
+                *value |= T::from(byte) << (8 * plane);
             }
         }
         Ok(values)
@@ -96,21 +101,20 @@ impl<'a> Decoder<'a> {
         if pages == 0 {
             return Err(MalformedDirectory("it has no pages"));
         }
-        let lengths = self.column(pages, 4)?;
+        let mut lengths = self.column::<u32>(pages, 4)?;
         if pages > 1 && lengths.contains(&0) {
             return Err(MalformedDirectory("a page is empty"));
         }
-        if lengths.iter().sum::<u64>() > u64::from(limit) {
+        if lengths.iter().map(|&it| u64::from(it)).sum::<u64>() > u64::from(limit) {
             return Err(MalformedDirectory("its pages hold more than the text"));
         }
-        let mut bounds = Vec::with_capacity(pages + 1);
+        // In place, since every search decodes a bound for each page.
         let mut end = 0;
-        bounds.push(end);
-        bounds.extend(lengths.iter().map(|&length| {
-            end += length as u32;
-            end
-        }));
-        Ok(bounds)
+        for length in &mut lengths {
+            (*length, end) = (end, end + *length);
+        }
+        lengths.push(end);
+        Ok(lengths)
     }
 
     pub(crate) fn finish(self) -> Result<(), IndexError> {

@@ -14,9 +14,14 @@ pub(super) fn pack(bytes: &[u8]) -> Vec<u8> {
 /// Reads the frame at the start of `packed`, and ignores the padding after it.
 pub(crate) fn unpack(packed: &[u8], what: &'static str) -> Result<Vec<u8>> {
     let frame = zstd::Decoder::with_buffer(packed).map_err(Error::malformed(what))?;
-    let mut bytes = Vec::new();
-    (frame.single_frame().take(MAX_FILE_BYTES + 1))
-        .read_to_end(&mut bytes)
+    let mut frame = frame.single_frame().take(MAX_FILE_BYTES + 1);
+    // Given room for all that the frame declares, zstd needs no buffer of its own.
+    let declared = zstd::zstd_safe::get_frame_content_size(packed)
+        .ok()
+        .flatten();
+    let mut bytes = vec![0; declared.unwrap_or(0).min(MAX_FILE_BYTES) as usize];
+    (frame.read_exact(&mut bytes))
+        .and_then(|()| frame.read_to_end(&mut bytes))
         .map_err(Error::malformed(what))?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(Tampering::Malformed(what).into());

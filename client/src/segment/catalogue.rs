@@ -4,6 +4,7 @@
 
 use std::{collections::HashMap, hash::Hash, ops::Range, sync::LazyLock};
 
+use bytes::Bytes;
 use prost::Message;
 
 use super::{File, Notes};
@@ -18,8 +19,8 @@ use crate::{
 /// A column that is newer than format 1 may be empty, and then every file has its default.
 #[derive(Message)]
 struct Columns {
-    #[prost(bytes, tag = "1")]
-    names: Vec<u8>,
+    #[prost(bytes = "bytes", tag = "1")]
+    names: Bytes,
     #[prost(uint32, repeated, tag = "2")]
     name_lengths: Vec<u32>,
     #[prost(uint32, repeated, tag = "3")]
@@ -79,8 +80,9 @@ const PAGES: u32 = 2;
 struct Spans(Vec<u32>);
 
 impl Spans {
-    fn new(lengths: impl Iterator<Item = u32>) -> Option<Self> {
-        let (mut bounds, mut end) = (vec![0], 0u32);
+    fn new(lengths: impl ExactSizeIterator<Item = u32>) -> Option<Self> {
+        let (mut bounds, mut end) = (Vec::with_capacity(lengths.len() + 1), 0u32);
+        bounds.push(end);
         for length in lengths {
             end = end.checked_add(length)?;
             bounds.push(end);
@@ -130,11 +132,14 @@ fn shared<'a, T: Clone + Eq + Hash + 'a>(
 
 impl Catalogue {
     pub(super) fn encode(files: &[File]) -> Vec<u8> {
-        let mut columns = Columns::default();
+        let names = Vec::from_iter(files.iter().map(|it| it.name.as_bytes()));
+        let mut columns = Columns {
+            names: names.concat().into(),
+            ..Columns::default()
+        };
         (columns.file_lists, columns.lists) = shared(files.iter().map(|it| &it.list));
         (columns.file_sources, columns.sources) = shared(files.iter().map(|it| &it.source));
         for file in files {
-            columns.names.extend_from_slice(file.name.as_bytes());
             columns.name_lengths.push(file.name.as_bytes().len() as u32);
             columns.document_counts.push(file.documents.len() as u32);
             let original = file.original.as_ref();
@@ -165,7 +170,7 @@ impl Catalogue {
         columns.encode_to_vec()
     }
 
-    pub fn decode(bytes: &[u8]) -> Result<Self> {
+    pub fn decode(bytes: Bytes) -> Result<Self> {
         let columns = Columns::decode(bytes).map_err(Error::malformed("catalogue"))?;
         let catalogue = Self::index(columns).filter(Self::is_consistent);
         Ok(catalogue.ok_or(Tampering::Malformed("catalogue"))?)
@@ -241,6 +246,13 @@ impl Catalogue {
 
     pub fn list(&self, file: usize) -> &ListRecord {
         &self.columns.lists[self.columns.file_lists[file] as usize]
+    }
+
+    /// What `judge` says of each file's list. It sees each different list once.
+    pub fn judge_lists<T: Copy>(&self, judge: impl Fn(&ListRecord) -> T) -> Vec<T> {
+        let verdicts = Vec::from_iter(self.columns.lists.iter().map(judge));
+        let places = self.columns.file_lists.iter();
+        places.map(|&list| verdicts[list as usize]).collect()
     }
 
     pub fn source(&self, file: usize) -> &SourceRecord {

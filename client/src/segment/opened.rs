@@ -24,7 +24,7 @@ impl Segment {
     /// `catalogue` is the plaintext of that table.
     pub fn open(tables: Tables, catalogue: &[u8]) -> Result<Self> {
         Ok(Self {
-            catalogue: Catalogue::decode(&unpack(catalogue, "catalogue")?)?,
+            catalogue: Catalogue::decode(unpack(catalogue, "catalogue")?.into())?,
             tables,
             directories: OnceLock::new(),
         })

@@ -85,9 +85,10 @@ impl Snapshot {
         let wanted = unread.iter().map(|tables| tables.get(Kind::Catalogue));
         let wanted = wanted.collect::<Result<Vec<_>>>()?;
         let catalogues = load(remote, &local, &wanted)?;
-        for (tables, catalogue) in unread.into_iter().zip(catalogues) {
-            opened.insert(tables.id, Arc::new(Segment::open(tables, &catalogue)?));
-        }
+        let read = (unread.into_par_iter().zip(catalogues)).map(|(tables, catalogue)| {
+            Ok((tables.id, Arc::new(Segment::open(tables, &catalogue)?)))
+        });
+        opened.extend(read.collect::<Result<Vec<_>>>()?);
 
         let mut segments: Vec<SegmentState> = records
             .map(|(audience, record)| {

@@ -55,24 +55,25 @@ pub(crate) struct FileId {
 
 impl SegmentState {
     fn new(view: &View, audience: u32, record: SegmentRecord, segment: Arc<Segment>) -> Self {
-        let mut state = Self {
+        let judge = |list: &ListRecord| match view.may_read(list) {
+            true => FileState::Readable,
+            false => FileState::Hidden,
+        };
+        let mut files = segment.catalogue.judge_lists(judge);
+        let relisted = (record.lists.iter()).map(|(&place, list)| (place, judge(list)));
+        let removed = (record.removed.iter()).map(|&place| (place, FileState::Removed));
+        for (place, state) in relisted.chain(removed) {
+            if let Some(file) = files.get_mut(place as usize) {
+                *file = state;
+            }
+        }
+        Self {
             segment,
             audience,
             is_small: false,
             record,
-            files: Vec::new(),
-        };
-        let file = |place| match view.may_read(state.list(place)) {
-            true => FileState::Readable,
-            false => FileState::Hidden,
-        };
-        state.files = state.catalogue().files().map(file).collect();
-        for &place in &state.record.removed {
-            if let Some(file) = state.files.get_mut(place as usize) {
-                *file = FileState::Removed;
-            }
+            files,
         }
-        state
     }
 
     pub fn id(&self) -> &[u8; 16] {

@@ -81,8 +81,8 @@ impl StepDirectory {
             .collect::<Result<_, _>>()?;
         let bounds = decoder.bounds(text_len)?;
         let pages = bounds.len() - 1;
-        let word_gaps = decoder.column(pages, stride)?;
-        let next_gaps = decoder.column(pages, 4)?;
+        let word_gaps = decoder.column::<u64>(pages, stride)?;
+        let next_gaps = decoder.column::<u64>(pages, 4)?;
         decoder.finish()?;
 
         let largest_word = Key::padded(&[], 0xFF, stride, 0).word;

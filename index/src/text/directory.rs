@@ -66,7 +66,7 @@ impl TextDirectory {
     pub fn decode(bytes: &[u8]) -> Result<Self, IndexError> {
         let mut decoder = Decoder::new(bytes)?;
         let bounds = decoder.bounds(MAX_TEXT_LEN)?;
-        let flags = decoder.column(bounds.len() - 1, 1)?;
+        let flags = decoder.column::<u8>(bounds.len() - 1, 1)?;
         if flags.iter().any(|&flag| flag > 1) || flags.last() == Some(&1) {
             return Err(MalformedDirectory("a page's flag is invalid"));
         }
