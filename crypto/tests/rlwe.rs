@@ -164,7 +164,8 @@ fn one_pass_serves_different_clients_and_block_sizes() {
 
 /// The partial answers of the current kernel, from each form of the part and in passes of each size.
 fn partials_of_every_pass(layout: &Layout, page: u32, query: &[u8]) -> Vec<Vec<u8>> {
-    let ((client, server), parts) = (&*PAIR, random_parts(layout));
+    // Made anew, so that this kernel transforms the keys too.
+    let ((client, server), parts) = (&pair(1), random_parts(layout));
     let selection = server.expand(layout, query).expect("the query is sound");
     let prepared = PreparedPart::new(layout.page_bytes(), bytes(&parts[0])).expect("whole pages");
     let (stored, mut all) = (stored(layout, &parts[0]), Vec::new());

@@ -14,7 +14,7 @@ use super::memory::{Ciphertext, Poly};
 use super::params::{COLUMNS, LEAVES_PER_BIT, LEVELS, N, Shape, WIDE, WIDE_BITS, leaf_coefficient};
 use super::real::{self, Automorphism};
 use super::sample::Sampler;
-use super::selection::{Selection, Selectors};
+use super::selection::{Form, Selection, Selectors};
 use super::{narrow, wire};
 use crate::pir::{Layout, PirError};
 
@@ -25,6 +25,7 @@ thread_local! {
 
 pub(super) fn expand(
     key: &EvaluationKey,
+    form: Form,
     layout: &Layout,
     query: &[u8],
 ) -> Result<Selection, PirError> {
@@ -32,8 +33,9 @@ pub(super) fn expand(
     let root = decode_query(layout, query).ok_or(PirError::Malformed("query"))?;
     let tree = Tree {
         key,
+        form,
         shape,
-        selectors: Mutex::new(Selectors::zeroed(shape.columns)),
+        selectors: Mutex::new(Selectors::zeroed(form, shape.columns)),
         bit_leaves: vec![OnceLock::new(); shape.fold_bits() * LEAVES_PER_BIT],
     };
     tree.descend(root, 0, 0);
@@ -69,6 +71,7 @@ fn decode_query(layout: &Layout, query: &[u8]) -> Option<Ciphertext<f64>> {
 
 struct Tree<'a> {
     key: &'a EvaluationKey,
+    form: Form,
     shape: Shape,
     selectors: Mutex<Selectors>,
     /// Each leaf of a bit times minus the secret, and the leaf itself.
@@ -113,7 +116,7 @@ impl Tree<'_> {
     }
 
     fn keep(&self, ciphertext: &Ciphertext<f64>, leaf: usize) {
-        let operand = to_operand(ciphertext);
+        let selectors = || (self.selectors.lock()).unwrap_or_else(PoisonError::into_inner);
         if let Some(index) = leaf.checked_sub(COLUMNS) {
             // The phase of (b, 0) is -b * s. Adding a * s * s makes that -s * (b - a * s).
             let [mask, body] = ciphertext;
@@ -122,13 +125,15 @@ impl Tree<'_> {
                 real::add_assign(&mut product[0], body);
                 to_operand(product)
             });
-            self.bit_leaves[index].get_or_init(|| (times_secret, operand));
+            self.bit_leaves[index].get_or_init(|| (times_secret, to_operand(ciphertext)));
+        } else if let Form::Spectra(kernel) = self.form {
+            let divided = ciphertext
+                .each_ref()
+                .map(|it| narrow::divided_from_wide(it));
+            selectors().set_spectra(kernel, leaf, &divided);
         } else {
-            let mut selectors = self
-                .selectors
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner);
-            selectors.set(leaf, &operand);
+            let operand = to_operand(ciphertext);
+            selectors().set(leaf, &operand);
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Deref, DerefMut};
+use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
@@ -55,36 +56,88 @@ impl<T> DerefMut for Poly<T> {
     }
 }
 
-impl<T: Zeroize> Zeroize for Poly<T> {
+impl<T: Pod> Zeroize for Poly<T> {
+    /// Volatile writes of single values would take a quarter of a product's time.
     fn zeroize(&mut self) {
-        self.iter_mut().zeroize();
+        self.fill(T::zeroed());
+        zeroize::optimization_barrier(&self[..]);
     }
 }
 
 const HUGE_PAGE_BYTES: usize = 2 << 20;
 
-/// A zeroed array on huge pages where the system has them, which spares the scan most page faults
-/// and address translations. Its memory goes back to the system when it is dropped.
-pub(super) struct HugeArray<T> {
+/// The most that waits in [`SPARE`]: enough for the selectors of a round of a default search.
+const SPARE_BYTES: usize = 24 << 20;
+
+/// Memory of earlier queries, which spares the next ones its page faults. It holds only ciphertext.
+static SPARE: Mutex<Vec<Mapping>> = Mutex::new(Vec::new());
+
+struct Mapping {
     map: MmapMut,
-    used: Range<usize>,
-    element: PhantomData<T>,
+    start: usize,
+    bytes: usize,
 }
 
-impl<T: Pod> HugeArray<T> {
-    pub fn zeroed(len: usize) -> Self {
-        let layout = Layout::array::<T>(len).expect("no array is larger than a prepared part");
+impl Mapping {
+    fn new(layout: Layout) -> Self {
+        let bytes = layout.size();
         // The slack lets the array start on a huge page. It is never touched, so it costs nothing.
-        let map = MmapMut::map_anon(layout.size() + HUGE_PAGE_BYTES)
+        let map = MmapMut::map_anon(bytes + HUGE_PAGE_BYTES)
             .unwrap_or_else(|_| handle_alloc_error(layout));
         let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE_BYTES;
         // Only advice: small pages work too.
         #[cfg(target_os = "linux")]
-        let _ = map.advise_range(memmap2::Advice::HugePage, start, layout.size());
+        let _ = map.advise_range(memmap2::Advice::HugePage, start, bytes);
+        Self { map, start, bytes }
+    }
+}
+
+/// A zeroed array on huge pages where the system has them, which spares the scan most page faults
+/// and address translations.
+pub(super) struct HugeArray<T> {
+    /// `None` if the array is empty.
+    mapping: Option<Mapping>,
+    is_recycled: bool,
+    element: PhantomData<T>,
+}
+
+impl<T: Pod> HugeArray<T> {
+    /// Its memory goes back to the system when it is dropped.
+    pub fn zeroed(len: usize) -> Self {
+        let layout = Layout::array::<T>(len).expect("no array is larger than the memory");
         Self {
-            map,
-            used: start..start + layout.size(),
+            mapping: (len > 0).then(|| Mapping::new(layout)),
+            is_recycled: false,
             element: PhantomData,
+        }
+    }
+
+    /// The same for public values that are needed briefly. It may pass its memory on to the next.
+    pub fn recycled(len: usize) -> Self {
+        let mut spare = SPARE.lock().unwrap_or_else(PoisonError::into_inner);
+        let place = spare
+            .iter()
+            .rposition(|it| it.bytes == len * size_of::<T>());
+        let found = place.map(|place| spare.remove(place));
+        drop(spare);
+        let mut array = Self::zeroed(if found.is_some() { 0 } else { len });
+        if found.is_some() {
+            array.mapping = found;
+            array.fill(T::zeroed());
+        }
+        array.is_recycled = true;
+        array
+    }
+}
+
+impl<T> Drop for HugeArray<T> {
+    fn drop(&mut self) {
+        if let Some(mapping) = self.mapping.take().filter(|_| self.is_recycled) {
+            let mut spare = SPARE.lock().unwrap_or_else(PoisonError::into_inner);
+            spare.push(mapping);
+            while spare.iter().map(|it| it.bytes).sum::<usize>() > SPARE_BYTES {
+                spare.remove(0);
+            }
         }
     }
 }
@@ -92,13 +145,53 @@ impl<T: Pod> HugeArray<T> {
 impl<T: Pod> Deref for HugeArray<T> {
     type Target = [T];
 
+    #[inline]
     fn deref(&self) -> &[T] {
-        bytemuck::cast_slice(&self.map[self.used.clone()])
+        (self.mapping.as_ref()).map_or(&[], |it| {
+            bytemuck::cast_slice(&it.map[it.start..][..it.bytes])
+        })
     }
 }
 
 impl<T: Pod> DerefMut for HugeArray<T> {
+    #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
-        bytemuck::cast_slice_mut(&mut self.map[self.used.clone()])
+        let used = self
+            .mapping
+            .as_mut()
+            .map(|it| &mut it.map[it.start..][..it.bytes]);
+        used.map_or(&mut [], bytemuck::cast_slice_mut)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn recycled_memory_is_zeroed_and_bounded() {
+        for _ in 0..2 {
+            let mut arrays = [(); 9].map(|()| HugeArray::<u8>::recycled(3_000_001));
+            for array in &mut arrays {
+                assert!(array.len() == 3_000_001 && array.iter().all(|&byte| byte == 0));
+                array.fill(1);
+            }
+        }
+        assert!(
+            SPARE
+                .lock()
+                .unwrap()
+                .iter()
+                .map(|it| it.bytes)
+                .sum::<usize>()
+                <= SPARE_BYTES
+        );
+    }
+
+    #[test]
+    fn a_wiped_polynomial_is_zero() {
+        let mut poly: Poly<u64> = (1..).collect();
+        poly.zeroize();
+        assert!(poly.iter().all(|&value| value == 0));
     }
 }

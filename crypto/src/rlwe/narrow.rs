@@ -63,8 +63,8 @@ pub(super) fn divide_by_degree(transform: &mut [u32]) {
     );
 }
 
-/// Rescales coefficients that are below the wide modulus in magnitude, and makes an operand of them.
-pub(super) fn operand_from_wide(wide: &[f64]) -> Poly<i32> {
+/// Rescales coefficients that are below the wide modulus in magnitude.
+fn from_wide(wide: &[f64]) -> Poly<u32> {
     // The product is off by less than 2^-23, and the sum has its integer part in the low bits.
     const RATIO: f64 = NARROW as f64 / WIDE as f64;
     let mut values = Poly::<u32>::default();
@@ -76,6 +76,19 @@ pub(super) fn operand_from_wide(wide: &[f64]) -> Poly<i32> {
             }
         },
     );
+    values
+}
+
+/// Rescales such coefficients, and divides them by `N`.
+pub(super) fn divided_from_wide(wide: &[f64]) -> Poly<u32> {
+    let mut values = from_wide(wide);
+    divide_by_degree(&mut values);
+    values
+}
+
+/// Rescales such coefficients, and makes an operand of them.
+pub(super) fn operand_from_wide(wide: &[f64]) -> Poly<i32> {
+    let mut values = from_wide(wide);
     Kernel::current().forward(&mut values);
     let mut operand = Poly::<i32>::default();
     vectorized(

@@ -14,11 +14,11 @@ use super::memory::{HugeArray, Poly};
 use super::params::{N, ROWS, check_page_bytes};
 use super::surplus::{Surplus, paired};
 use super::{narrow, page};
-use crate::pir::{PART_PAGES, PirError};
+use crate::pir::{Layout, PART_PAGES, PirError};
 
 pub(super) const BANDS: usize = ROWS / BAND_ROWS;
 
-/// One part of a [`Layout`](crate::pir::Layout), in either form that can be scanned.
+/// One part of a [`Layout`], in either form that can be scanned.
 #[derive(Debug, Clone, Copy)]
 pub enum Part<'a> {
     /// Already transformed.
@@ -37,6 +37,8 @@ pub enum Part<'a> {
 pub(super) struct Pages<'a> {
     page_bytes: usize,
     bytes: &'a [u8],
+    /// Unless the pages lie end to end: the size of a block in bits, and the place of each.
+    blocks: Option<(u32, &'a [u32])>,
 }
 
 impl<'a> Pages<'a> {
@@ -46,11 +48,27 @@ impl<'a> Pages<'a> {
         if count * page_bytes != bytes.len() || !(1..=PART_PAGES as usize).contains(&count) {
             return Err(PirError::Layout("a part holds 1 to 4096 whole pages"));
         }
-        Ok(Self { page_bytes, bytes })
+        Ok(Self {
+            page_bytes,
+            bytes,
+            blocks: None,
+        })
+    }
+
+    /// The blocks of `layout` that lie at `places` in `bytes`.
+    pub fn scattered(layout: &Layout, bytes: &'a [u8], places: &'a [u32]) -> Self {
+        Self {
+            page_bytes: layout.page_bytes(),
+            bytes,
+            blocks: Some((layout.block_bits(), places)),
+        }
     }
 
     pub fn count(self) -> usize {
-        self.bytes.len() / self.page_bytes
+        match self.blocks {
+            None => self.bytes.len() / self.page_bytes,
+            Some((bits, places)) => places.len() << bits,
+        }
     }
 
     pub fn columns(self) -> usize {
@@ -59,10 +77,16 @@ impl<'a> Pages<'a> {
 
     /// The page at a row and a column, which is empty past the end of the part.
     pub fn page(self, row: usize, column: usize) -> &'a [u8] {
-        let start = (column * ROWS + row) * self.page_bytes;
-        self.bytes
-            .get(start..start + self.page_bytes)
-            .unwrap_or_default()
+        let page = column * ROWS + row;
+        let place = self.blocks.map_or(Some(page), |(bits, places)| {
+            Some(((*places.get(page >> bits)? as usize) << bits) + page % (1 << bits))
+        });
+        let bytes = |place: usize| {
+            self.bytes
+                .get(place * self.page_bytes..)?
+                .get(..self.page_bytes)
+        };
+        place.and_then(bytes).unwrap_or_default()
     }
 
     /// Transforms pairs of `columns` of a row. `runs` has a place for each chunk of them all.

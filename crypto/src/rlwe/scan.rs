@@ -8,7 +8,7 @@ use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel, Upcoming};
 use super::memory::{Ciphertext, Poly};
 use super::params::ROWS;
 use super::part::{BANDS, Pages, Part, PreparedPart, Tile};
-use super::selection::{Partial, Selection};
+use super::selection::{Form, Partial, Selection};
 use super::surplus::{self, Surplus};
 use crate::pir::PirError;
 
@@ -35,13 +35,23 @@ pub fn scan(part: Part<'_>, selections: &[&Selection]) -> Result<Vec<Partial>, P
         Part::Stored { page_bytes, pages } => {
             let pages = Pages::new(page_bytes, pages)?;
             check_fit(page_bytes, pages.count(), selections)?;
-            Ok(if Kernel::current().prefers_spectra(selections.len()) {
-                scan_spectra(pages, selections)
+            let kernel = Kernel::current();
+            Ok(if kernel.prefers_spectra(selections.len()) {
+                scan_spectra(kernel, pages, selections)
             } else {
                 scan_stored(pages, selections)
             })
         }
     }
+}
+
+/// The pass of one selection, in whichever form it has.
+pub(super) fn scan_alone(pages: Pages<'_>, selection: &Selection) -> Partial {
+    let mut partials = match selection.selectors.form {
+        Form::Operands => scan_stored(pages, &[selection]),
+        Form::Spectra(kernel) => scan_spectra(kernel, pages, &[selection]),
+    };
+    partials.remove(0)
 }
 
 fn check_fit(page_bytes: usize, pages: usize, selections: &[&Selection]) -> Result<(), PirError> {
@@ -121,9 +131,8 @@ fn scan_stored(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
 }
 
 /// The same by Fourier transforms.
-fn scan_spectra(pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
-    let kernel = Kernel::current();
-    let queries: Vec<_> = (selections.par_iter().map(|it| it.selectors.spectra())).collect();
+fn scan_spectra(kernel: Kernel, pages: Pages<'_>, selections: &[&Selection]) -> Vec<Partial> {
+    let queries: Vec<_> = (selections.par_iter().map(|it| it.selectors.spectra(kernel))).collect();
     let scan_band = |band| {
         let page = |row, column| pages.page(band * BAND_ROWS + row, column);
         kernel.scan_band(pages.columns(), page, &queries)

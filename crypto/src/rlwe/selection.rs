@@ -12,23 +12,56 @@ use super::surplus::{Surplus, paired};
 use super::{narrow, wire};
 use crate::pir::{Layout, PirError};
 
+/// With no more columns than this, a scan in doubles does not repay the transforms of its sums.
+const MOST_COLUMNS_WITHOUT_SPECTRA: usize = 8;
+
+/// What the expansion makes of the columns' selectors.
+#[derive(Clone, Copy)]
+pub(super) enum Form {
+    /// They serve any scan.
+    Operands,
+    /// They serve only this kernel's scans of stored pages, and cost less to make.
+    Spectra(Kernel),
+}
+
+impl Form {
+    /// For a query that scans only stored pages, and shares no pass.
+    pub fn for_scans_alone(layout: &Layout) -> Self {
+        let kernel = Kernel::current();
+        match kernel.prefers_spectra(1) && Shape::of(layout).columns > MOST_COLUMNS_WITHOUT_SPECTRA
+        {
+            true => Self::Spectra(kernel),
+            false => Self::Operands,
+        }
+    }
+}
+
 /// The operands that select a column, ordered by chunk of coefficients and then by column.
 pub(super) struct Selectors {
+    pub form: Form,
     lanes: HugeArray<SelectorLanes>,
     columns: usize,
-    /// Made for the first stored part that is scanned by Fourier transforms.
-    spectra: OnceLock<SelectorSpectra>,
+    /// Made for the first stored part that is scanned by Fourier transforms, of either width.
+    spectra: [OnceLock<SelectorSpectra>; 2],
     /// Over all columns, which is what all but a table's last part have.
     surplus: OnceLock<Ciphertext<u32>>,
 }
 
 impl Selectors {
-    pub fn zeroed(columns: usize) -> Self {
-        let columns = paired(columns);
+    pub fn zeroed(form: Form, columns: usize) -> Self {
+        let (columns, mut spectra) = (paired(columns), <[_; 2]>::default());
+        let operands = match form {
+            Form::Operands => columns,
+            Form::Spectra(kernel) => {
+                spectra[kernel.doubles() / 8] = SelectorSpectra::zeroed(columns).into();
+                0
+            }
+        };
         Self {
-            lanes: HugeArray::zeroed(CHUNKS * columns),
+            form,
+            lanes: HugeArray::recycled(CHUNKS * operands),
             columns,
-            spectra: OnceLock::new(),
+            spectra,
             surplus: OnceLock::new(),
         }
     }
@@ -40,10 +73,17 @@ impl Selectors {
         }
     }
 
-    /// The same divided by `N`, so that the transform of a product with them is a sum.
-    pub fn spectra(&self) -> &SelectorSpectra {
-        self.spectra.get_or_init(|| {
-            let (kernel, mut selector) = (Kernel::current(), Ciphertext::<u32>::default());
+    /// Takes a selector's coefficients divided by `N`, if the form is this kernel's spectra.
+    pub fn set_spectra(&mut self, kernel: Kernel, column: usize, selector: &Ciphertext<u32>) {
+        if let Some(spectra) = self.spectra[kernel.doubles() / 8].get_mut() {
+            kernel.set_spectra(spectra, column, selector);
+        }
+    }
+
+    /// The selectors divided by `N`, so that the transform of a product with them is a sum.
+    pub fn spectra(&self, kernel: Kernel) -> &SelectorSpectra {
+        self.spectra[kernel.doubles() / 8].get_or_init(|| {
+            let mut selector = Ciphertext::<u32>::default();
             let mut spectra = SelectorSpectra::zeroed(self.columns);
             for column in 0..self.columns {
                 for (half, poly) in selector.iter_mut().enumerate() {
@@ -106,11 +146,18 @@ impl Selection {
     /// The most memory that a selection for `layout` holds, if it is never scanned in a pass of
     /// fewer than `together` selections.
     pub fn memory_bytes(layout: &Layout, together: usize) -> usize {
-        let shape = Shape::of(layout);
         let has_spectra = Kernel::current().prefers_spectra(together);
-        CHUNKS * (paired(shape.columns) + 1) * size_of::<SelectorLanes>()
-            + usize::from(has_spectra) * SelectorSpectra::memory_bytes(shape.columns)
-            + shape.fold_bits() * EncryptedBit::MEMORY_BYTES
+        Self::memory_as(Form::Operands, layout)
+            + usize::from(has_spectra) * SelectorSpectra::memory_bytes(Shape::of(layout).columns)
+    }
+
+    pub(super) fn memory_as(form: Form, layout: &Layout) -> usize {
+        let shape = Shape::of(layout);
+        let selectors = match form {
+            Form::Operands => CHUNKS * (paired(shape.columns) + 1) * size_of::<SelectorLanes>(),
+            Form::Spectra(_) => SelectorSpectra::memory_bytes(shape.columns),
+        };
+        selectors + shape.fold_bits() * EncryptedBit::MEMORY_BYTES
     }
 
     /// Folds the rows that the scan of one part gave.

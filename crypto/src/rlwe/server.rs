@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::prelude::*;
 
 use super::key::EvaluationKey;
+use super::selection::Form;
 use super::{Part, Selection, expand, scan};
 use crate::pir::{Layout, PartSource, PirError, PirServer, Watcher};
 
@@ -31,7 +32,16 @@ impl RlweServer {
 
     /// Expands a query, on the current `rayon` pool.
     pub fn expand(&self, layout: &Layout, query: &[u8]) -> Result<Selection, PirError> {
-        expand::expand(&self.key, layout, query)
+        self.expand_as(Form::Operands, layout, query)
+    }
+
+    pub(super) fn expand_as(
+        &self,
+        form: Form,
+        layout: &Layout,
+        query: &[u8],
+    ) -> Result<Selection, PirError> {
+        expand::expand(&self.key, form, layout, query)
     }
 }
 

@@ -76,10 +76,14 @@ impl Table {
 
     /// Looks up the last page, and checks the answer.
     fn look_up(&self) -> Result<Stages> {
+        self.look_up_at(&self.server)
+    }
+
+    fn look_up_at(&self, server: &RlweServer) -> Result<Stages> {
         let query = self
             .client
             .query(&self.layout, self.parts.len() as u32 * PART_PAGES - 1)?;
-        let (selection, expand) = timed(|| self.server.expand(&self.layout, &query));
+        let (selection, expand) = timed(|| server.expand(&self.layout, &query));
         let selection = selection?;
         let (partials, passes) = timed(|| self.passes(&[&selection]));
         let partials = partials?;
@@ -175,7 +179,9 @@ fn without_avx512(bench: &Bench, table: &Table) -> Result<()> {
     let (narrow, wide) = kernels.ok_or(Missing("a processor with AVX-512"))?;
     let with = |kernel: Kernel| {
         kernel.select();
-        table.look_up().map(|stages| stages.total())
+        // A server keeps to the kernel that has transformed its key.
+        let server = RlweServer::new(&table.client.evaluation_key())?;
+        table.look_up_at(&server).map(|stages| stages.total())
     };
     let times = sample(bench.runs(), || Ok((with(narrow)?, with(wide)?)));
     wide.select();

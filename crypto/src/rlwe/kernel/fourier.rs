@@ -1,29 +1,35 @@
-//! The Fourier transform of polynomials modulo `X^N + 1`, in doubles, four at a time.
+//! The Fourier transform of polynomials modulo `X^N + 1`, in doubles, four or eight at a time.
 //!
 //! A real polynomial is known from its remainder modulo `X^(N/2) - i`: its lower half plus `i` times
 //! its upper half. Each pass splits a remainder modulo `X^(4m) - w^4` into those modulo
-//! `X^m - i^k w`, so five passes reach single points.
+//! `X^m - i^k w`, so five passes reach single points. Their order depends on the width of the vectors.
 
 use std::array::from_fn;
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
-use bytemuck::{Pod, cast, cast_slice};
+use bytemuck::{Pod, cast_slice};
 
 use crate::rlwe::memory::{HugeArray, Poly};
 use crate::rlwe::params::N;
 
-/// Vectors of complex numbers in a spectrum.
-pub const POINTS: usize = N / 8;
-/// How often [`forward`] makes room for a prefetch.
-pub const SPARE_TURNS: usize = POINTS / 4;
+/// Complex numbers in a spectrum.
+const DEGREE: usize = N / 2;
+/// Cache lines in a spectrum.
+pub const LINES: usize = N / 8;
 /// The factor that a transform and its inverse leave.
 pub const GAIN: f64 = (N / 2) as f64;
 
-/// Arithmetic on four doubles. Whether products are fused does not change a rounded result.
-pub trait Quad: Copy {
+/// Arithmetic on four or eight doubles. Whether products are fused does not change a rounded result.
+pub trait Doubles: Copy {
     type Vector: Pod;
+    const LANES: usize = size_of::<Self::Vector>() / 8;
+    /// Vectors of complex numbers in a spectrum.
+    const POINTS: usize = DEGREE / Self::LANES;
+    /// An odd distance between spectra keeps their points from sharing sets of the cache.
+    const STRIDE: usize = Self::POINTS + 5;
 
+    fn splat(self, value: f64) -> Self::Vector;
     fn add(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
     fn sub(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
     fn mul(self, x: Self::Vector, y: Self::Vector) -> Self::Vector;
@@ -33,54 +39,66 @@ pub trait Quad: Copy {
     fn mul_sub(self, x: Self::Vector, y: Self::Vector, z: Self::Vector) -> Self::Vector;
     /// `z - x * y`.
     fn sub_product(self, x: Self::Vector, y: Self::Vector, z: Self::Vector) -> Self::Vector;
+    /// Takes each vector for four quarters.
     fn transpose(self, rows: [Self::Vector; 4]) -> [Self::Vector; 4];
-    fn widen(self, bytes: [i8; 4]) -> Self::Vector;
+    /// The first of `bytes`, one for each lane.
+    fn widen(self, bytes: &[i8]) -> Self::Vector;
+
+    /// Takes lanes from each vector in turn. Only eight lanes need this and the next two.
+    fn interleave(self, _pair: [Self::Vector; 2]) -> [Self::Vector; 2] {
+        unreachable!("four lanes hold one block")
+    }
+
+    fn deinterleave(self, _pair: [Self::Vector; 2]) -> [Self::Vector; 2] {
+        unreachable!("four lanes hold one block")
+    }
+
+    /// Fills the even lanes with one value, and the odd lanes with the other.
+    fn alternate(self, _values: [f64; 2]) -> Self::Vector {
+        unreachable!("four lanes hold one block")
+    }
 
     /// Has the L2 cache load line `number` from `start` on, which need not exist.
     #[inline(always)]
     fn prefetch_line<T>(self, _start: &[T], _number: usize) {}
-
-    #[inline(always)]
-    fn splat(self, value: f64) -> Self::Vector {
-        cast([value; 4])
-    }
 }
 
-/// Four real parts and four imaginary parts.
-pub type Complex<S> = [<S as Quad>::Vector; 2];
+/// The real parts and the imaginary parts.
+pub type Complex<S> = [<S as Doubles>::Vector; 2];
 
 /// A polynomial at the roots of `X^(N/2) - i`.
-pub type Spectrum<S> = [Complex<S>; POINTS];
+pub type Spectrum<S> = [Complex<S>];
 
 /// Vectors of complex numbers, whatever the instruction set.
 pub type Lines = HugeArray<[f64; 8]>;
 
-/// An odd distance between spectra keeps their points from sharing sets of the cache.
-pub const STRIDE: usize = POINTS + 5;
+/// Cache lines that hold a [stride](Doubles::STRIDE) of any width.
+pub const STRIDE_LINES: usize = LINES + 10;
 
 /// The spectrum that `points` starts with.
 #[inline(always)]
-pub fn spectrum<S: Quad>(points: &mut [Complex<S>]) -> &mut Spectrum<S> {
-    points.first_chunk_mut().expect("there is room")
+pub fn spectrum<S: Doubles>(points: &mut [Complex<S>]) -> &mut Spectrum<S> {
+    &mut points[..S::POINTS]
 }
 
 /// The lower and the upper half of a polynomial.
 #[inline(always)]
-pub fn halves<S: Quad>(poly: &Poly<f64>) -> [&[S::Vector]; 2] {
+pub fn halves<S: Doubles>(poly: &Poly<f64>) -> [&[S::Vector]; 2] {
     let vectors = cast_slice(poly);
-    [&vectors[..POINTS], &vectors[POINTS..][..POINTS]]
+    [&vectors[..S::POINTS], &vectors[S::POINTS..][..S::POINTS]]
 }
 
-#[derive(Clone, Copy)]
 #[repr(align(64))]
-struct ByLane([[[f64; 4]; 2]; 3]);
+struct ByLane([f64; DEGREE / 4 * 6]);
 
 /// `w`, `w^2` and `w^3` for each block of each pass.
 struct Twiddles {
     /// Block `i` of pass `p` is at `4^p + i`.
-    whole: [[[f64; 2]; 3]; POINTS / 2],
-    /// The last pass has a block in each lane.
-    by_lane: [ByLane; POINTS / 4],
+    whole: [[[f64; 2]; 3]; DEGREE / 8],
+    /// With eight lanes, pass 3 takes two blocks at once.
+    by_pair: [[[[f64; 2]; 2]; 3]; DEGREE / 32],
+    /// The last pass has a block in each lane: of four, and of eight.
+    by_lane: [ByLane; 2],
 }
 
 static TWIDDLES: LazyLock<Twiddles> = LazyLock::new(|| {
@@ -100,17 +118,32 @@ static TWIDDLES: LazyLock<Twiddles> = LazyLock::new(|| {
             let pass = index.max(1).ilog(4);
             powers(pass, index % 4usize.pow(pass))
         }),
-        by_lane: from_fn(|group| {
-            let blocks: [_; 4] = from_fn(|lane| powers(4, 4 * group + lane));
-            ByLane(from_fn(|power| {
-                from_fn(|half| blocks.map(|block| block[power][half]))
-            }))
+        by_pair: from_fn(|pair| {
+            let blocks = [0, 1].map(|it| powers(3, 2 * pair + it));
+            from_fn(|power| from_fn(|half| blocks.map(|block| block[power][half])))
+        }),
+        by_lane: [4, 8].map(|lanes| {
+            let mut values = ByLane([0.0; _]);
+            for (group, values) in values.0.chunks_exact_mut(6 * lanes).enumerate() {
+                for lane in 0..lanes {
+                    let block = if lanes == 4 {
+                        lane
+                    } else {
+                        lane % 2 * 4 + lane / 2
+                    };
+                    let powers = powers(4, lanes * group + block);
+                    for (place, &value) in powers.as_flattened().iter().enumerate() {
+                        values[place * lanes + lane] = value;
+                    }
+                }
+            }
+            values
         }),
     }
 });
 
 #[inline(always)]
-pub fn times<S: Quad>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> Complex<S> {
+pub fn times<S: Doubles>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> Complex<S> {
     [
         simd.sub_product(b, d, simd.mul(a, c)),
         simd.mul_add(b, c, simd.mul(a, d)),
@@ -118,7 +151,7 @@ pub fn times<S: Quad>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> Comple
 }
 
 #[inline(always)]
-fn times_conjugate<S: Quad>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> Complex<S> {
+fn times_conjugate<S: Doubles>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> Complex<S> {
     [
         simd.mul_add(b, d, simd.mul(a, c)),
         simd.sub_product(a, d, simd.mul(b, c)),
@@ -127,7 +160,7 @@ fn times_conjugate<S: Quad>(simd: S, [a, b]: Complex<S>, [c, d]: Complex<S>) -> 
 
 /// `sum + x * y`.
 #[inline(always)]
-pub fn add_product<S: Quad>(
+pub fn add_product<S: Doubles>(
     simd: S,
     sum: Complex<S>,
     [a, b]: Complex<S>,
@@ -141,7 +174,7 @@ pub fn add_product<S: Quad>(
 
 /// `x + w * y` and `x - w * y`.
 #[inline(always)]
-fn spread<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>, w: Complex<S>) -> [Complex<S>; 2] {
+fn spread<S: Doubles>(simd: S, x: Complex<S>, y: Complex<S>, w: Complex<S>) -> [Complex<S>; 2] {
     let (sum, two) = (add_product(simd, x, y, w), simd.splat(2.0));
     let difference = [
         simd.mul_sub(x[0], two, sum[0]),
@@ -152,7 +185,7 @@ fn spread<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>, w: Complex<S>) -> [Com
 
 /// `x + y` and `x - y`.
 #[inline(always)]
-fn cross<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 2] {
+fn cross<S: Doubles>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 2] {
     [
         [simd.add(x[0], y[0]), simd.add(x[1], y[1])],
         [simd.sub(x[0], y[0]), simd.sub(x[1], y[1])],
@@ -161,7 +194,7 @@ fn cross<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 2] {
 
 /// `x + i * y` and `x - i * y`.
 #[inline(always)]
-fn cross_turned<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 2] {
+fn cross_turned<S: Doubles>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 2] {
     [
         [simd.sub(x[0], y[1]), simd.add(x[1], y[0])],
         [simd.add(x[0], y[1]), simd.sub(x[1], y[0])],
@@ -169,7 +202,7 @@ fn cross_turned<S: Quad>(simd: S, x: Complex<S>, y: Complex<S>) -> [Complex<S>; 
 }
 
 #[inline(always)]
-fn split<S: Quad>(simd: S, x: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<S>; 4] {
+fn split<S: Doubles>(simd: S, x: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<S>; 4] {
     let even = spread(simd, x[0], x[2], w[1]);
     let odd = spread(simd, times(simd, x[1], w[0]), x[3], w[2]);
     let [first, third] = cross(simd, even[0], odd[0]);
@@ -179,7 +212,7 @@ fn split<S: Quad>(simd: S, x: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<
 
 /// Undoes [`split`], but leaves a factor of 4.
 #[inline(always)]
-fn join<S: Quad>(simd: S, y: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<S>; 4] {
+fn join<S: Doubles>(simd: S, y: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<S>; 4] {
     let (even, odd) = (cross(simd, y[0], y[2]), cross(simd, y[1], y[3]));
     let [first, third] = cross(simd, even[0], odd[0]);
     let [fourth, second] = cross_turned(simd, even[1], odd[1]);
@@ -192,28 +225,51 @@ fn join<S: Quad>(simd: S, y: [Complex<S>; 4], w: &[Complex<S>; 3]) -> [Complex<S
 }
 
 #[inline(always)]
-fn transpose<S: Quad>(simd: S, x: [Complex<S>; 4]) -> [Complex<S>; 4] {
+fn transpose<S: Doubles>(simd: S, x: [Complex<S>; 4]) -> [Complex<S>; 4] {
     let real = simd.transpose([x[0][0], x[1][0], x[2][0], x[3][0]]);
     let imaginary = simd.transpose([x[0][1], x[1][1], x[2][1], x[3][1]]);
     each!(i => [real[i], imaginary[i]])
 }
 
+/// With eight lanes, a block of pass 3 is two vectors. This spreads each of two over four.
+#[inline(always)]
+fn pair_blocks<S: Doubles>(simd: S, x: [Complex<S>; 4]) -> [Complex<S>; 4] {
+    let pairs = each!(i => simd.interleave([x[i / 2][i % 2], x[2 + i / 2][i % 2]]));
+    each!(i => [pairs[i / 2 * 2][i % 2], pairs[i / 2 * 2 + 1][i % 2]])
+}
+
+#[inline(always)]
+fn unpair_blocks<S: Doubles>(simd: S, x: [Complex<S>; 4]) -> [Complex<S>; 4] {
+    let pairs = each!(i => simd.deinterleave([x[i / 2 * 2][i % 2], x[i / 2 * 2 + 1][i % 2]]));
+    each!(i => [pairs[i % 2 * 2][i / 2], pairs[i % 2 * 2 + 1][i / 2]])
+}
+
 impl Twiddles {
     #[inline(always)]
-    fn of_block<S: Quad>(&self, simd: S, pass: usize, block: usize) -> [Complex<S>; 3] {
-        let powers = &self.whole[((1 << (2 * pass)) + block) % (POINTS / 2)];
+    fn of_block<S: Doubles>(&self, simd: S, pass: usize, block: usize) -> [Complex<S>; 3] {
+        let powers = &self.whole[((1 << (2 * pass)) + block) % self.whole.len()];
         each!(i => [simd.splat(powers[i][0]), simd.splat(powers[i][1])]; 0 1 2)
     }
 
     #[inline(always)]
-    fn of_lanes<S: Quad>(&self, group: usize) -> [Complex<S>; 3] {
-        each!(i => cast(self.by_lane[group].0[i]); 0 1 2)
+    fn of_pair<S: Doubles>(&self, simd: S, pair: usize) -> [Complex<S>; 3] {
+        let powers = &self.by_pair[pair % self.by_pair.len()];
+        each!(i => [simd.alternate(powers[i][0]), simd.alternate(powers[i][1])]; 0 1 2)
     }
 
     #[inline(always)]
-    fn pass<S: Quad, const PASS: usize, const INVERSE: bool>(&self, simd: S, x: &mut Spectrum<S>) {
-        let stride = POINTS >> (2 * PASS + 2);
-        for (block, x) in x.chunks_exact_mut(4 * stride).enumerate() {
+    fn of_lanes<S: Doubles>(&self) -> &[[Complex<S>; 3]] {
+        cast_slice(&self.by_lane[S::LANES / 8].0)
+    }
+
+    #[inline(always)]
+    fn pass<S: Doubles, const PASS: usize, const INVERSE: bool>(
+        &self,
+        simd: S,
+        x: &mut Spectrum<S>,
+    ) {
+        let stride = S::POINTS >> (2 * PASS + 2);
+        for (block, x) in x[..S::POINTS].chunks_exact_mut(4 * stride).enumerate() {
             let w = self.of_block(simd, PASS, block);
             for offset in 0..stride {
                 let held = each!(i => x[offset + i * stride]);
@@ -230,15 +286,15 @@ impl Twiddles {
 
 /// Transforms a polynomial. `coefficients` gives vector `i` of its lower and its upper half.
 ///
-/// The last pass waits only for arithmetic, so it calls `meanwhile` with each of `0..SPARE_TURNS`.
+/// The last pass waits only for arithmetic, so it calls `meanwhile` with each of `0..LINES / LANES`.
 #[inline(always)]
-pub fn forward<S: Quad>(
+pub fn forward<S: Doubles>(
     simd: S,
     coefficients: impl Fn(usize) -> Complex<S>,
     meanwhile: impl Fn(usize),
     x: &mut Spectrum<S>,
 ) {
-    let (twiddles, stride) = (&*TWIDDLES, POINTS / 4);
+    let (twiddles, stride, x) = (&*TWIDDLES, S::POINTS / 4, spectrum::<S>(x));
     let w = twiddles.of_block(simd, 0, 0);
     for offset in 0..stride {
         let held = split(simd, each!(i => coefficients(offset + i * stride)), &w);
@@ -246,16 +302,23 @@ pub fn forward<S: Quad>(
     }
     twiddles.pass::<S, 1, false>(simd, x);
     twiddles.pass::<S, 2, false>(simd, x);
-    twiddles.pass::<S, 3, false>(simd, x);
-    for (group, x) in x.as_chunks_mut().0.iter_mut().enumerate() {
+    if S::LANES == 4 {
+        twiddles.pass::<S, 3, false>(simd, x);
+    } else {
+        for (pair, x) in x.as_chunks_mut().0.iter_mut().enumerate() {
+            *x = split(simd, pair_blocks(simd, *x), &twiddles.of_pair(simd, pair));
+        }
+    }
+    let groups = x.as_chunks_mut().0.iter_mut().zip(twiddles.of_lanes::<S>());
+    for (group, (x, w)) in groups.enumerate() {
         meanwhile(group);
-        *x = split(simd, transpose(simd, *x), &twiddles.of_lanes::<S>(group));
+        *x = split(simd, transpose(simd, *x), w);
     }
 }
 
 /// The same for a polynomial that is in memory.
 #[inline(always)]
-pub fn forward_whole<S: Quad>(simd: S, poly: &Poly<f64>, x: &mut Spectrum<S>) {
+pub fn forward_whole<S: Doubles>(simd: S, poly: &Poly<f64>, x: &mut Spectrum<S>) {
     let [lower, upper] = halves::<S>(poly);
     forward(
         simd,
@@ -268,12 +331,19 @@ pub fn forward_whole<S: Quad>(simd: S, poly: &Poly<f64>, x: &mut Spectrum<S>) {
 
 /// Undoes [`forward`], but leaves a factor of [`GAIN`]. Each vector goes to `take`, with its index.
 #[inline(always)]
-pub fn inverse<S: Quad>(simd: S, x: &mut Spectrum<S>, mut take: impl FnMut(usize, Complex<S>)) {
-    let (twiddles, stride) = (&*TWIDDLES, POINTS / 4);
-    for (group, x) in x.as_chunks_mut().0.iter_mut().enumerate() {
-        *x = transpose(simd, join(simd, *x, &twiddles.of_lanes::<S>(group)));
+pub fn inverse<S: Doubles>(simd: S, x: &mut Spectrum<S>, mut take: impl FnMut(usize, Complex<S>)) {
+    let (twiddles, stride, x) = (&*TWIDDLES, S::POINTS / 4, spectrum::<S>(x));
+    let groups = x.as_chunks_mut().0.iter_mut().zip(twiddles.of_lanes::<S>());
+    for (x, w) in groups {
+        *x = transpose(simd, join(simd, *x, w));
     }
-    twiddles.pass::<S, 3, true>(simd, x);
+    if S::LANES == 4 {
+        twiddles.pass::<S, 3, true>(simd, x);
+    } else {
+        for (pair, x) in x.as_chunks_mut().0.iter_mut().enumerate() {
+            *x = unpair_blocks(simd, join(simd, *x, &twiddles.of_pair(simd, pair)));
+        }
+    }
     twiddles.pass::<S, 2, true>(simd, x);
     twiddles.pass::<S, 1, true>(simd, x);
     let w = twiddles.of_block(simd, 0, 0);

@@ -24,6 +24,8 @@ mod ternary;
 mod tests;
 #[cfg(target_arch = "x86_64")]
 mod x86;
+#[cfg(target_arch = "x86_64")]
+mod x86_doubles;
 
 use std::fmt;
 use std::ops::Range;
@@ -149,21 +151,18 @@ static AVX2_TWIDDLES: LazyLock<ntt::ShortTwiddles<V3>> = LazyLock::new(ntt::Shor
 /// An index into [`AVAILABLE`].
 static SELECTED: AtomicUsize = AtomicUsize::new(0);
 
-/// Evaluates an expression on vectors of four doubles. AVX-512 has no wider version.
-macro_rules! with_quads {
+/// Evaluates an expression on the widest vectors of doubles.
+macro_rules! with_doubles {
     ($kernel:expr, $simd:ident => $value:expr) => {
         match $kernel.0 {
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx512(wide) => {
-                let $simd: V3 = *wide;
-                x86::enable(
-                    $simd,
-                    #[inline(always)]
-                    || $value,
-                )
-            }
+            Instructions::Avx512($simd) => x86_doubles::enable_avx512(
+                $simd,
+                #[inline(always)]
+                || $value,
+            ),
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2($simd) => x86::enable(
+            Instructions::Avx2($simd) => x86_doubles::enable_avx2(
                 $simd,
                 #[inline(always)]
                 || $value,
@@ -187,7 +186,8 @@ impl Kernel {
         AVAILABLE[SELECTED.load(Ordering::Relaxed)]
     }
 
-    /// Makes the whole process use this kernel from now on. It is meant for benchmarks.
+    /// Makes the whole process use this kernel from now on. It is meant for benchmarks. Clients
+    /// and servers that were made before may keep to the earlier one for their keys.
     pub fn select(self) {
         let index = AVAILABLE.iter().position(|&kernel| kernel == self);
         SELECTED.store(
@@ -204,6 +204,24 @@ impl Kernel {
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx2(_) => "avx2",
             Instructions::Portable => "portable",
+        }
+    }
+
+    /// The doubles in a vector. A spectrum serves only kernels that agree in this.
+    pub(super) fn doubles(self) -> usize {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx512(_) => 8,
+            _ => 4,
+        }
+    }
+
+    /// This kernel if it can use the spectra that `maker` made, and otherwise `maker`.
+    fn or_maker(self, maker: Self) -> Self {
+        if self.doubles() == maker.doubles() {
+            self
+        } else {
+            maker
         }
     }
 
@@ -255,23 +273,23 @@ impl Kernel {
 
     /// Transforms wide residues that are all -1, 0 or 1.
     pub(super) fn ternary(self, poly: &Poly<u64>) -> Ternary {
-        with_quads!(self, simd => ternary::prepare(simd, poly))
+        with_doubles!(self, simd => ternary::prepare(simd, self, poly))
     }
 
     /// Multiplies wide residues by `factor`.
     pub(super) fn mul_ternary(self, poly: &mut Poly<u64>, factor: &Ternary) {
-        with_quads!(self, simd => ternary::multiply(simd, factor, poly));
+        with_doubles!(self.or_maker(factor.maker), simd => ternary::multiply(simd, factor, poly));
     }
 
     /// Transforms a key: the residues of one row for each digit of `gadget`.
     pub(super) fn switching_key(self, gadget: Gadget, rows: &[Ciphertext<u64>]) -> SwitchingKey {
-        with_quads!(self, simd => switch::prepare(simd, gadget, rows))
+        with_doubles!(self, simd => switch::prepare(simd, self, gadget, rows))
     }
 
     /// Encrypts `poly`, which is reduced, times the target of `key`. Values end below the modulus.
     pub(super) fn switch(self, key: &SwitchingKey, poly: &Poly<f64>, out: &mut Ciphertext<f64>) {
         switch::with_scratch(
-            |scratch| with_quads!(self, simd => switch::multiply(simd, key, poly, scratch, out)),
+            |scratch| with_doubles!(self.or_maker(key.maker), simd => switch::multiply(simd, key, poly, scratch, out)),
         );
     }
 
@@ -294,7 +312,7 @@ impl Kernel {
         column: usize,
         selector: &Ciphertext<u32>,
     ) {
-        with_quads!(self, simd => spectra.set(simd, column, selector));
+        with_doubles!(self, simd => spectra.set(simd, column, selector));
     }
 
     /// For each query, the coefficients of each row's sum. `page` takes a row and a column.
@@ -305,7 +323,7 @@ impl Kernel {
         queries: &[&SelectorSpectra],
     ) -> Vec<[Ciphertext<u32>; BAND_ROWS]> {
         spectral::with_tile(
-            |tile| with_quads!(self, simd => spectral::scan_band(simd, columns, page, queries, tile)),
+            |tile| with_doubles!(self, simd => spectral::scan_band(simd, columns, page, queries, tile)),
         )
     }
 

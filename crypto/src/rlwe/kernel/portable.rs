@@ -1,6 +1,6 @@
 //! The inner loops in plain Rust, for any processor.
 
-use super::fourier::Quad;
+use super::fourier::Doubles;
 use super::roots::{ROOTS, Root};
 use super::{BandSums, HIGH_WORD_WEIGHT, LANES, RUN, SelectorLanes, Strip};
 use crate::rlwe::memory::{Ciphertext, Poly};
@@ -118,7 +118,7 @@ fn below(bound: u32, x: u32) -> u32 {
 #[derive(Clone, Copy)]
 pub(super) struct Arrays;
 
-impl Quad for Arrays {
+impl Doubles for Arrays {
     type Vector = [f64; 4];
 
     #[inline(always)]
@@ -152,8 +152,13 @@ impl Quad for Arrays {
     }
 
     #[inline(always)]
-    fn widen(self, bytes: [i8; 4]) -> [f64; 4] {
-        bytes.map(f64::from)
+    fn splat(self, value: f64) -> [f64; 4] {
+        [value; 4]
+    }
+
+    #[inline(always)]
+    fn widen(self, bytes: &[i8]) -> [f64; 4] {
+        each!(i => bytes[i].into())
     }
 
     #[inline(always)]

@@ -6,15 +6,16 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use bytemuck::{cast, cast_slice, cast_slice_mut};
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::BAND_ROWS;
-use super::fourier::{self, Complex, GAIN, Lines, POINTS, Quad, SPARE_TURNS, STRIDE, spectrum};
+use super::fourier::{self, Complex, Doubles, GAIN, LINES, Lines, STRIDE_LINES, spectrum};
+use super::switch::round;
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::narrow;
 use crate::rlwe::page::Septets;
-use crate::rlwe::params::NARROW;
-use crate::rlwe::real::{round_to, rounder};
+use crate::rlwe::params::{N, NARROW};
+use crate::rlwe::real::rounder;
 
 /// Columns that are transformed before they are multiplied. Their spectra stay in the L2 cache.
 const TILE_COLUMNS: usize = 4;
@@ -22,7 +23,7 @@ const TILE_PAGES: usize = BAND_ROWS * TILE_COLUMNS;
 
 thread_local! {
     /// It holds only ciphertext.
-    static TILE: RefCell<Lines> = RefCell::new(Lines::zeroed(TILE_PAGES * STRIDE));
+    static TILE: RefCell<Lines> = RefCell::new(Lines::zeroed(TILE_PAGES * STRIDE_LINES));
 }
 
 /// The spectra of a query's selectors, by tile of columns, point, column, and mask or body.
@@ -30,7 +31,7 @@ pub struct SelectorSpectra(Lines);
 
 impl SelectorSpectra {
     pub fn zeroed(columns: usize) -> Self {
-        Self(Lines::zeroed(Self::lines(columns)))
+        Self(Lines::recycled(Self::lines(columns)))
     }
 
     pub fn memory_bytes(columns: usize) -> usize {
@@ -38,20 +39,23 @@ impl SelectorSpectra {
     }
 
     fn lines(columns: usize) -> usize {
-        columns.next_multiple_of(TILE_COLUMNS) * POINTS * 2
+        columns.next_multiple_of(TILE_COLUMNS) * LINES * 2
     }
 
     /// Takes the coefficients of a column's selector.
     #[inline(always)]
-    pub(super) fn set<S: Quad>(&mut self, simd: S, column: usize, selector: &Ciphertext<u32>) {
+    pub(super) fn set<S: Doubles>(&mut self, simd: S, column: usize, selector: &Ciphertext<u32>) {
         let all: &mut [[[Complex<S>; 2]; TILE_COLUMNS]] = cast_slice_mut(&mut self.0);
-        let tile = &mut all[column / TILE_COLUMNS * POINTS..][..POINTS];
-        let mut points = [bytemuck::Zeroable::zeroed(); POINTS];
+        let tile = &mut all[column / TILE_COLUMNS * S::POINTS..][..S::POINTS];
+        let mut points = Poly::<f64>::default();
+        let points: &mut [Complex<S>] = cast_slice_mut(&mut points[..]);
+        let mut scaled = Poly::<f64>::default();
         for (half, poly) in selector.iter().enumerate() {
-            let scaled = poly.iter().map(|&it| f64::from(narrow::centred(it)) / GAIN);
-            let scaled: Poly<f64> = scaled.collect();
-            fourier::forward_whole(simd, &scaled, &mut points);
-            for (columns, &point) in tile.iter_mut().zip(&points) {
+            for (out, &residue) in scaled.iter_mut().zip(&**poly) {
+                *out = f64::from(narrow::centred(residue)) / GAIN;
+            }
+            fourier::forward_whole(simd, &scaled, points);
+            for (columns, &point) in tile.iter_mut().zip(&*points) {
                 columns[column % TILE_COLUMNS][half] = point;
             }
         }
@@ -65,7 +69,7 @@ pub fn with_tile<T>(work: impl FnOnce(&mut Lines) -> T) -> T {
 
 /// For each query, the coefficients of each row's sum. `page` takes a row of the band and a column.
 #[inline(always)]
-pub fn scan_band<'a, S: Quad>(
+pub fn scan_band<'a, S: Doubles>(
     simd: S,
     columns: usize,
     page: impl Fn(usize, usize) -> &'a [u8],
@@ -75,45 +79,47 @@ pub fn scan_band<'a, S: Quad>(
     let tile: &mut [Complex<S>] = cast_slice_mut(tile);
     let zero: [[Complex<S>; 2]; BAND_ROWS] = bytemuck::Zeroable::zeroed();
     let first_query = queries.first().map_or(&[][..], |query| &query.0);
-    let mut sums = vec![zero; queries.len() * POINTS];
+    let mut sums = vec![zero; queries.len() * S::POINTS];
     for number in 0..columns.div_ceil(TILE_COLUMNS) {
-        for (place, points) in tile.chunks_exact_mut(STRIDE).enumerate() {
+        for (place, points) in tile.chunks_exact_mut(S::STRIDE).enumerate() {
             let at = |place| page(place % BAND_ROWS, number * TILE_COLUMNS + place / BAND_ROWS);
             let (septets, next) = (Septets::of(at(place)), at(place + 1));
-            let (lower, upper) = septets.as_chunks::<4>().0.split_at(POINTS);
             fourier::forward(
                 simd,
                 #[inline(always)]
-                |i| [simd.widen(lower[i]), simd.widen(upper[i])],
+                |i| each!(half => simd.widen(&septets[half * N / 2 + i * S::LANES..]); 0 1),
                 #[inline(always)]
                 |turn| {
-                    const LINES: usize = 2 * POINTS / BAND_ROWS / SPARE_TURNS;
-                    let first = ((number * TILE_PAGES + place) * SPARE_TURNS + turn) * LINES;
-                    (0..LINES).for_each(|line| simd.prefetch_line(first_query, first + line));
-                    simd.prefetch_line(next, turn / 2);
+                    let done = (number * TILE_PAGES + place) * LINES + turn * S::LANES;
+                    let (first, lines) = (2 * done / BAND_ROWS, 2 * S::LANES / BAND_ROWS);
+                    (0..lines).for_each(|line| simd.prefetch_line(first_query, first + line));
+                    simd.prefetch_line(next, turn * S::LANES / 8);
                 },
                 spectrum::<S>(points),
             );
         }
-        for (query, sums) in queries.iter().zip(sums.chunks_exact_mut(POINTS)) {
-            let selectors = &cast_slice(&query.0)[number * POINTS..][..POINTS];
+        for (query, sums) in queries.iter().zip(sums.chunks_exact_mut(S::POINTS)) {
+            let selectors = &cast_slice(&query.0)[number * S::POINTS..][..S::POINTS];
             add_tile(simd, tile, selectors, sums);
         }
     }
     let mut rows = Vec::with_capacity(queries.len());
-    for sums in sums.chunks_exact(POINTS) {
+    for sums in sums.chunks_exact(S::POINTS) {
         let mut band: [Ciphertext<u32>; BAND_ROWS] = Default::default();
         for (index, poly) in band.as_flattened_mut().iter_mut().enumerate() {
             let points = spectrum::<S>(tile);
             for (point, sums) in points.iter_mut().zip(sums) {
                 *point = sums[index / 2][index % 2];
             }
-            let (lower, upper) = poly.as_chunks_mut::<4>().0.split_at_mut(POINTS);
+            let (lower, upper) = poly[..N].split_at_mut(N / 2);
             fourier::inverse(
                 simd,
                 points,
                 #[inline(always)]
-                |i, x| [lower[i], upper[i]] = [residues::<S>(x[0]), residues::<S>(x[1])],
+                |i, x| {
+                    write_residues(simd, x[0], &mut lower[i * S::LANES..][..S::LANES]);
+                    write_residues(simd, x[1], &mut upper[i * S::LANES..][..S::LANES]);
+                },
             );
         }
         rows.push(band);
@@ -122,7 +128,7 @@ pub fn scan_band<'a, S: Quad>(
 }
 
 #[inline(always)]
-fn add_tile<S: Quad>(
+fn add_tile<S: Doubles>(
     simd: S,
     tile: &[Complex<S>],
     selectors: &[[[Complex<S>; 2]; TILE_COLUMNS]],
@@ -130,14 +136,14 @@ fn add_tile<S: Quad>(
 ) {
     // The totals of two rows fit the registers.
     const PAIRS: Range<usize> = 0..BAND_ROWS / 2;
-    let tile = &tile[..TILE_PAGES * STRIDE];
-    for (point, (selectors, sums)) in (0..POINTS).zip(selectors.iter().zip(sums)) {
+    let tile = &tile[..TILE_PAGES * S::STRIDE];
+    for (point, (selectors, sums)) in (0..S::POINTS).zip(selectors.iter().zip(sums)) {
         for pair in PAIRS {
             let mut totals = each!(i => sums[2 * pair + i / 2][i % 2]);
             for (column, selector) in selectors.iter().enumerate() {
-                let first = (column * BAND_ROWS + 2 * pair) * STRIDE + point;
+                let first = (column * BAND_ROWS + 2 * pair) * S::STRIDE + point;
                 totals = each!(i => {
-                    let page = tile[first + i / 2 * STRIDE];
+                    let page = tile[first + i / 2 * S::STRIDE];
                     fourier::add_product(simd, totals[i], page, selector[i % 2])
                 });
             }
@@ -148,11 +154,12 @@ fn add_tile<S: Quad>(
 
 /// The residues of the nearest integers.
 #[inline(always)]
-fn residues<S: Quad>(values: S::Vector) -> [u32; 4] {
+fn write_residues<S: Doubles>(simd: S, values: S::Vector, out: &mut [u32]) {
     const MODULUS: f64 = NARROW as f64;
-    let values: [f64; 4] = cast(values);
-    each!(i => {
-        let remainder = values[i] - round_to(values[i] * (1.0 / MODULUS), 0) * MODULUS;
-        narrow::from_signed((remainder + rounder(0)).to_bits() as i32)
-    })
+    let quotients = round(simd, simd.mul(values, simd.splat(1.0 / MODULUS)), 0);
+    let remainders = simd.sub_product(quotients, simd.splat(MODULUS), values);
+    let rounded = [simd.add(remainders, simd.splat(rounder(0)))];
+    for (out, &bits) in out.iter_mut().zip(cast_slice::<_, u64>(&rounded)) {
+        *out = narrow::from_signed(bits as i32);
+    }
 }

@@ -7,9 +7,8 @@ use std::cell::RefCell;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::fourier::{
-    self, Complex, GAIN, Lines, POINTS, Quad, SPARE_TURNS, STRIDE, halves, spectrum,
-};
+use super::Kernel;
+use super::fourier::{self, Complex, Doubles, GAIN, LINES, Lines, STRIDE_LINES, halves, spectrum};
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::params::{Gadget, MAX_WIDE_DIGITS, N, WIDE, WIDE_BITS};
 use crate::rlwe::real::{power, round_to, rounder};
@@ -21,11 +20,12 @@ const LIMBS: usize = 4;
 
 thread_local! {
     /// The spectra of the digits, then those of the sums. It holds only ciphertext.
-    static SCRATCH: RefCell<Lines> = RefCell::new(Lines::zeroed((MAX_WIDE_DIGITS + LIMBS) * STRIDE));
+    static SCRATCH: RefCell<Lines> = RefCell::new(Lines::zeroed((MAX_WIDE_DIGITS + LIMBS) * STRIDE_LINES));
 }
 
 /// Encryptions of a target times each weight of a gadget.
 pub struct SwitchingKey {
+    pub(super) maker: Kernel,
     gadget: Gadget,
     /// By point, digit and limb. Each is divided by the transforms' gain and its digit's weight.
     spectra: Lines,
@@ -39,9 +39,15 @@ impl SwitchingKey {
 
 /// Takes the residues of one row for each digit.
 #[inline(always)]
-pub fn prepare<S: Quad>(simd: S, gadget: Gadget, rows: &[Ciphertext<u64>]) -> SwitchingKey {
-    let mut spectra = Lines::zeroed(POINTS * gadget.digits * LIMBS);
-    let (mut limb, mut points) = (Poly::<f64>::default(), Lines::zeroed(POINTS));
+pub fn prepare<S: Doubles>(
+    simd: S,
+    maker: Kernel,
+    gadget: Gadget,
+    rows: &[Ciphertext<u64>],
+) -> SwitchingKey {
+    let mut spectra = Lines::zeroed(LINES * gadget.digits * LIMBS);
+    let (mut limb, mut points) = (Poly::<f64>::default(), Poly::<f64>::default());
+    let points: &mut [Complex<S>] = cast_slice_mut(&mut points[..]);
     for index in 0..gadget.digits * LIMBS {
         let (digit, half, is_high) = (index / LIMBS, index / 2 % 2, index % 2 == 1);
         let scale = 1.0 / (GAIN * power(gadget.shift(digit)));
@@ -50,24 +56,29 @@ pub fn prepare<S: Quad>(simd: S, gadget: Gadget, rows: &[Ciphertext<u64>]) -> Sw
             let high = round_to(value, LIMB_BITS);
             *out = scale * if is_high { high } else { value - high };
         }
-        fourier::forward_whole(simd, &limb, spectrum::<S>(cast_slice_mut(&mut points)));
+        fourier::forward_whole(simd, &limb, points);
+        let spectra: &mut [Complex<S>] = cast_slice_mut(&mut spectra);
         for (all, &point) in spectra.chunks_mut(gadget.digits * LIMBS).zip(points.iter()) {
             all[index] = point;
         }
     }
-    SwitchingKey { gadget, spectra }
+    SwitchingKey {
+        maker,
+        gadget,
+        spectra,
+    }
 }
 
 /// Rounds to multiples of `2^bits`.
 #[inline(always)]
-pub fn round<S: Quad>(simd: S, x: S::Vector, bits: u32) -> S::Vector {
+pub fn round<S: Doubles>(simd: S, x: S::Vector, bits: u32) -> S::Vector {
     let rounder = simd.splat(rounder(bits));
     simd.sub(simd.add(x, rounder), rounder)
 }
 
 /// The integer below `Q` in magnitude that the products of two limbs stand for, modulo `Q`.
 #[inline(always)]
-fn assemble<S: Quad>(simd: S, low: S::Vector, high: S::Vector) -> S::Vector {
+fn assemble<S: Doubles>(simd: S, low: S::Vector, high: S::Vector) -> S::Vector {
     const WRAPPED: f64 = ((1 << WIDE_BITS) - WIDE) as f64 / power(WIDE_BITS);
     let high = round(simd, high, LIMB_BITS);
     let excess = round(simd, high, WIDE_BITS);
@@ -82,7 +93,7 @@ pub fn with_scratch(work: impl FnOnce(&mut Lines)) {
 
 /// Writes the sum of the digits of `poly`, which is reduced, times the rows of `key`.
 #[inline(always)]
-pub fn multiply<S: Quad>(
+pub fn multiply<S: Doubles>(
     simd: S,
     key: &SwitchingKey,
     poly: &Poly<f64>,
@@ -91,9 +102,9 @@ pub fn multiply<S: Quad>(
 ) {
     let (gadget, spectra, [lower, upper]) = (key.gadget, &key.spectra[..], halves::<S>(poly));
     let scratch: &mut [Complex<S>] = cast_slice_mut(scratch);
-    let (sums, digits) = scratch.split_at_mut(LIMBS * STRIDE);
-    let digits = &mut digits[..gadget.digits * STRIDE];
-    for (digit, points) in digits.chunks_exact_mut(STRIDE).enumerate() {
+    let (sums, digits) = scratch.split_at_mut(LIMBS * S::STRIDE);
+    let digits = &mut digits[..gadget.digits * S::STRIDE];
+    for (digit, points) in digits.chunks_exact_mut(S::STRIDE).enumerate() {
         // Nothing lies above the top digit, so any rounding that leaves zero serves.
         let above = digit.checked_sub(1).map_or(60, |above| gadget.shift(above));
         let shift = gadget.shift(digit);
@@ -108,32 +119,31 @@ pub fn multiply<S: Quad>(
             },
             #[inline(always)]
             |turn| {
-                const LINES: usize = LIMBS * POINTS / SPARE_TURNS;
-                let first = (digit * SPARE_TURNS + turn) * LINES;
-                (0..LINES).for_each(|line| simd.prefetch_line(spectra, first + line));
+                let first = (digit * LINES + turn * S::LANES) * LIMBS;
+                (0..LIMBS * S::LANES).for_each(|line| simd.prefetch_line(spectra, first + line));
             },
             spectrum::<S>(points),
         );
     }
     let factors: &[[Complex<S>; LIMBS]] = cast_slice(spectra);
-    for (point, factors) in (0..POINTS).zip(factors.chunks_exact(gadget.digits)) {
+    for (point, factors) in (0..S::POINTS).zip(factors.chunks_exact(gadget.digits)) {
         let mut totals = each!(limb => fourier::times(simd, digits[point], factors[0][limb]));
-        for (points, factors) in digits.chunks_exact(STRIDE).zip(factors).skip(1) {
+        for (points, factors) in digits.chunks_exact(S::STRIDE).zip(factors).skip(1) {
             let x = points[point];
             totals = each!(limb => fourier::add_product(simd, totals[limb], x, factors[limb]));
         }
-        each!(limb => sums[limb * STRIDE + point] = totals[limb]);
+        each!(limb => sums[limb * S::STRIDE + point] = totals[limb]);
     }
-    for (out, limbs) in product.iter_mut().zip(sums.chunks_exact_mut(2 * STRIDE)) {
-        let (lower, upper) = cast_slice_mut::<_, S::Vector>(out).split_at_mut(POINTS);
-        let (low, high) = limbs.split_at_mut(STRIDE);
+    for (out, limbs) in product.iter_mut().zip(sums.chunks_exact_mut(2 * S::STRIDE)) {
+        let (lower, upper) = cast_slice_mut::<_, S::Vector>(out).split_at_mut(S::POINTS);
+        let (low, high) = limbs.split_at_mut(S::STRIDE);
         assemble_inverses(simd, low, high, [lower, upper]);
     }
 }
 
 /// Writes the two halves of the polynomial that the spectra of two limbs' products stand for.
 #[inline(always)]
-pub fn assemble_inverses<S: Quad>(
+pub fn assemble_inverses<S: Doubles>(
     simd: S,
     low: &mut [Complex<S>],
     high: &mut [Complex<S>],

@@ -9,7 +9,8 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use zeroize::Zeroizing;
 
-use super::fourier::{self, Complex, GAIN, POINTS, Quad, spectrum};
+use super::Kernel;
+use super::fourier::{self, Complex, Doubles, GAIN, spectrum};
 use super::switch::{LIMB_BITS, assemble_inverses, round};
 use crate::rlwe::memory::Poly;
 use crate::rlwe::params::N;
@@ -17,7 +18,10 @@ use crate::rlwe::real::rounder;
 use crate::rlwe::wide;
 
 /// The spectrum of a polynomial whose coefficients are -1, 0 or 1, divided by the transforms' gain.
-pub struct Ternary(Zeroizing<Poly<f64>>);
+pub struct Ternary {
+    pub(super) maker: Kernel,
+    points: Zeroizing<Poly<f64>>,
+}
 
 /// The centred residue. Unlike a cast, this is the same few instructions for every value and processor.
 #[inline(always)]
@@ -39,7 +43,7 @@ fn to_residue(value: f64) -> u64 {
 }
 
 #[inline(always)]
-pub fn prepare<S: Quad>(simd: S, residues: &Poly<u64>) -> Ternary {
+pub fn prepare<S: Doubles>(simd: S, maker: Kernel, residues: &Poly<u64>) -> Ternary {
     let scaled = Zeroizing::new(residues.iter().map(|&it| to_double(it) / GAIN).collect());
     let mut points = Zeroizing::new(Poly::default());
     fourier::forward_whole(
@@ -47,18 +51,18 @@ pub fn prepare<S: Quad>(simd: S, residues: &Poly<u64>) -> Ternary {
         &scaled,
         spectrum::<S>(cast_slice_mut(&mut points[..])),
     );
-    Ternary(points)
+    Ternary { maker, points }
 }
 
 #[inline(always)]
-pub fn multiply<S: Quad>(simd: S, factor: &Ternary, poly: &mut Poly<u64>) {
-    let factor: &[Complex<S>] = cast_slice(&factor.0[..N]);
+pub fn multiply<S: Doubles>(simd: S, factor: &Ternary, poly: &mut Poly<u64>) {
+    let factor: &[Complex<S>] = cast_slice(&factor.points[..N]);
     let mut spectra = Zeroizing::new([Poly::<f64>::default(), Poly::default()]);
     // The product is worked out in place, as doubles.
     for value in poly.iter_mut() {
         *value = to_double(*value).to_bits();
     }
-    let (lower, upper) = cast_slice_mut::<_, S::Vector>(&mut poly[..N]).split_at_mut(POINTS);
+    let (lower, upper) = cast_slice_mut::<_, S::Vector>(&mut poly[..N]).split_at_mut(S::POINTS);
     for (limb, points) in spectra.iter_mut().enumerate() {
         let points = spectrum::<S>(cast_slice_mut(points));
         fourier::forward(

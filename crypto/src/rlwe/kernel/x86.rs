@@ -3,12 +3,11 @@
 //! The multiplier reads the even 32-bit lanes and gives 64-bit products, so every sum has an even
 //! and an odd half.
 
-use std::arch::x86_64::{__m256d, __m256i, __m512i, _MM_HINT_T0, _MM_HINT_T1};
+use std::arch::x86_64::{__m256i, __m512i, _MM_HINT_T0};
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::x86::{V3, V4};
 
-use super::fourier::Quad;
 use super::{
     BAND_ROWS, BandSums, HIGH_WORD_WEIGHT, LANES, PageLanes, RUN, SelectorLanes, Strip, Upcoming,
 };
@@ -111,59 +110,6 @@ impl Simd for V3 {
     #[inline(always)]
     fn blend(self, even: __m256i, odd: __m256i) -> __m256i {
         self.avx2._mm256_blend_epi32::<0xaa>(even, odd)
-    }
-}
-
-/// Runs `work` with AVX2. Only under this bound is a closure surely inlined into `vectorize`.
-#[inline(always)]
-pub(super) fn enable<T>(simd: V3, work: impl FnOnce() -> T) -> T {
-    simd.vectorize(work)
-}
-
-impl Quad for V3 {
-    type Vector = __m256d;
-
-    binary!(avx: add = _mm256_add_pd, sub = _mm256_sub_pd, mul = _mm256_mul_pd);
-
-    #[inline(always)]
-    fn mul_add(self, x: __m256d, y: __m256d, z: __m256d) -> __m256d {
-        self.fma._mm256_fmadd_pd(x, y, z)
-    }
-
-    #[inline(always)]
-    fn mul_sub(self, x: __m256d, y: __m256d, z: __m256d) -> __m256d {
-        self.fma._mm256_fmsub_pd(x, y, z)
-    }
-
-    #[inline(always)]
-    fn sub_product(self, x: __m256d, y: __m256d, z: __m256d) -> __m256d {
-        self.fma._mm256_fnmadd_pd(x, y, z)
-    }
-
-    #[inline(always)]
-    fn prefetch_line<T>(self, start: &[T], number: usize) {
-        let line = start.as_ptr().wrapping_byte_add(number.wrapping_mul(64));
-        self.sse._mm_prefetch::<_MM_HINT_T1>(line.cast());
-    }
-
-    #[inline(always)]
-    fn widen(self, bytes: [i8; 4]) -> __m256d {
-        let bytes = self.sse2._mm_cvtsi32_si128(bytemuck::cast(bytes));
-        self.avx
-            ._mm256_cvtepi32_pd(self.sse4_1._mm_cvtepi8_epi32(bytes))
-    }
-
-    #[inline(always)]
-    fn transpose(self, [a, b, c, d]: [__m256d; 4]) -> [__m256d; 4] {
-        let avx = self.avx;
-        let even = [avx._mm256_unpacklo_pd(a, b), avx._mm256_unpacklo_pd(c, d)];
-        let odd = [avx._mm256_unpackhi_pd(a, b), avx._mm256_unpackhi_pd(c, d)];
-        [
-            avx._mm256_permute2f128_pd::<0x20>(even[0], even[1]),
-            avx._mm256_permute2f128_pd::<0x20>(odd[0], odd[1]),
-            avx._mm256_permute2f128_pd::<0x31>(even[0], even[1]),
-            avx._mm256_permute2f128_pd::<0x31>(odd[0], odd[1]),
-        ]
     }
 }
 

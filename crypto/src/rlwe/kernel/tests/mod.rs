@@ -197,7 +197,7 @@ fn deviation_of_products(terms: usize, bits: [u32; 2]) -> f64 {
         fourier::forward(Arrays, |i| values[i], |_| (), &mut points);
         points
     };
-    let mut sum = [[[0.0; 4]; 2]; fourier::POINTS];
+    let mut sum = [[[0.0; 4]; 2]; fourier::LINES];
     for _ in 0..terms {
         let [xs, ys] = bits.map(&mut spectrum);
         for (sum, (x, y)) in sum.iter_mut().zip(xs.into_iter().zip(ys)) {
