@@ -1,10 +1,14 @@
 //! Private information retrieval: what every scheme offers its client and its server.
 
 mod layout;
+mod piles;
+mod placement;
 
 use zeroize::Zeroizing;
 
 pub use layout::{Layout, MAX_BLOCK_BITS, MAX_PARTS, PART_PAGES};
+pub use piles::{MAX_WIDTH, Piles};
+pub use placement::{Placement, width_for};
 
 /// Why a lookup could not be made or answered.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -24,6 +24,7 @@
 mod client;
 mod expand;
 mod fold;
+mod gather;
 mod kernel;
 mod key;
 mod memory;
@@ -42,6 +43,7 @@ mod wide;
 mod wire;
 
 pub use client::RlweClient;
+pub use gather::{Gathered, PileLookup};
 pub use kernel::Kernel;
 pub use noise::failure_log2;
 pub use params::PAGE_BYTES;

@@ -4,13 +4,14 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use super::*;
-use crate::pir::{MAX_BLOCK_BITS, MAX_PARTS, PART_PAGES, PirClient};
+use crate::pir::{MAX_BLOCK_BITS, MAX_PARTS, MAX_WIDTH, PART_PAGES, Piles, PirClient};
 use crate::rlwe::kernel::{CHUNKS, Kernel};
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::params::{COLUMNS, LEAVES_PER_BIT, PAGE_BYTES, WIDE_BITS, leaf_coefficient};
 use crate::rlwe::sample::Sampler;
 use crate::rlwe::{
-    Part, Partial, RlweClient, RlweServer, Selection, narrow, page, scan, wide, wire,
+    Gathered, Part, Partial, PileLookup, RlweClient, RlweServer, Selection, narrow, page, scan,
+    wide, wire,
 };
 use crate::secret::SecretKey;
 
@@ -133,6 +134,14 @@ fn selectors_and_bits_have_the_derived_noise() {
     assert_variance("body rows", &body_noise, model.bit_rows()[1], 0.05);
 }
 
+/// The message that stands for a page.
+fn scaled(page: &[u8]) -> Vec<i64> {
+    let mut plain = Poly::default();
+    page::to_coefficients(page, &mut plain);
+    let scaled = |&residue: &u32| i64::from(narrow::centred(residue)) * i64::from(PLAIN_STEP);
+    plain.iter().map(scaled).collect()
+}
+
 /// Looks up the last block of a layout of full parts, and checks the noise of its first page after
 /// the fold of the rows and in the answer.
 fn check_last_block(layout: &Layout) {
@@ -142,10 +151,7 @@ fn check_last_block(layout: &Layout) {
     let mut pages = vec![0; PART_PAGES as usize * PAGE_BYTES];
     StdRng::seed_from_u64(1).fill_bytes(&mut pages);
     let block = &pages[pages.len() - layout.block_pages() * PAGE_BYTES..];
-    let mut plain = Poly::default();
-    page::to_coefficients(&block[..PAGE_BYTES], &mut plain);
-    let scaled = |&residue: &u32| i64::from(narrow::centred(residue)) * i64::from(PLAIN_STEP);
-    let message: Vec<_> = plain.iter().map(scaled).collect();
+    let message = scaled(&block[..PAGE_BYTES]);
 
     let part = Part::Stored {
         page_bytes: PAGE_BYTES,
@@ -184,6 +190,42 @@ fn the_deepest_fold_has_the_derived_noise() {
 #[test]
 fn the_largest_block_has_the_derived_noise() {
     check_last_block(&Layout::new(PAGE_BYTES, &[4 * PART_PAGES], MAX_BLOCK_BITS).unwrap());
+}
+
+/// A pile is a table of any length, and its selectors may be few.
+#[test]
+fn no_pile_fails_more_than_once_in_2_to_the_40() {
+    let stack = |block_bits| Layout::new(PAGE_BYTES, &[40 * PART_PAGES + 1], block_bits).unwrap();
+    for stack in [stack(0), stack(MAX_BLOCK_BITS), largest(0), largest(3)] {
+        let widths = (1..200).chain((200..=MAX_WIDTH).step_by(37));
+        for piles in widths.filter_map(|width| Piles::new(&stack, width, None).ok()) {
+            assert!(failure_log2(piles.layout()) <= -40.0, "{}", piles.width());
+        }
+    }
+}
+
+#[test]
+fn piles_have_the_derived_noise() {
+    let client = RlweClient::new(&key(2));
+    let server = RlweServer::new(&client.evaluation_key()).unwrap();
+    let mut pages = vec![0; PART_PAGES as usize * PAGE_BYTES];
+    StdRng::seed_from_u64(2).fill_bytes(&mut pages);
+    for (block_bits, width, seed) in [(0, 32, Some([1; 32])), (0, 4, Some([2; 32])), (5, 2, None)] {
+        let stack = Layout::new(PAGE_BYTES, &[PART_PAGES], block_bits).unwrap();
+        let piles = Piles::new(&stack, width, seed).unwrap();
+        let mut gathered = Gathered::new(&piles, 0..1, 0);
+        gathered.add(0, &pages).unwrap();
+        // The last lap sets every bit, which is the worst case.
+        let last = piles.deal(0, 0..piles.blocks()).filter(|it| it.1 == 0);
+        let (block, model) = (last.last().unwrap().0, expected(piles.layout()));
+        let page = piles.page_in_pile(block);
+        let query = client.encrypt(model.shape, page, &[3; 32], &key(4));
+        let mut lookup = PileLookup::new(&server, &piles, &query).unwrap();
+        lookup.scan(&gathered, 0);
+        let page = &pages[piles.page_in_stack(block) as usize * PAGE_BYTES..][..PAGE_BYTES];
+        let noise = sum_noise(&client, lookup.partials[0].0[0].clone(), &scaled(page));
+        assert_variance("pile", &noise, model.folded(), 0.15);
+    }
 }
 
 #[test]
