@@ -10,6 +10,7 @@ const FILES: &[&str] = &[
     AGENT,
     "blindgrep/v1/cluster.proto",
     "blindgrep/v1/head.proto",
+    "blindgrep/v1/piles.proto",
     "blindgrep/v1/shuffled.proto",
     "blindgrep/v1/store.proto",
 ];

@@ -70,6 +70,7 @@ requests! {
     DownloadRequest => "Download",
     PutKeyRequest => "PutKey",
     LookupRequest => "Lookup",
+    LookupPilesRequest => "LookupPiles",
     SearchRequest => "Search",
     AppendRequest => "Append",
     ReadRequest => "Read",

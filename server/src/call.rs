@@ -14,7 +14,7 @@ use crate::{
     error::{Outcome, Refusal},
     node::Node,
     tasks::unix_time,
-    transcript::{Batch, LogEntry, Positions, Record, Table},
+    transcript::{Batch, Deal, LogEntry, Positions, Record, Table},
     transport::ReplyStream,
 };
 
@@ -78,8 +78,20 @@ impl Call {
                 block_bits: batch.block_bits,
                 queries: batch.queries.len(),
                 ciphertexts: self.ciphertexts(&batch.queries),
+                deal: None,
             };
             self.record.batches = batches.iter().map(batch).collect();
+        }
+    }
+
+    /// Follows [`note_batches`](Self::note_batches).
+    pub fn note_deals(&mut self, deals: &[v1::Deal]) {
+        for (batch, deal) in self.record.batches.iter_mut().zip(deals) {
+            batch.deal = (deal.width > 0).then(|| Deal {
+                width: deal.width,
+                seed: hex::encode(&deal.seed[..deal.seed.len().min(32)]),
+                first: deal.first,
+            });
         }
     }
 

@@ -8,6 +8,7 @@ use blindgrep_proto::{
         self, Role,
         history_server::{History, HistoryServer},
         life_server::{Life, LifeServer},
+        piles_server::{Piles, PilesServer},
         shuffled_server::{Shuffled, ShuffledServer},
         store_server::{Store, StoreServer},
     },
@@ -35,6 +36,7 @@ type Reply<T> = Result<Response<T>, Status>;
 pub fn routes(node: &Arc<Node>) -> Routes {
     let service = || Service(Arc::clone(node));
     Routes::new(StoreServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
+        .add_service(PilesServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
         .add_service(LifeServer::new(service()))
         .add_service(HistoryServer::new(service()))
         .add_service(ShuffledServer::new(service()).max_decoding_message_size(MAX_MESSAGE_BYTES))
@@ -195,6 +197,21 @@ impl Store for Service {
     async fn search(&self, request: Request<v1::SearchRequest>) -> Reply<Self::SearchStream> {
         self.streaming(request, tfhe::check, |node, checked, replies| {
             Box::pin(tfhe::answer(node, checked, replies))
+        })
+        .await
+    }
+}
+
+#[tonic::async_trait]
+impl Piles for Service {
+    type LookupPilesStream = ReplyStream<v1::LookupResponse>;
+
+    async fn lookup_piles(
+        &self,
+        request: Request<v1::LookupPilesRequest>,
+    ) -> Reply<Self::LookupPilesStream> {
+        self.streaming(request, lookup::check_piles, |node, checked, replies| {
+            Box::pin(lookup::answer(node, checked, replies))
         })
         .await
     }

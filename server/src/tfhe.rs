@@ -38,7 +38,11 @@ pub fn check(node: &Node, call: &mut Call, request: v1::SearchRequest) -> Outcom
         )?;
         let stack = Arc::new(Stack::new(&caller.collection, &batch)?);
         let queries = batch.queries;
-        Ok(Batch { stack, queries })
+        Ok(Batch {
+            stack,
+            queries,
+            dealt: None,
+        })
     });
     let batches = batches.collect::<Outcome<Vec<_>>>()?;
     Ok(Checked::Work {

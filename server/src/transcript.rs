@@ -78,6 +78,21 @@ pub struct Batch {
     /// The encrypted queries in hex, if ciphertexts are recorded.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ciphertexts: Vec<String>,
+    /// Set if each lookup addresses a pile of the stack.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deal: Option<Deal>,
+}
+
+/// How a stack is dealt into piles.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Deal {
+    /// The piles in a way.
+    pub width: u32,
+    /// What shuffles the deal, in hex. It is random, or empty for a deal in order.
+    pub seed: String,
+    /// The pile of the first lookup.
+    pub first: u32,
 }
 
 /// Reads in one table.

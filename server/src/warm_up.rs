@@ -54,8 +54,8 @@ async fn prepare(node: &Node, name: String) -> Outcome<()> {
     };
     let parts = (now.head.segments.keys()).flat_map(|&segment| now.head.parts(&now.name, segment));
     let mut parts: Vec<_> = parts.filter(is_wanted).collect();
-    // The first table takes the most passes, so it comes first if not everything fits.
-    parts.sort_by_key(|part| part.table);
+    // If not everything fits, the steps and the text come first, since they take the most lookups.
+    parts.sort_by_key(|part| (!matches!(part.table, 0 | 2), part.table));
     let prepare = |part| Arc::clone(&node.rlwe.passes).prepare(part);
     let mut preparing = Ahead::new(parts.into_iter().map(prepare).collect(), PARTS_AHEAD);
     while preparing.next().await?.is_some() {}

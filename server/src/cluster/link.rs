@@ -12,6 +12,7 @@ use blindgrep_proto::{
     v1::{self, cluster_client::ClusterClient, node_request::Task},
 };
 use bytes::Bytes;
+use prost::Message;
 use tokio::time::timeout;
 use tonic::{
     Status, Streaming,
@@ -94,7 +95,16 @@ impl Link {
             time: unix_time().as_secs(),
             task: Some(task),
         };
-        let request = self.secret.seal(Place::Request, &request);
+        self.send(&request, patience).await
+    }
+
+    /// The same for a request of any kind.
+    pub async fn send(
+        &self,
+        request: &impl Message,
+        patience: Duration,
+    ) -> Result<Replies<'_>, Failure> {
+        let request = self.secret.seal(Place::Request, request);
         let request_salt = request.salt.clone();
         let response = within(patience, self.client.clone().ask(request)).await?;
         Ok(Replies {

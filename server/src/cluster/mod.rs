@@ -7,6 +7,7 @@ mod certificate;
 pub mod groups;
 mod link;
 mod peer;
+mod piles;
 mod placement;
 mod secret;
 mod service;

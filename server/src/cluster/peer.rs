@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use blindgrep_crypto::rlwe::Partial;
-use blindgrep_proto::v1;
+use blindgrep_proto::{MAX_QUERIES_PER_CALL, v1};
 use tokio::{sync::mpsc, time::timeout};
 
 use super::{Resources, groups::GROUP_QUERIES, service::Outbox};
@@ -12,7 +12,7 @@ use crate::{
     error::{Outcome, Refusal, at_most},
     gate::Counted,
     keys::{Key, KeyId},
-    lanes::{Batch, Stack},
+    lanes::{Batch, Dealt, Stack},
     tasks::blocking,
 };
 
@@ -28,7 +28,8 @@ pub async fn scan_for_peer(
     let _active = Counted::new(&lane.activity);
     let finishes = request.finish;
     let checker = Arc::clone(node);
-    let (Key::Rlwe(key), group, parts) = blocking(move || check(&checker, request)).await? else {
+    let (Key::Rlwe(key), group, parts) = blocking(move || check(&checker, request, None)).await?
+    else {
         return Err(Refusal::NoKey);
     };
     node.metrics.peer_scans.inc();
@@ -71,15 +72,21 @@ pub async fn scan_for_peer(
     Ok(())
 }
 
-fn check(node: &Resources, request: v1::NodeScan) -> Outcome<(Key, Batch, Vec<PartId>)> {
+pub fn check(
+    node: &Resources,
+    request: v1::NodeScan,
+    deal: Option<v1::Deal>,
+) -> Outcome<(Key, Batch, Vec<PartId>)> {
     let mut collection = (node.collections).at(&request.collection, request.generation)?;
     let batch = request.batch.unwrap_or_default();
-    at_most(batch.queries.len(), GROUP_QUERIES, "queries in a scan")?;
     // A collection that was destroyed and made anew reaches the same generations again.
     if (batch.tables.iter()).any(|id| collection.head.table(id).is_err()) {
         collection = node.collections.current(&request.collection)?;
     }
     let stack = Arc::new(Stack::new(&collection, &batch)?);
+    let dealt = Dealt::new(&stack, deal)?;
+    let most = (dealt.as_ref()).map_or(GROUP_QUERIES, |_| MAX_QUERIES_PER_CALL);
+    at_most(batch.queries.len(), most, "queries in a scan")?;
     at_most(request.parts.len(), stack.parts.len(), "parts in a scan")?;
     let part = |&index| stack.parts.get(index as usize).cloned();
     let parts = request.parts.iter().map(part).collect::<Option<_>>();
@@ -95,5 +102,13 @@ fn check(node: &Resources, request: v1::NodeScan) -> Outcome<(Key, Batch, Vec<Pa
         hash,
     })?;
     let queries = batch.queries;
-    Ok((key, Batch { stack, queries }, parts))
+    Ok((
+        key,
+        Batch {
+            stack,
+            queries,
+            dealt,
+        },
+        parts,
+    ))
 }

@@ -50,6 +50,14 @@ impl Shard {
         }
     }
 
+    /// One of the groups of queries in the piles of a stack. Neighbours go to different nodes.
+    pub fn dealt(anchor: &PartId, number: usize) -> Self {
+        Self {
+            index: number as u32,
+            ..Self::part(anchor)
+        }
+    }
+
     /// The commits and the garbage of a collection.
     pub fn head(collection: &str) -> Self {
         let key = hash(&[collection.as_bytes()]);

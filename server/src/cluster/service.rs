@@ -13,6 +13,7 @@ use tonic::{Request, Response, Status};
 use super::{
     Cluster, Resources, commit_here,
     peer::scan_for_peer,
+    piles::answer_for_peer,
     secret::{Place, Secret},
 };
 use crate::{
@@ -26,6 +27,8 @@ use crate::{
 const STALL: Duration = Duration::from_secs(30);
 
 const STRANGER: Refusal = Refusal::Unproven("the caller is not a node of this server's cluster");
+
+const UNKNOWN_TASK: Refusal = Refusal::Invalid("this node does not know the task");
 
 pub struct Service {
     pub node: Arc<Resources>,
@@ -65,7 +68,7 @@ impl cluster_server::Cluster for Service {
         let (node, message) = (Arc::clone(&self.node), request.into_inner());
         let cluster = self.cluster.clone().ok_or(STRANGER)?;
         let salt = message.salt[..].try_into().map_err(|_| STRANGER)?;
-        let request = cluster.secret.open(Place::Request, message);
+        let request = cluster.secret.open(Place::Request, message.clone());
         let request: v1::NodeRequest = request.ok_or(STRANGER)?;
         node.nonces.spend(&Stamp::check(request.time, salt)?)?;
 
@@ -77,8 +80,19 @@ impl cluster_server::Cluster for Service {
             sender: sender.clone(),
         };
         tokio::spawn(async move {
+            let work = async {
+                match request.task {
+                    Some(task) => perform(&node, &cluster, &task, &mut outbox).await,
+                    None => {
+                        let request = cluster.secret.open(Place::Request, message);
+                        let request = request.filter(|it: &v1::NodePilesRequest| it.deal.is_some());
+                        let request = request.ok_or(UNKNOWN_TASK)?;
+                        answer_for_peer(&node, request, cluster.patience, &mut outbox).await
+                    }
+                }
+            };
             let outcome = tokio::select! {
-                outcome = perform(&node, &cluster, request.task, &mut outbox) => outcome,
+                outcome = work => outcome,
                 () = sender.closed() => return,
             };
             if let Err(refusal) = outcome {
@@ -99,12 +113,12 @@ impl cluster_server::Cluster for Service {
 async fn perform(
     node: &Arc<Resources>,
     cluster: &Cluster,
-    task: Option<Task>,
+    task: &Task,
     outbox: &mut Outbox,
 ) -> Outcome<()> {
     let check_name = |name| require(is_collection_name(name), "no collection has such a name");
     let mut reply = v1::NodeReply::default();
-    match &task.ok_or(Refusal::Invalid("this node does not know the task"))? {
+    match task {
         Task::Hello(instance) => {
             if *instance != cluster.instance && !lock(&cluster.instances).contains(instance) {
                 cluster.newcomer.notify_one();

@@ -27,10 +27,10 @@ use crate::{
 pub struct PartialAnswers {
     pub group: Batch,
     /// Places the whole stack, instead of each part.
-    twin: Option<Shard>,
+    pub twin: Option<Shard>,
     /// For each part, one for each query. Empty until the part is scanned.
     partials: Mutex<Vec<Vec<Partial>>>,
-    progress: Arc<Progress>,
+    pub progress: Arc<Progress>,
     /// Whether this node has done its own share. Until then it takes no other for slow.
     is_idle: AtomicBool,
 }
@@ -62,13 +62,8 @@ impl PartialAnswers {
 
     /// Asks for `parts`, about the collection and with the key that `origin` names.
     fn request(&self, origin: &v1::NodeScan, parts: &[usize]) -> v1::NodeScan {
-        let Batch { stack, queries } = &self.group;
         v1::NodeScan {
-            batch: Some(v1::Batch {
-                tables: stack.tables.clone(),
-                block_bits: stack.layout.block_bits(),
-                queries: queries.clone(),
-            }),
+            batch: Some(self.group.message()),
             parts: parts.iter().map(|&part| part as u32).collect(),
             ..origin.clone()
         }
@@ -228,7 +223,7 @@ async fn ask_for_answers(
         answers = replies.next().await?.answers;
     }
     replies.finish().await;
-    let Batch { stack, queries } = &gathered.group;
+    let Batch { stack, queries, .. } = &gathered.group;
     let length = answer_len(&stack.layout);
     if answers.len() != queries.len() || answers.iter().any(|it| it.len() != length) {
         return Err(Failure::Down("its answers have the wrong size".into()));
@@ -249,6 +244,6 @@ fn enter(gathered: &PartialAnswers, part: usize, reply: &v1::NodeReply) -> Outco
 
 /// Whether the next node would fare no better. Moving work off an overloaded one spreads the load
 /// and adds reads from the storage to it, so the call is shed instead.
-fn is_final(refusal: &Refusal) -> bool {
+pub fn is_final(refusal: &Refusal) -> bool {
     refusal.code() == Code::NotFound || *refusal == Refusal::Overloaded
 }

@@ -5,13 +5,13 @@ use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use blindgrep_crypto::pir::{Layout, MAX_PARTS};
+use blindgrep_crypto::pir::{Layout, MAX_PARTS, Piles};
 use blindgrep_proto::v1;
 use bytes::Bytes;
 
 use crate::{
     collections::{PartId, Snapshot},
-    error::{Outcome, at_most, require},
+    error::{Outcome, Refusal, at_most, require},
 };
 
 /// Tables stacked into one array of pages.
@@ -41,18 +41,78 @@ impl Stack {
     }
 }
 
-/// Queries that address one stack.
+/// The most that a batch's first pile may be, which keeps the others' numbers from overflowing.
+const LAST_FIRST_PILE: usize = (1 << 24) - 1;
+
+/// The piles of a batch's queries: one each, from `first` on.
+#[derive(Clone)]
+pub struct Dealt {
+    pub piles: Arc<Piles>,
+    pub first: u32,
+}
+
+impl Dealt {
+    /// `None` if `deal` leaves the stack whole.
+    pub fn new(stack: &Stack, deal: Option<v1::Deal>) -> Outcome<Option<Self>> {
+        let Some(v1::Deal { width, seed, first }) = deal.filter(|deal| deal.width > 0) else {
+            return Ok(None);
+        };
+        at_most(first as usize, LAST_FIRST_PILE, "piles before a batch")?;
+        let seed = (!seed.is_empty()).then(|| seed[..].try_into()).transpose();
+        let seed = seed.map_err(|_| Refusal::Invalid("a deal's seed must have 32 bytes"))?;
+        let piles = Arc::new(Piles::new(&stack.layout, width, seed)?);
+        Ok(Some(Self { piles, first }))
+    }
+
+    pub fn message(&self) -> v1::Deal {
+        let seed = self.piles.seed().map(|it| Bytes::copy_from_slice(it));
+        v1::Deal {
+            width: self.piles.width(),
+            seed: seed.unwrap_or_default(),
+            first: self.first,
+        }
+    }
+}
+
+/// Queries that address one stack, or its piles.
 #[derive(Clone)]
 pub struct Batch {
     pub stack: Arc<Stack>,
     pub queries: Vec<Bytes>,
+    pub dealt: Option<Dealt>,
 }
 
 impl Batch {
+    /// What each query addresses.
+    pub fn layout(&self) -> &Layout {
+        (self.dealt.as_ref()).map_or(&self.stack.layout, |it| it.piles.layout())
+    }
+
     /// The work in it, in the units of [`Progress`].
     pub fn work(&self) -> u64 {
-        let pages: usize = self.stack.parts.iter().map(|part| part.pages).sum();
-        (pages * self.queries.len()) as u64
+        let pages: u32 = self.layout().part_pages().iter().sum();
+        u64::from(pages) * self.queries.len() as u64
+    }
+
+    /// Cuts it into batches of at most `size` queries.
+    pub fn chunks(&self, size: usize) -> impl Iterator<Item = Self> {
+        let firsts = (0..).step_by(size);
+        (self.queries.chunks(size).zip(firsts)).map(|(queries, before)| Self {
+            stack: Arc::clone(&self.stack),
+            queries: queries.to_vec(),
+            dealt: self.dealt.as_ref().map(|dealt| Dealt {
+                piles: Arc::clone(&dealt.piles),
+                first: dealt.first + before,
+            }),
+        })
+    }
+
+    pub fn message(&self) -> v1::Batch {
+        v1::Batch {
+            tables: self.stack.tables.clone(),
+            block_bits: self.stack.layout.block_bits(),
+            queries: self.queries.clone(),
+        }
     }
 }
 

@@ -10,6 +10,7 @@ use std::{
 };
 
 use blindgrep_crypto::rlwe::PreparedPart;
+use blindgrep_proto::is_searched_table;
 use prometheus_client::metrics::gauge::Gauge;
 
 use crate::{collections::PartId, tasks::lock};
@@ -20,7 +21,7 @@ const SCANS_PER_HALVING: usize = 32;
 pub struct PartCache<T = PreparedPart> {
     state: Mutex<State<T>>,
     budget: usize,
-    /// Whether a part is prepared only from its second scan on.
+    /// Whether a part is prepared only from its second scan on, as originals always are.
     is_patient: bool,
     held: Gauge,
 }
@@ -79,7 +80,8 @@ impl<T> PartCache<T> {
         if let Some(value) = &entry.value {
             return Advice::Use(Arc::clone(value));
         }
-        if entry.bytes > 0 || self.is_patient && earlier_demand == 0 {
+        let is_patient = self.is_patient || !is_searched_table(part.table);
+        if entry.bytes > 0 || is_patient && earlier_demand == 0 {
             return Advice::Stream;
         }
         let excess = (state.bytes + bytes).saturating_sub(self.budget);
@@ -282,6 +284,19 @@ mod tests {
         assert_eq!(scan(&cache, 0..2), (0, 0));
         assert_eq!(scan(&cache, 0..2), (0, 2));
         assert_eq!(scan(&cache, 0..2), (2, 0));
+    }
+
+    #[test]
+    fn originals_are_not_prepared_for_one_scan() {
+        let (cache, original) = (
+            cache(4, false),
+            PartId {
+                table: 3,
+                ..part(0)
+            },
+        );
+        assert!(matches!(cache.advise(&original, 2, 10), Advice::Stream));
+        assert!(matches!(cache.advise(&original, 2, 10), Advice::Prepare(_)));
     }
 
     #[test]

@@ -5,12 +5,13 @@ mod background;
 mod batch;
 mod cache;
 mod passes;
+mod piles;
 mod pool;
 mod rlwe;
 
 pub use self::{
     background::BackgroundLane,
-    batch::{Batch, Progress, Stack},
+    batch::{Batch, Dealt, Progress, Stack},
     cache::PartCache,
     rlwe::{GROUPS_AHEAD, RlweLane},
 };

@@ -52,7 +52,7 @@ pub struct Passes {
     window: usize,
     cache: Arc<PartCache>,
     collections: Arc<Collections>,
-    metrics: Arc<Metrics>,
+    pub(super) metrics: Arc<Metrics>,
 }
 
 impl Passes {
@@ -152,7 +152,11 @@ impl Passes {
         let _ = pass.await;
     }
 
-    async fn read(&self, part: PartId, keep: bool) -> Outcome<(Pages, OwnedSemaphorePermit)> {
+    pub(super) async fn read(
+        &self,
+        part: PartId,
+        keep: bool,
+    ) -> Outcome<(Pages, OwnedSemaphorePermit)> {
         let buffer = Arc::clone(&self.buffers).acquire_owned().await;
         let buffer = buffer.map_err(|_| Refusal::Crashed)?;
         let _reading = Counted::new(&self.metrics.active_reads);

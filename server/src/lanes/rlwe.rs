@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use blindgrep_crypto::{
-    pir::Layout,
-    rlwe::{Partial, RlweServer, Selection},
-};
+use blindgrep_crypto::rlwe::{Gathered, Partial, PileLookup, RlweServer, Selection, answer_len};
 use bytes::Bytes;
 use prometheus_client::metrics::gauge::Gauge;
 use rayon::prelude::*;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{
-    Batch, PartCache,
+    Batch, Dealt, PartCache,
     passes::{Expanded, Passes},
     pool::Pool,
 };
@@ -29,6 +26,14 @@ pub const GROUPS_AHEAD: usize = 3;
 
 /// What a pass needs for each query, besides the query and its partial answers.
 const SCRATCH_BYTES: usize = 1 << 20;
+
+/// The most memory for one group of queries in piles. Each group reads the whole stack again.
+const DEALT_GROUP_KIB: usize = 256 << 10;
+/// The same for a group of several ways, which share their pages and so gain more from being together.
+const WAYS_GROUP_KIB: usize = 640 << 10;
+
+/// About how many of such a group's queries are at work together.
+const GROUP_THREADS: usize = 8;
 
 pub struct RlweLane {
     pub for_clients: Allowance,
@@ -57,15 +62,19 @@ impl Allowance {
         }
     }
 
-    /// Whether a group of `size` queries has room.
-    pub fn fits(&self, layout: &Layout, size: usize) -> bool {
-        size * query_kib(layout, size) <= self.budget_kib
+    /// Whether a group of `size` of the batch's queries has room.
+    pub fn fits(&self, batch: &Batch, size: usize) -> bool {
+        let most = match &batch.dealt {
+            None => usize::MAX,
+            Some(dealt) if size > dealt.piles.width() as usize => WAYS_GROUP_KIB,
+            Some(_) => DEALT_GROUP_KIB,
+        };
+        group_kib(batch, size) <= self.budget_kib.min(most)
     }
 
     /// Waits for the memory that `group` needs. One that is larger than the budget runs alone.
     pub async fn reserve(&self, group: &Batch) -> Outcome<OwnedSemaphorePermit> {
-        let queries = group.queries.len();
-        let kib = (query_kib(&group.stack.layout, queries) * queries).min(self.budget_kib);
+        let kib = group_kib(group, group.queries.len()).min(self.budget_kib);
         let memory = Arc::clone(&self.memory).acquire_many_owned(kib as u32);
         memory.await.map_err(|_| Refusal::Crashed)
     }
@@ -144,8 +153,24 @@ impl RlweLane {
     }
 }
 
-/// The memory that each query in a group of `size` holds until it is answered.
-fn query_kib(layout: &Layout, size: usize) -> usize {
-    let partials = layout.part_pages().len() * Partial::memory_bytes(layout);
-    (Selection::memory_bytes(layout, size) + SCRATCH_BYTES + partials) >> 10
+/// The memory that a group of `size` of the batch's queries holds until it is answered.
+fn group_kib(batch: &Batch, size: usize) -> usize {
+    let layout = batch.layout();
+    let parts = layout.part_pages().len();
+    let bytes = match &batch.dealt {
+        None => {
+            let partials = parts * Partial::memory_bytes(layout);
+            size * (Selection::memory_bytes(layout, size) + SCRATCH_BYTES + partials)
+        }
+        Some(Dealt { piles, .. }) => {
+            // In piles of one part, only the queries that are being scanned are expanded.
+            let at_work = size.min(GROUP_THREADS);
+            let expanded = if parts == 1 { at_work } else { size };
+            Gathered::memory_bytes(piles, size)
+                + expanded * PileLookup::memory_bytes(piles)
+                + at_work * SCRATCH_BYTES
+                + size * answer_len(layout)
+        }
+    };
+    bytes >> 10
 }

@@ -1,4 +1,4 @@
-//! The `Lookup` route: checks a request, gives it to a lane, and streams the answers.
+//! The `Lookup` and `LookupPiles` routes: checks a request, gives it to a lane, and streams the answers.
 
 mod rlwe;
 
@@ -20,7 +20,7 @@ use crate::{
     call::{Call, Replies},
     error::{Outcome, Refusal, at_most, require},
     keys::{Key, KeyId},
-    lanes::{Batch, Progress, Stack},
+    lanes::{Batch, Dealt, Progress, Stack},
     node::Node,
     tasks::spawn,
 };
@@ -49,6 +49,37 @@ pub enum Checked {
 /// Admits the caller and checks the request. Blocks.
 pub fn check(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcome<Checked> {
     let caller = node.admit(&request, Role::Reader)?;
+    check_batches(node, call, caller, request, Vec::new())
+}
+
+/// The same for a request whose batches may be dealt into piles.
+pub fn check_piles(
+    node: &Node,
+    call: &mut Call,
+    request: v1::LookupPilesRequest,
+) -> Outcome<Checked> {
+    let caller = node.admit(&request, Role::Reader)?;
+    require(
+        request.deals.len() == request.batches.len(),
+        "each batch must have one deal",
+    )?;
+    let plain = v1::LookupRequest {
+        proof: None,
+        generation: request.generation,
+        scheme: v1::Scheme::Rlwe.into(),
+        key_id: request.key_id,
+        batches: request.batches,
+    };
+    check_batches(node, call, caller, plain, request.deals)
+}
+
+fn check_batches(
+    node: &Node,
+    call: &mut Call,
+    caller: Caller,
+    request: v1::LookupRequest,
+    deals: Vec<v1::Deal>,
+) -> Outcome<Checked> {
     let queries = request.batches.iter().map(|batch| batch.queries.len());
     at_most(queries.sum(), MAX_QUERIES_PER_CALL, "queries in a call")?;
     let batch_count = request.batches.len();
@@ -56,21 +87,28 @@ pub fn check(node: &Node, call: &mut Call, request: v1::LookupRequest) -> Outcom
     let scheme = request.scheme();
     call.note_key(scheme, &request.key_id);
     call.note_batches(&request.batches);
+    call.note_deals(&deals);
     let head = &caller.collection.head;
     if request.generation != 0 && request.generation != head.generation {
         return Ok(Checked::Head(head.message.clone()));
     }
     caller.require_tables(request.batches.iter().flat_map(|batch| &batch.tables))?;
     let (mut batches, mut pages, mut parts) = (Vec::new(), 0, 0);
+    let mut deals = deals.into_iter();
     for batch in request.batches {
         let stack = Arc::new(Stack::new(&caller.collection, &batch)?);
+        let dealt = Dealt::new(&stack, deals.next())?;
         pages += batch.queries.len() * stack.layout.block_pages();
         parts += stack.parts.len();
         at_most(pages, MAX_PAGES_PER_CALL, "pages in a call")?;
         at_most(parts, MAX_PARTS_PER_CALL, "parts in a call")?;
         if !batch.queries.is_empty() {
             let queries = batch.queries;
-            batches.push(Batch { stack, queries });
+            batches.push(Batch {
+                stack,
+                queries,
+                dealt,
+            });
         }
     }
     require(

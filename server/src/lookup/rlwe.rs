@@ -2,10 +2,7 @@
 
 use std::sync::Arc;
 
-use blindgrep_crypto::{
-    pir::Layout,
-    rlwe::{self, RlweServer},
-};
+use blindgrep_crypto::rlwe::{self, RlweServer};
 use blindgrep_proto::v1;
 use bytes::Bytes;
 use tokio::sync::mpsc;
@@ -30,15 +27,15 @@ pub async fn answer(
     progress: Arc<Progress>,
     finished: mpsc::Sender<Vec<Bytes>>,
 ) -> Outcome<()> {
-    for Batch { stack, queries } in &batches {
-        let length = rlwe::query_len(&stack.layout);
+    for batch in &batches {
+        let length = rlwe::query_len(batch.layout());
         require(
-            queries.iter().all(|query| query.len() == length),
+            batch.queries.iter().all(|query| query.len() == length),
             "a query has the wrong length",
         )?;
     }
     let nodes = node.cluster.as_ref().map_or(1, |it| it.view().node_count());
-    let fits = |layout: &Layout, size| node.rlwe.for_clients.fits(layout, size);
+    let fits = |batch: &Batch, size| node.rlwe.for_clients.fits(batch, size);
     let mut groups = Vec::new();
     for Group { batch, twin } in groups::cut(&batches, nodes, fits) {
         let gathered = Arc::new(PartialAnswers::new(batch, twin, progress.clone()));
@@ -66,6 +63,16 @@ async fn answer_group(
 ) -> Outcome<Vec<Bytes>> {
     let (lane, group) = (&node.rlwe, &gathered.group);
     let _active = Counted::new(&lane.activity);
+    if let Some(dealt) = &group.dealt {
+        if let Some((cluster, shard)) = node.cluster.as_ref().zip(gathered.twin)
+            && let Some(answers) = cluster.pass_piles(&origin, group, shard).await?
+        {
+            gathered.progress.add(group.work());
+            return Ok(answers);
+        }
+        let memory = lane.for_clients.reserve(group).await?;
+        return (lane.answer_piles(key, group, dealt, memory, &gathered.progress)).await;
+    }
     let memory = lane.for_clients.reserve(group).await?;
     let mut shares = Shares::new(node.cluster.as_deref(), &gathered, &origin);
     // First, so that the other nodes expand while this one does.

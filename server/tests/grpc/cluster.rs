@@ -14,7 +14,7 @@ use tonic::Code;
 
 use crate::support::{Member, RLWE, Running, code, files};
 
-fn free_addresses<const N: usize>() -> [SocketAddr; N] {
+pub fn free_addresses<const N: usize>() -> [SocketAddr; N] {
     // On Linux, a loopback host of their own, where no other test takes a port that is let go.
     let host = if cfg!(target_os = "linux") {
         Ipv4Addr::new(127, rand::random_range(1..255), rand::random(), 1)
@@ -33,7 +33,7 @@ async fn node(dir: &Path, at: SocketAddr, peers: &[SocketAddr], tls: Tls) -> Run
     .await
 }
 
-async fn nodes(dir: &Path, addresses: &[SocketAddr], tls: Tls) -> Vec<Running> {
+pub async fn nodes(dir: &Path, addresses: &[SocketAddr], tls: Tls) -> Vec<Running> {
     let mut nodes = Vec::new();
     for &at in addresses {
         nodes.push(node(dir, at, addresses, tls.clone()).await);
@@ -44,7 +44,7 @@ async fn nodes(dir: &Path, addresses: &[SocketAddr], tls: Tls) -> Vec<Running> {
     nodes
 }
 
-async fn each(nodes: &[Running], metric: &str) -> Vec<u64> {
+pub async fn each(nodes: &[Running], metric: &str) -> Vec<u64> {
     let mut values = Vec::new();
     for node in nodes {
         values.push(node.metric(metric).await);

@@ -6,6 +6,7 @@ mod cluster;
 mod load;
 mod lookups;
 mod operations;
+mod piles;
 mod shuffled;
 mod storage;
 mod support;
