@@ -1,8 +1,11 @@
-//! The `Lookup` and `Search` routes, with bounds on what a server can make us wait for or hold.
+//! The `Lookup`, `LookupPiles` and `Search` routes, with bounds on what a server can make us wait for or hold.
 
 use std::time::{Duration, Instant};
 
-use blindgrep_proto::v1::{self, lookup_response::Event};
+use blindgrep_proto::{
+    MAX_MESSAGE_BYTES,
+    v1::{self, lookup_response::Event, piles_client::PilesClient},
+};
 use bytes::Bytes;
 use tonic::{Code, Response, Status, Streaming};
 
@@ -47,6 +50,33 @@ impl Remote {
             let (call, signed) = self.begin(request.clone());
             let response = self.wait(PATIENCE, self.stub().lookup(signed))?;
             self.read_reply(call, response, &request.batches, expected, events)
+        })
+    }
+
+    /// The same with a deal for each batch. `None` if the server does not offer that.
+    pub fn lookup_piles(
+        &self,
+        request: &v1::LookupRequest,
+        deals: &[v1::Deal],
+        expected: &Expected,
+        events: &Events,
+    ) -> Result<Option<Reply>> {
+        self.with_retries(|| {
+            let (call, signed) = self.begin(v1::LookupPilesRequest {
+                proof: None,
+                generation: request.generation,
+                key_id: request.key_id.clone(),
+                batches: request.batches.clone(),
+                deals: deals.to_vec(),
+            });
+            let mut stub =
+                PilesClient::new(self.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES);
+            match self.wait(PATIENCE, stub.lookup_piles(signed))? {
+                Err(status) if status.code() == Code::Unimplemented => Ok(None),
+                response => {
+                    (self.read_reply(call, response, &request.batches, expected, events)).map(Some)
+                }
+            }
         })
     }
 

@@ -117,14 +117,19 @@ impl Remote {
         })
     }
 
+    /// Whether the server has shown that it has only format 1.
+    pub fn is_known_to_be_old(&self) -> bool {
+        self.binding.is_understood() == Some(false)
+    }
+
     /// Fails on a server of format 1, which would take a whole upload and then refuse its commit.
     pub fn require_current_server(&self) -> Result<()> {
         if self.binding.is_understood().is_none() {
             self.head()?;
         }
-        match self.binding.is_understood() {
-            Some(false) => Err(Error::ServerTooOld),
-            _ => Ok(()),
+        match self.is_known_to_be_old() {
+            true => Err(Error::ServerTooOld),
+            false => Ok(()),
         }
     }
 

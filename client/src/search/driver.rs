@@ -18,7 +18,7 @@ use super::{
     withheld,
 };
 use crate::{
-    Result, Tampering,
+    Cost, Result, Tampering,
     index::Step,
     session::{Class, Reader, Session},
 };
@@ -50,6 +50,7 @@ pub(super) fn run<'a>(
         local: Gathered::default(),
         located: first,
         read: first,
+        grown_bytes: 0,
         has_downloaded: false,
     };
 
@@ -84,6 +85,8 @@ struct Search<'a, 'b> {
     /// The classes of the last round of locating and of the largest round of text.
     located: Class,
     read: Class,
+    /// The price of the rounds in larger classes than the first.
+    grown_bytes: u64,
     /// All text was downloaded in place of a round that the results called for.
     has_downloaded: bool,
 }
@@ -206,9 +209,11 @@ impl Search<'_, '_> {
     /// Locates rows, or downloads the text if the class has grown until that is cheaper.
     fn locate(&mut self, session: &mut Session, class: Class) -> Result<()> {
         let schedule = self.schedule;
-        let seconds = || schedule.locating_seconds(class, session.prices());
-        if class > self.located && seconds()? >= schedule.download().seconds() {
-            return self.download(session);
+        if class > self.located {
+            let cost = schedule.locating(class, session.prices())?;
+            if cost.seconds() >= schedule.download().seconds() || self.overspends(cost) {
+                return self.download(session);
+            }
         }
         self.located = class;
         self.findings.step(session, Step::Locate(class))
@@ -222,11 +227,20 @@ impl Search<'_, '_> {
         pages: &[Page],
     ) -> Result<()> {
         let class = Class::holding(round.slots);
-        if class > self.read && self.schedule.downloads_for(class, session.prices())? {
-            return self.download(session);
+        if class > self.schedule.class.unwrap_or(Class::SMALLEST) {
+            let cost = session.prices().price_round(&round.shapes())?;
+            if self.schedule.downloads_for(class, session.prices())? || self.overspends(cost) {
+                return self.download(session);
+            }
         }
         self.read = self.read.max(class);
         self.segments.read(session, round, pages)
+    }
+
+    /// Counts a grown round, and says whether all of them would take more bytes than the text.
+    fn overspends(&mut self, round: Cost) -> bool {
+        self.grown_bytes = self.grown_bytes.saturating_add(round.bytes());
+        self.grown_bytes > self.schedule.download().bytes()
     }
 
     fn download(&mut self, session: &mut Session) -> Result<()> {

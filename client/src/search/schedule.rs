@@ -65,10 +65,11 @@ impl<'a> Schedule<'a> {
             return Err(Error::NeedsScan { bytes });
         }
         let class = schedule.class.unwrap_or(Class::SMALLEST);
+        let has_many_terms = plan.slots > ALWAYS_LOOKED_UP;
         schedule.downloads = plan.scans
             || (schedule.reads_text && schedule.downloads_for(class, prices)?)
-            || (plan.slots > ALWAYS_LOOKED_UP
-                && schedule.cost(prices)?.seconds() > download.seconds());
+            || (has_many_terms && schedule.cost(prices)?.seconds() > download.seconds())
+            || (class > Class::SMALLEST && schedule.cost(prices)?.bytes() > download.bytes());
         Ok(schedule)
     }
 
@@ -197,9 +198,12 @@ impl<'a> Schedule<'a> {
         prices.downloads(&TextRound::shared(self.indexed, class).shapes()[0])
     }
 
+    pub fn locating(&self, class: Class, prices: &dyn Prices) -> Result<Cost> {
+        prices.price_round(&self.round(Step::Locate(class)))
+    }
+
     pub fn locating_seconds(&self, class: Class, prices: &dyn Prices) -> Result<f64> {
-        let round = self.round(Step::Locate(class));
-        Ok(prices.price_round(&round)?.seconds())
+        Ok(self.locating(class, prices)?.seconds())
     }
 
     pub fn reading_seconds(&self, class: Class, prices: &dyn Prices) -> Result<f64> {

@@ -39,6 +39,8 @@ pub(crate) struct Arrived {
     pub pages: Vec<Vec<PageSet>>,
     /// A page was not authentic, and is left out.
     pub is_damaged: bool,
+    /// The round could not be made as it was priced. The fetcher has new prices, at which it can.
+    pub is_repriced: bool,
 }
 
 /// What a fetcher's work costs. It follows from public sizes alone, since it chooses shapes.
@@ -121,10 +123,13 @@ impl Cost {
         }
     }
 
+    pub(crate) fn bytes(&self) -> u64 {
+        self.bytes_up.saturating_add(self.bytes_down)
+    }
+
     /// The computing time and the time on the link.
     pub(crate) fn seconds(&self) -> f64 {
-        let bytes = self.bytes_up as f64 + self.bytes_down as f64;
-        self.time.as_secs_f64() + bytes / LINK_BYTES_PER_SECOND
+        self.time.as_secs_f64() + self.bytes() as f64 / LINK_BYTES_PER_SECOND
     }
 }
 
@@ -155,6 +160,7 @@ impl Arrived {
         Self {
             pages: requests.iter().map(none).collect(),
             is_damaged: false,
+            is_repriced: false,
         }
     }
 }

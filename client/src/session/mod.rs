@@ -129,6 +129,9 @@ impl Session<'_> {
         };
         self.is_damaged |= arrived.is_damaged;
         fetched?;
+        if arrived.is_repriced {
+            return self.fetch(requests);
+        }
         let downloaded = self.download(&tables, |table, page| wanted[table][page as usize])?;
         let pages = requests.iter().map(|it| it.shape.most_pages()).sum();
         self.pace = Some(Pace::after(pages));

@@ -160,7 +160,7 @@ impl Drop for Server {
     }
 }
 
-/// The calls without their times, ciphertexts and positions: what must be equal for equal shapes.
+/// The calls without their times, ciphertexts, seeds and positions: what must be equal for equal shapes.
 pub fn shapes(calls: &[Record]) -> Vec<Record> {
     let mut calls = calls.to_vec();
     for call in &mut calls {
@@ -171,9 +171,10 @@ pub fn shapes(calls: &[Record]) -> Vec<Record> {
             // Larger positions take more bytes.
             call.request_bytes = 0;
         }
-        call.batches
-            .iter_mut()
-            .for_each(|batch| batch.ciphertexts.clear());
+        for batch in &mut call.batches {
+            batch.ciphertexts.clear();
+            (batch.deal.iter_mut()).for_each(|deal| deal.seed = "0".repeat(deal.seed.len()));
+        }
     }
     calls
 }

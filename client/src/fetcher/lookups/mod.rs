@@ -1,8 +1,12 @@
 //! Homomorphic lookups: the server computes over a whole table, and returns one encrypted block.
 
+mod batch;
+mod costs;
 mod key;
 mod queries;
 mod stacks;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -10,6 +14,7 @@ use blindgrep_crypto::paillier;
 use blindgrep_proto::{MAX_SEARCHES_PER_CALL, v1};
 use bytes::Bytes;
 
+use batch::Batch;
 use key::LookupKey;
 pub(crate) use key::Method;
 
@@ -30,6 +35,8 @@ pub(super) struct Lookups<'a> {
     key: Option<Arc<LookupKey>>,
     /// The server has said that `head` is current.
     is_current: bool,
+    /// Stacks are dealt into piles where that is cheaper.
+    may_deal: bool,
 }
 
 impl<'a> Lookups<'a> {
@@ -47,6 +54,7 @@ impl<'a> Lookups<'a> {
             method,
             key: None,
             is_current,
+            may_deal: method == Method::Rlwe && !remote.is_known_to_be_old(),
         }
     }
 
@@ -81,6 +89,12 @@ impl<'a> Lookups<'a> {
         Ok(())
     }
 
+    /// For a server that has no piles, and for blocks that do not fit them.
+    fn give_up_piles(&mut self, arrived: &mut Arrived) -> Result<()> {
+        (self.may_deal, arrived.is_repriced) = (false, true);
+        Ok(())
+    }
+
     /// The answers of a reply, or `None` if the server asks for the evaluation key.
     fn answers(&mut self, reply: Reply) -> Result<Option<Vec<Bytes>>> {
         match reply {
@@ -93,20 +107,24 @@ impl<'a> Lookups<'a> {
 
 impl Prices for Lookups<'_> {
     fn price(&self, shape: &Shape) -> Result<Cost> {
-        let stacks = stacks::cheapest(self.method, shape)?;
+        let stacks = stacks::cheapest(self.method, self.may_deal, shape)?;
         Ok(stacks.iter().map(|stack| stack.cost).sum())
     }
 }
 
 impl Fetcher for Lookups<'_> {
     fn fetch(&mut self, requests: &[&Request], arrived: &mut Arrived) -> Result<()> {
-        let stacks = (requests.iter()).map(|it| stacks::cheapest(self.method, &it.shape));
+        let stacks =
+            (requests.iter()).map(|it| stacks::cheapest(self.method, self.may_deal, &it.shape));
         let stacks = stacks.collect::<Result<Vec<_>>>()?;
-        let mut lookups = Vec::new();
+        let mut batches = Vec::new();
         for (place, (request, stacks)) in requests.iter().zip(&stacks).enumerate() {
-            lookups.extend((stacks.iter()).flat_map(|it| queries::lookups(place, request, it)));
+            batches.extend(stacks.iter().map(|it| Batch::new(place, request, it)));
         }
-        self.look_up(&lookups, arrived)
+        match batches.into_iter().collect::<Option<Vec<_>>>() {
+            Some(batches) => self.look_up(&batches, arrived),
+            None => self.give_up_piles(arrived),
+        }
     }
 
     fn download(&mut self, tables: &[&Table], take: &mut TakePart) -> Result<()> {

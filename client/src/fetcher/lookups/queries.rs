@@ -1,85 +1,38 @@
 //! Encrypting one round's lookups, and opening their answers.
 
-use blindgrep_crypto::secret::random_bytes;
 use blindgrep_proto::{MAX_MESSAGE_BYTES, MAX_PAGES_PER_CALL, MAX_QUERIES_PER_CALL, v1};
 use bytes::Bytes;
 use rayon::prelude::*;
-use zeroize::Zeroize;
 
-use super::{
-    LookupKey, Lookups,
-    stacks::{Stack, cost_of},
-};
+use super::{LookupKey, Lookups, batch::Batch, costs};
 use crate::{
     Cost, Error, Result,
-    net::Expected,
-    session::{Arrived, Request},
-    table::{Payload, Table},
+    net::{Expected, Reply},
+    session::Arrived,
+    table::Payload,
 };
 
 /// How often the key is sent again for one call. Other devices may push it out in between.
 const KEY_RESENDS: usize = 3;
 
 /// The lookup of one aligned block.
-pub(super) struct Lookup<'a> {
-    /// Which of the round's requests it serves.
-    request: usize,
-    tables: &'a [&'a Table],
-    stack: &'a Stack,
-    /// The secret: a place in `tables`, and a page of the block.
-    target: (usize, u32),
-}
-
-impl Drop for Lookup<'_> {
-    fn drop(&mut self) {
-        self.target.zeroize();
-    }
-}
-
-/// The same number of lookups for any starts. Those that are not needed ask for random pages.
-pub(super) fn lookups<'a>(place: usize, request: &'a Request, stack: &'a Stack) -> Vec<Lookup<'a>> {
-    let (tables, block_bits) = (&request.shape.tables[..], stack.layout.block_bits());
-    let mut starts = request
-        .starts
-        .iter()
-        .filter(|it| stack.tables.contains(&it.0));
-    let mut lookups = Vec::with_capacity((request.shape.slots * stack.lookups_per_slot) as usize);
-    for _ in 0..request.shape.slots {
-        let start = starts.next();
-        for block in 0..stack.lookups_per_slot as u32 {
-            let random = u64::from_le_bytes(random_bytes());
-            let table = stack.tables.start + (random >> 32) as usize % stack.tables.len();
-            let filler = (table, random as u32 % tables[table].pages);
-            let wanted = start
-                .map(|&(table, first)| (table, ((first >> block_bits) + block) << block_bits))
-                .filter(|&(table, page)| page < tables[table].pages);
-            lookups.push(Lookup {
-                request: place,
-                tables,
-                stack,
-                target: wanted.unwrap_or(filler),
-            });
-        }
-    }
-    lookups
+struct Lookup<'a> {
+    batch: &'a Batch<'a>,
+    /// Its place in the batch.
+    number: usize,
 }
 
 impl Lookup<'_> {
     fn query(&self, key: &LookupKey) -> Result<Bytes> {
-        let (layout, (table, page)) = (&self.stack.layout, self.target);
-        let stacked = layout.table_starts()[table - self.stack.tables.start] + page;
-        Ok(key
-            .client
-            .query(layout, stacked)
-            .map_err(Error::lookup)?
-            .into())
+        let query = (key.client).query(self.batch.layout(), self.batch.asked(self.number));
+        Ok(query.map_err(Error::lookup)?.into())
     }
 
     /// The block's pages by number, or `None` if any of them is not authentic.
     fn open(&self, key: &LookupKey, answer: Option<&Bytes>) -> Option<Vec<(u32, Payload)>> {
-        let (layout, table) = (&self.stack.layout, self.tables[self.target.0]);
-        let block = key.client.decode(layout, answer?).ok()?;
-        let first = self.target.1 >> layout.block_bits() << layout.block_bits();
+        let (table, first) = self.batch.target(self.number);
+        let table = self.batch.tables[table];
+        let block = key.client.decode(self.batch.layout(), answer?).ok()?;
         let pages = (first..table.pages).zip(block.chunks_exact(table.page_bytes));
         pages
             .map(|(number, page)| Some((number, table.open_page(number, page)?)))
@@ -88,28 +41,34 @@ impl Lookup<'_> {
 }
 
 impl Lookups<'_> {
-    /// Makes `lookups` in as few calls as the protocol allows, and files their pages.
-    pub(super) fn look_up(&mut self, mut lookups: &[Lookup], arrived: &mut Arrived) -> Result<()> {
+    /// Makes the lookups in as few calls as the protocol allows, and files their pages.
+    pub(super) fn look_up(&mut self, batches: &[Batch], arrived: &mut Arrived) -> Result<()> {
+        let each = (batches.iter())
+            .flat_map(|batch| (0..batch.lookups()).map(move |number| Lookup { batch, number }));
+        let mut lookups = &each.collect::<Vec<_>>()[..];
         while !lookups.is_empty() {
             let call;
             (call, lookups) = lookups.split_at(self.fitting_one_call(lookups));
             let key = self.key()?;
             let queries = call.par_iter().map(|lookup| lookup.query(&key));
-            let answers = self.call(&key, call, queries.collect::<Result<_>>()?)?;
+            let Some(answers) = self.call(&key, call, queries.collect::<Result<_>>()?)? else {
+                return self.give_up_piles(arrived);
+            };
             let opened = call.par_iter().enumerate();
             let opened: Vec<_> = opened
                 .map(|(at, it)| it.open(&key, answers.get(at)))
                 .collect();
-            for (lookup, pages) in call.iter().zip(opened) {
+            for (Lookup { batch, number }, pages) in call.iter().zip(opened) {
+                let table = batch.stack.tables.start + batch.target(*number).0;
                 arrived.is_damaged |= pages.is_none();
-                arrived.pages[lookup.request][lookup.target.0].extend(pages.unwrap_or_default());
+                arrived.pages[batch.request][table].extend(pages.unwrap_or_default());
             }
         }
         Ok(())
     }
 
     fn cost(&self, lookup: &Lookup) -> Cost {
-        cost_of(self.method, &lookup.stack.layout, 1)
+        costs::whole(self.method, lookup.batch.layout(), 1)
     }
 
     fn fitting_one_call(&self, lookups: &[Lookup]) -> usize {
@@ -118,46 +77,52 @@ impl Lookups<'_> {
             .iter()
             .take(MAX_QUERIES_PER_CALL)
             .take_while(|lookup| {
-                pages += lookup.stack.layout.block_pages();
+                pages += lookup.batch.layout().block_pages();
                 bytes += self.cost(lookup).bytes_up as usize;
                 pages <= MAX_PAGES_PER_CALL && bytes <= MAX_MESSAGE_BYTES / 2
             });
         fitting.count().max(1)
     }
 
+    /// The answers, or `None` if they need piles and the server has none.
     fn call(
         &mut self,
         key: &LookupKey,
         lookups: &[Lookup],
         queries: Vec<Bytes>,
-    ) -> Result<Vec<Bytes>> {
+    ) -> Result<Option<Vec<Bytes>>> {
         let mut queries = queries.into_iter();
-        let batches = lookups
-            .chunk_by(|a, b| std::ptr::eq(a.stack, b.stack))
-            .map(|batch| {
-                let Lookup { tables, stack, .. } = batch[0];
-                v1::Batch {
-                    tables: tables[stack.tables.clone()]
-                        .iter()
-                        .map(|it| it.id.clone())
-                        .collect(),
-                    block_bits: stack.layout.block_bits(),
-                    queries: queries.by_ref().take(batch.len()).collect(),
-                }
-            });
+        let (batches, deals): (_, Vec<_>) = lookups
+            .chunk_by(|a, b| std::ptr::eq(a.batch, b.batch))
+            .map(|lookups| {
+                let Lookup { batch, number } = lookups[0];
+                let message = v1::Batch {
+                    tables: batch.tables.iter().map(|it| it.id.clone()).collect(),
+                    block_bits: batch.layout().block_bits(),
+                    queries: queries.by_ref().take(lookups.len()).collect(),
+                };
+                (message, batch.deal(number))
+            })
+            .unzip();
         let request = v1::LookupRequest {
             proof: None,
             generation: self.generation_to_check(),
             scheme: self.method.scheme().into(),
             key_id: key.id.clone(),
-            batches: batches.collect(),
+            batches,
         };
         let cost: Cost = lookups.iter().map(|lookup| self.cost(lookup)).sum();
-        let expected = Expected::of(cost);
+        let (expected, events) = (Expected::of(cost), &self.device.events);
         for _ in 0..=KEY_RESENDS {
-            let reply = (self.remote).lookup(&request, &expected, &self.device.events)?;
+            let reply: Option<Reply> = match deals.iter().any(|deal| deal.width > 0) {
+                true => (self.remote).lookup_piles(&request, &deals, &expected, events)?,
+                false => Some(self.remote.lookup(&request, &expected, events)?),
+            };
+            let Some(reply) = reply else {
+                return Ok(None);
+            };
             if let Some(answers) = self.answers(reply)? {
-                return Ok(answers);
+                return Ok(Some(answers));
             }
             let public = key.client.evaluation_key().into();
             self.remote.put_key(self.method.scheme(), public)?;

@@ -234,6 +234,7 @@ impl Fetcher for Shuffled<'_> {
             let mut looked_up = Arrived::none_of(&ordered);
             let outcome = self.lookups.fetch(&ordered, &mut looked_up);
             arrived.is_damaged |= looked_up.is_damaged;
+            arrived.is_repriced |= looked_up.is_repriced;
             outcome?;
             for (place, found) in places.into_iter().zip(looked_up.pages.remove(0)) {
                 pages[place] = found;
