@@ -1,6 +1,6 @@
 //! A server inside its client's process.
 
-use std::{convert::Infallible, fmt, sync::Arc};
+use std::{fmt, sync::Arc};
 
 use tokio::{
     io::DuplexStream,
@@ -12,6 +12,7 @@ use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 use crate::{
     Bucket, Config, ServerError,
     config::Reach,
+    connection::serve_routes,
     node::Node,
     service,
     storage::{Local, S3, Storage},
@@ -53,11 +54,9 @@ impl Embedded {
             .build()
             .map_err(|error| ServerError::Threads(error.into()))?;
         let (connections, incoming) = mpsc::unbounded_channel();
-        let incoming = UnboundedReceiverStream::new(incoming).map(Ok::<_, Infallible>);
+        let incoming = UnboundedReceiverStream::new(incoming).map(Ok);
         runtime.spawn(async move {
-            transport::builder()
-                .serve_with_incoming(service::routes(&node), incoming)
-                .await
+            serve_routes(transport::builder(), service::routes(&node), incoming).await
         });
         Ok(Self {
             connections,

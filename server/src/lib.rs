@@ -8,6 +8,7 @@ mod call;
 mod cluster;
 mod collections;
 mod config;
+mod connection;
 mod destroy;
 mod embedded;
 mod error;
@@ -32,6 +33,8 @@ mod transport;
 mod warm_up;
 
 pub use config::{Bucket, Config, Limits, Tls, Token};
+#[doc(hidden)]
+pub use connection::serve_routes;
 pub use embedded::Embedded;
 pub use error::ServerError;
 pub use server::Server;

@@ -22,6 +22,7 @@ use tower::util::MapRequestLayer;
 use crate::{
     Config, ServerError, Tls, cluster, collections,
     config::Reach,
+    connection::{self, serve_routes},
     error::{Outcome, Refusal},
     node::Node,
     service,
@@ -201,6 +202,7 @@ impl Server {
         let _watcher = self.node.cluster.clone().map(watch);
         let (stop, stopped) = oneshot::channel::<()>();
         let (accepting, incoming) = self.listener.accept();
+        let incoming = connection::boxed(incoming);
         let intake = self.node.intake.clone();
         let meter = MapRequestLayer::new(move |request| intake.meter(request));
         let serving = self.builder.layer(meter).add_routes(routes);
@@ -284,10 +286,9 @@ fn sweep_all(node: &Node) -> Outcome<()> {
 
 async fn serve_metrics(node: Arc<Node>, listener: Listener) -> Outcome<()> {
     let page = Routes::from(Arc::clone(&node.metrics).router());
-    let mut builder = tonic::transport::Server::builder().accept_http1(true);
-    let serving = builder.add_routes(page);
+    let builder = tonic::transport::Server::builder().accept_http1(true);
     let (_accepting, incoming) = listener.accept();
-    let ended = serving.serve_with_incoming(incoming).await;
+    let ended = serve_routes(builder, page, incoming).await;
     ended.map_err(|error| {
         tracing::error!(%error, "cannot serve metrics");
         Refusal::Crashed

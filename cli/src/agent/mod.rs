@@ -18,7 +18,7 @@ use blindgrep_proto::{
         folders_server::FoldersServer,
     },
 };
-use blindgrep_server::Token;
+use blindgrep_server::{Token, serve_routes};
 use tonic::{
     Request, Status,
     service::{Routes, interceptor::InterceptedService},
@@ -115,16 +115,15 @@ async fn on_port(
         false => local::announce(format_args!("listening on {address}\ntoken {}", *secret)),
     }
     drop(secret);
-    let server = Server::builder().add_routes(routes);
-    Ok(server.serve_with_incoming(incoming).await?)
+    Ok(serve_routes(Server::builder(), routes, incoming).await?)
 }
 
 #[cfg(unix)]
 async fn on_socket(service: Service, path: PathBuf) -> Result<()> {
-    let server = Server::builder().add_routes(routes(service, None).await?);
+    let routes = routes(service, None).await?;
     let (incoming, file) = socket::listen(&path)?;
     local::announce(format_args!("listening on unix:{}", file.path().display()));
-    Ok(server.serve_with_incoming(incoming).await?)
+    Ok(serve_routes(Server::builder(), routes, incoming).await?)
 }
 
 #[cfg(not(unix))]

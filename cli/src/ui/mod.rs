@@ -17,7 +17,7 @@ use std::{
 
 use anyhow::Result;
 use axum::{Router, http::StatusCode, middleware::from_fn_with_state};
-use blindgrep_server::Token;
+use blindgrep_server::{Token, serve_routes};
 use tonic::{service::Routes, transport::Server};
 use zeroize::Zeroizing;
 
@@ -57,9 +57,7 @@ pub fn run(context: &Context, args: UiArgs) -> Result<()> {
         if !args.no_open && io::stdout().is_terminal() {
             tokio::spawn(browser::open(link));
         }
-        let server = Server::builder()
-            .accept_http1(true)
-            .add_routes(Routes::from(site));
-        Ok(server.serve_with_incoming(incoming).await?)
+        let server = Server::builder().accept_http1(true);
+        Ok(serve_routes(server, Routes::from(site), incoming).await?)
     })
 }
