@@ -117,6 +117,10 @@ impl<'a> Decoder<'a> {
         Ok(lengths)
     }
 
+    pub(crate) fn is_finished(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(crate) fn finish(self) -> Result<(), IndexError> {
         match self.0 {
             [] => Ok(()),

@@ -22,6 +22,9 @@ pub enum IndexError {
     /// The page payload is too small for a tree.
     #[error("a page of {0} bytes is too small for a tree")]
     TreePayload(usize),
+    /// The page payload is too small for a loose segment's text.
+    #[error("a page of {0} bytes is too small for a loose segment")]
+    LoosePayload(usize),
     /// The suffix array is not as long as the text.
     #[error("the suffix array was built from a different text")]
     ForeignSuffixArray,

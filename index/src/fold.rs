@@ -1,9 +1,11 @@
 //! Simple Unicode case folding that keeps every byte offset.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
-use crate::IndexError;
 use crate::buffer::Buffer;
+use crate::loose::Origins;
+use crate::{IndexError, LooseText, SEPARATOR, checked_text_len};
 
 /// Bytes that are tested for being ASCII, and folded, at a time.
 const BLOCK: usize = 64;
@@ -38,15 +40,32 @@ pub fn fold_case(bytes: &mut [u8]) {
     }
 }
 
-/// A case-folded copy of a text, in memory that is quick to read at random.
-pub struct FoldedText(Buffer<u8>);
+/// A folded copy of a text, in memory that is quick to read at random.
+pub struct FoldedText {
+    bytes: Buffer<u8>,
+    /// Where the bytes came from, if they are folded loosely.
+    pub(crate) origins: Option<Arc<Origins>>,
+}
 
 impl FoldedText {
-    /// Copies and folds `text`.
+    /// Copies `text` and folds its case.
     pub fn new(text: &[u8]) -> Result<Self, IndexError> {
-        let mut folded = Buffer::copy_of(text)?;
-        fold_case(&mut folded);
-        Ok(Self(folded))
+        let (mut bytes, origins) = (Buffer::copy_of(text)?, None);
+        fold_case(&mut bytes);
+        Ok(Self { bytes, origins })
+    }
+
+    /// Folds a segment's text loosely. Separators pad the result to the length of `text`, so that
+    /// the index has room for every offset in that.
+    pub fn loose(text: &[u8]) -> Result<Self, IndexError> {
+        let real_len = checked_text_len(text)?;
+        let (folded, shifts) = LooseText::new(text).into_parts();
+        let len = checked_text_len(&folded)?.max(real_len);
+        let mut bytes = Buffer::zeroed(len as usize)?;
+        bytes[..folded.len()].copy_from_slice(&folded);
+        bytes[folded.len()..].fill(SEPARATOR);
+        let origins = Some(Arc::new(Origins::new(shifts, len, real_len)));
+        Ok(Self { bytes, origins })
     }
 }
 
@@ -54,7 +73,7 @@ impl Deref for FoldedText {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.0
+        &self.bytes
     }
 }
 

@@ -10,6 +10,8 @@
 //! | tree | [`Tree::build`] | both, if the pattern occurs | [`TreeDirectory`], [`Leaf`] |
 //! | text | [`text_table`] | which line holds an offset | [`TextPage`] |
 //!
+//! A loose segment's index is built from its [`LooseText`], and gives offsets in the real text.
+//!
 //! The crate does no I/O and holds no keys: pages here are plaintext. `docs/index.md` gives the
 //! formats.
 
@@ -20,6 +22,7 @@ mod columns;
 mod error;
 mod fold;
 mod limits;
+mod loose;
 mod pages;
 mod search;
 mod steps;
@@ -30,12 +33,13 @@ mod tree;
 
 pub use error::IndexError;
 pub use fold::{FoldedText, fold_case, fold_char};
+pub use loose::{LOOSE_VERSION, LooseText, sure_term, whole_term};
 pub use pages::Pages;
 pub use search::{BackwardSearch, Found, PageSource, backward_search, length_class};
 pub use steps::{StepDirectory, step_table};
 pub use suffix_array::SuffixArray;
 pub use suffixes::{SuffixLayout, suffix_table};
-pub use text::{Line, TextDirectory, TextPage, text_table, tree_text_table};
+pub use text::{Line, TextDirectory, TextPage, loose_text_table, text_table, tree_text_table};
 pub use tree::{End, Leaf, TREE_DEPTH, Tree, TreeDirectory, leaves_holding};
 
 /// The byte that follows every document. UTF-8 never contains it, so no match spans two documents.

@@ -27,7 +27,7 @@ pub fn suffix_table(suffixes: &SuffixArray, payload: usize) -> (Pages, SuffixLay
             || BitWriter::new(payload),
             |writer, (page, offsets)| {
                 for &offset in offsets {
-                    writer.write(offset.into(), layout.width);
+                    writer.write(suffixes.real(offset).into(), layout.width);
                 }
                 writer.finish_into(page);
             },

@@ -11,6 +11,7 @@ pub mod decoders;
 pub mod documents;
 mod forger;
 mod listener;
+pub mod loose;
 mod model;
 mod server;
 mod user;

@@ -1,6 +1,9 @@
 //! Arbitrary bytes give errors: no panics, and bounded memory.
 
-use blindgrep_tests::decoders::{CIPHERTEXTS, FILES, INVITATION, MANIFEST, PAGES, TREE};
+use blindgrep_tests::{
+    decoders::{CIPHERTEXTS, FILES, INVITATION, MANIFEST, PAGES, TREE},
+    loose::LOOSE,
+};
 use peak_alloc::PeakAlloc;
 use proptest::{
     collection::vec,
@@ -34,6 +37,7 @@ fn decoders_survive_any_input() {
     for (decoder, cases) in [
         (PAGES, 3000),
         (TREE, 1500),
+        (LOOSE, 1000),
         (MANIFEST, 1500),
         (INVITATION, 3000),
         (CIPHERTEXTS, 150),

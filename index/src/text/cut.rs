@@ -62,7 +62,7 @@ fn starts_character(byte: u8) -> bool {
 }
 
 /// The start of the character that holds `at`, or `at` itself if the text is not UTF-8 there.
-fn character_start(text: &[u8], at: usize) -> usize {
+pub(super) fn character_start(text: &[u8], at: usize) -> usize {
     (at.saturating_sub(3)..=at)
         .rfind(|&at| starts_character(text[at]))
         .unwrap_or(at)

@@ -13,6 +13,14 @@ pub struct TextDirectory {
     ends_mid_line: Vec<bool>,
     dictionary: Vec<u8>,
     pub(super) unpacker: Unpacker,
+    pub(super) loose: Option<Loose>,
+}
+
+/// What the directory of a loose segment adds.
+pub(super) struct Loose {
+    pub indexed_len: u32,
+    /// Ascending.
+    pub knotted_pages: Vec<u32>,
 }
 
 impl TextDirectory {
@@ -23,6 +31,7 @@ impl TextDirectory {
             ends_mid_line: ends.iter().map(|it| it.1).collect(),
             unpacker: Unpacker::new(&dictionary).expect("zstd reads its own dictionary"),
             dictionary,
+            loose: None,
         }
     }
 
@@ -34,6 +43,22 @@ impl TextDirectory {
     /// The length of the text, separators included.
     pub fn text_len(&self) -> u32 {
         self.bounds[self.bounds.len() - 1]
+    }
+
+    /// Whether the segment's index holds loosely folded text.
+    pub fn is_loose(&self) -> bool {
+        self.loose.is_some()
+    }
+
+    /// The length of the text that the index was built from. Folding loosely can make that longer.
+    pub fn indexed_len(&self) -> u32 {
+        (self.loose.as_ref()).map_or(self.text_len(), |it| it.indexed_len)
+    }
+
+    /// The pages of a loose segment that hold a *knot*, ascending: text such as `\u00e9`, which
+    /// folds as a whole, so that the index cannot find its parts.
+    pub fn knotted_pages(&self) -> &[u32] {
+        self.loose.as_ref().map_or(&[], |it| &it.knotted_pages)
     }
 
     /// The page that owns `offset`, or the last page if `offset` lies beyond the text.
@@ -59,6 +84,11 @@ impl TextDirectory {
         encoder.column(self.ends_mid_line.iter().map(|&it| it.into()));
         encoder.number(self.dictionary.len() as u32);
         encoder.bytes(&self.dictionary);
+        if let Some(loose) = &self.loose {
+            let is_knotted = |page| loose.knotted_pages.binary_search(&page).is_ok().into();
+            encoder.number(loose.indexed_len);
+            encoder.column((0..self.page_count()).map(is_knotted));
+        }
         encoder.finish()
     }
 
@@ -72,6 +102,8 @@ impl TextDirectory {
         }
         let len = decoder.number()? as usize;
         let dictionary = decoder.bytes(len)?;
+        let loose = (!decoder.is_finished()).then(|| Loose::decode(&mut decoder, &bounds));
+        let loose = loose.transpose()?;
         decoder.finish()?;
         let unpacker = (len <= MAX_DICTIONARY_BYTES).then(|| Unpacker::new(dictionary));
         Ok(Self {
@@ -80,6 +112,24 @@ impl TextDirectory {
             unpacker: (unpacker.flatten())
                 .ok_or(MalformedDirectory("its dictionary is invalid"))?,
             dictionary: dictionary.to_vec(),
+            loose,
+        })
+    }
+}
+
+impl Loose {
+    fn decode(decoder: &mut Decoder, bounds: &[u32]) -> Result<Self, IndexError> {
+        let (indexed_len, pages) = (decoder.number()?, bounds.len() - 1);
+        let flags = decoder.column::<u8>(pages, 1)?;
+        if !(bounds[pages]..=MAX_TEXT_LEN).contains(&indexed_len) {
+            return Err(MalformedDirectory("its folded length is out of range"));
+        } else if flags.iter().any(|&flag| flag > 1) {
+            return Err(MalformedDirectory("a page's flag is invalid"));
+        }
+        let knotted = (0..).zip(flags).filter(|it| it.1 == 1);
+        Ok(Self {
+            indexed_len,
+            knotted_pages: knotted.map(|it| it.0).collect(),
         })
     }
 }

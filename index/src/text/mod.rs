@@ -6,7 +6,7 @@ mod cut;
 mod directory;
 mod page;
 
-pub use build::{text_table, tree_text_table};
+pub use build::{loose_text_table, text_table, tree_text_table};
 pub use directory::TextDirectory;
 pub use page::{Line, TextPage};
 

@@ -3,12 +3,14 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
+use super::cut::character_start;
 use super::{
     Header, MAX_GROWTH, REST_OF_CHARACTER, TextDirectory, first_line_end, last_line_start,
     line_after,
 };
 use crate::IndexError::{self, MalformedPage};
-use crate::fold_case;
+use crate::loose::{MAX_PIECE_BYTES, Tail};
+use crate::{LooseText, fold_case};
 
 /// One page of the text table.
 #[derive(Clone)]
@@ -17,6 +19,8 @@ pub struct TextPage {
     range: Range<u32>,
     /// The page's own bytes with those before and after them.
     carried: Zeroizing<Vec<u8>>,
+    /// Only in a loose segment.
+    tail: Option<Tail>,
 }
 
 /// A line of a document, or an excerpt of a line that is longer than a page.
@@ -45,7 +49,7 @@ impl TextPage {
             return Err(MalformedPage("the text has no such page"));
         }
         let range = directory.range(page_number);
-        let (header, body) = page
+        let (header, mut body) = page
             .split_first_chunk()
             .ok_or(MalformedPage("it is too short for a header"))?;
         let header = Header::decode(*header).ok_or(MalformedPage("its header is invalid"))?;
@@ -54,6 +58,16 @@ impl TextPage {
         {
             return Err(MalformedPage("it reaches beyond the text"));
         }
+        let read_tail = || {
+            let (len, rest) = body.split_first_chunk()?;
+            body = rest;
+            Tail::decode(
+                body.split_off(..u16::from_le_bytes(*len).into())?,
+                range.end,
+            )
+        };
+        let tail = directory.is_loose().then(read_tail);
+        let tail = (tail.map(|it| it.ok_or(MalformedPage("its tail is invalid")))).transpose()?;
         let len = usize::from(header.before) + range.len() + usize::from(header.after);
         if len > MAX_GROWTH * body.len() {
             return Err(MalformedPage("it is too short for its text"));
@@ -68,6 +82,7 @@ impl TextPage {
             header,
             range,
             carried,
+            tail,
         })
     }
 
@@ -81,11 +96,13 @@ impl TextPage {
         &self.carried[self.header.before.into()..][..self.range.len()]
     }
 
-    /// Whether the case-folded `pattern` stands at an offset that the page owns, as far as the page
-    /// carries the text. In a tree's segment that is at least [`TREE_DEPTH`](crate::TREE_DEPTH) bytes.
+    /// Whether the folded `pattern` stands at an offset that the page owns, as far as the page
+    /// carries the text. In a tree's segment and a loose one that is at least [`TREE_DEPTH`](crate::TREE_DEPTH) bytes.
     pub fn agrees_with(&self, offset: u32, pattern: &[u8]) -> bool {
         if !self.range.contains(&offset) {
             return false;
+        } else if let Some(folded) = self.loosely_from(offset, pattern.len()) {
+            return folded.places_of(pattern, offset as usize).next().is_some();
         }
         let at = usize::from(self.header.before) + (offset - self.range.start) as usize;
         // The pattern may start or end within a character, and only whole ones can be folded.
@@ -94,6 +111,24 @@ impl TextPage {
         let mut folded = Zeroizing::new(self.carried[start..end].to_vec());
         fold_case(&mut folded);
         (folded[at - start..].iter().zip(pattern)).all(|(a, b)| a == b)
+    }
+
+    /// In a loose segment, the folded text from a row at `offset`, which the page owns: enough for
+    /// a term of `len` bytes, or else at least [`TREE_DEPTH`](crate::TREE_DEPTH) bytes of the pages after.
+    pub fn loosely_from(&self, offset: u32, len: usize) -> Option<LooseText> {
+        let tail = self
+            .tail
+            .as_ref()
+            .filter(|_| self.range.contains(&offset))?;
+        let start = character_start(self.own(), (offset - self.range.start) as usize);
+        let end = tail.start().saturating_sub(self.range.start) as usize;
+        let (real, origin) = (&self.own()[start..end.max(start)], start as u32);
+        let enough = MAX_PIECE_BYTES + len;
+        let folded = LooseText::starting_at(real, self.range.start + origin, enough);
+        Some(match folded.as_bytes().len() < enough {
+            true => tail.after(folded),
+            false => folded,
+        })
     }
 
     /// The number, within its document and from 1, of the line that holds the first own byte.

@@ -110,7 +110,7 @@ impl Tree {
         start.copy_from_slice(front);
         let (mut writer, width) = (BitWriter::new(rest.len()), self.directory.format.width());
         for &offset in &self.suffixes.as_slice()[rows] {
-            writer.write(offset.into(), width);
+            writer.write(self.suffixes.real(offset).into(), width);
         }
         writer.finish_into(rest);
     }

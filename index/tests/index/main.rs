@@ -2,6 +2,7 @@
 
 mod fold;
 mod formats;
+mod loose;
 mod malformed;
 mod search;
 mod support;
