@@ -28,6 +28,12 @@ pub struct CompactArgs {
     /// Convert the collection to this layout. Shuffled implies `--index tree`, unless that is given
     #[arg(long, value_name = "ordered|shuffled")]
     layout: Option<Layout>,
+    /// Convert the collection so that searches also ignore accents, typography and white space
+    #[arg(long)]
+    loose: bool,
+    /// Convert the collection so that searches ignore only case
+    #[arg(long, conflicts_with = "loose")]
+    exact: bool,
 }
 
 #[derive(clap::Args)]
@@ -273,6 +279,7 @@ pub fn remove(context: &Context, args: RemoveArgs) -> Result<()> {
 pub fn compact(context: &Context, args: &CompactArgs) -> Result<()> {
     let mut options = CompactOptions::default();
     (options.index, options.layout) = (args.index, args.layout);
+    options.loose = (args.loose || args.exact).then_some(args.loose);
     context.open()?.compact_with(&options)?;
     notice("compacted and re-encrypted every segment whose key you hold");
     Ok(())

@@ -111,6 +111,10 @@ pub fn status(context: &Context, json: bool) -> Result<()> {
         0 => String::new(),
         others => format!(", but for {} until `compact`", counted(others, "segment")),
     };
+    row(
+        "matching",
+        if status.is_loose { "loose" } else { "exact" }.to_owned(),
+    )?;
     row("layout", status.layout.to_string())?;
     row("index", format!("{}{others}", status.index))?;
     if let Some(reads) = &status.reads {
@@ -198,6 +202,7 @@ fn status_json(store: &str, status: &Status) -> serde_json::Value {
         "unsearchable": status.unsearchable,
         "bytes": status.bytes,
         "strict": status.is_strict,
+        "loose": status.is_loose,
         "index": status.index.to_string(),
         "layout": status.layout.to_string(),
         "reads": status.reads.as_ref().map(|reads| json!({

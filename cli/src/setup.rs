@@ -29,6 +29,12 @@ pub struct InitArgs {
     /// Homomorphic lookups, which suit teams, or once-only reads, which are far quicker but for one identity [default: ordered, or shuffled in a bucket]
     #[arg(long, value_name = "ordered|shuffled")]
     layout: Option<Layout>,
+    /// Searches also ignore accents, typography and white space [default: asked on a terminal]
+    #[arg(long)]
+    loose: bool,
+    /// Searches ignore only case
+    #[arg(long, conflicts_with = "loose")]
+    exact: bool,
     /// Holds the token that the server's operator asks for [default: $BLINDGREP_OPERATOR_TOKEN]
     #[arg(long, value_name = "FILE")]
     operator_token_file: Option<PathBuf>,
@@ -60,6 +66,19 @@ pub fn init(context: &Context, args: InitArgs) -> Result<()> {
     let options = args.index.into_iter().fold(options, CreateOptions::index);
     let options = args.layout.into_iter().fold(options, CreateOptions::layout);
     let home = Home::from_env()?;
+    let loose = match args.loose || args.exact {
+        true => Some(args.loose),
+        false
+            if home
+                .stores()?
+                .iter()
+                .any(|it| it.to_string() == store.to_string()) =>
+        {
+            None
+        }
+        false => ask_if_loose()?,
+    };
+    let options = loose.into_iter().fold(options, CreateOptions::loose);
     context::client(home.clone(), context.identity_or_create(&home)?).create(&store, &options)?;
     home.set_default_store(&store)?;
     notice(format_args!(
@@ -71,6 +90,30 @@ pub fn init(context: &Context, args: InitArgs) -> Result<()> {
         key.display()
     ));
     Ok(())
+}
+
+/// `None` for a script, and for a user who just presses Enter.
+fn ask_if_loose() -> Result<Option<bool>> {
+    if !(io::stdin().is_terminal() && io::stderr().is_terminal()) {
+        return Ok(None);
+    }
+    notice(
+        "loose searches suit documents: `creme brulee` finds `crème brûlée`, even over a line break",
+    );
+    notice(
+        "exact ones suit code, logs and scripts. `compact --loose` or `--exact` changes this later",
+    );
+    loop {
+        eprint!("Search loosely? [y/N] ");
+        let mut answer = String::new();
+        io::stdin().read_line(&mut answer)?;
+        match answer.trim().to_lowercase().as_str() {
+            "" => return Ok(None),
+            "y" | "yes" => return Ok(Some(true)),
+            "n" | "no" => return Ok(Some(false)),
+            _ => notice("answer y or n"),
+        }
+    }
 }
 
 pub fn id(context: &Context) -> Result<()> {

@@ -38,6 +38,9 @@ pub struct TryArgs {
     /// As for `init`
     #[arg(long, value_name = "ordered|shuffled", default_value_t)]
     layout: Layout,
+    /// As for `init`
+    #[arg(long)]
+    loose: bool,
 }
 
 pub fn run(args: TryArgs) -> Result<Outcome> {
@@ -51,7 +54,9 @@ pub fn run(args: TryArgs) -> Result<Outcome> {
     (config.transcript, config.transcript_ciphertexts) = (Some(seen.clone()), true);
     let store = Store::directory(&config.dir)?;
     let server = context::embed(config)?;
-    let kind = CreateOptions::default().layout(args.layout);
+    let kind = CreateOptions::default()
+        .layout(args.layout)
+        .loose(args.loose);
     let kind = args.index.into_iter().fold(kind, CreateOptions::index);
     let collection = context::client(home.clone(), home.identity_or_create(None)?)
         .serve_directories_with(move |_| Ok(server.clone()))

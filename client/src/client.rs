@@ -38,6 +38,7 @@ pub struct CreateOptions {
     owner_name: Option<String>,
     index: Option<IndexKind>,
     layout: Option<Layout>,
+    loose: Option<bool>,
     operator_token: Zeroizing<String>,
 }
 
@@ -57,6 +58,13 @@ impl CreateOptions {
     /// The layout. By default [`Layout::Ordered`], and in a bucket always shuffled.
     pub fn layout(mut self, layout: Layout) -> Self {
         self.layout = Some(layout);
+        self
+    }
+
+    /// Makes searches ignore accents, typography and white space as well as case, unless they
+    /// match case or are regular expressions. By default they are exact.
+    pub fn loose(mut self, yes: bool) -> Self {
+        self.loose = Some(yes);
         self
     }
 
@@ -113,6 +121,7 @@ impl Client {
         let settings = Settings {
             index: options.index.unwrap_or(IndexKind::default_for(layout)) as u32,
             layout: layout as u32,
+            is_loose: options.loose == Some(true),
             ..Settings::default()
         };
         let head = Draft::first_head(&self.identity.0, owner_name, store.collection(), settings)?;
@@ -133,6 +142,12 @@ impl Client {
         {
             return Err(Error::BadOptions(format!(
                 "{store} exists, in the {has} layout: `compact --layout {wanted}` converts it"
+            )));
+        }
+        if let Some(is_loose) = options.loose.filter(|&it| it != view.settings().is_loose) {
+            let [has, wanted] = [!is_loose, is_loose].map(|it| if it { "loose" } else { "exact" });
+            return Err(Error::BadOptions(format!(
+                "{store} exists, and is {has}: `compact --{wanted}` converts it"
             )));
         }
         match (options.index, IndexKind::chosen_in(&view)?) {

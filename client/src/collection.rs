@@ -130,8 +130,7 @@ impl Collection {
     /// Fetches the document `name` as a list with one entry a line. White space around an entry
     /// is dropped. The server learns as much as from [`get`](Self::get).
     pub fn dictionary(&self, name: &Name) -> Result<Dictionary> {
-        let list = self.text(name)?;
-        Dictionary::new(list.bytes, list.stats)
+        search::dictionary(&self.device, self.text(name)?)
     }
 
     /// The original file, byte for byte. For `FILE#MEMBER` that member, and for a sequence record

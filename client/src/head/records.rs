@@ -85,6 +85,9 @@ pub(crate) struct SegmentRecord {
     /// The number of its layout.
     #[prost(uint32, tag = "6")]
     pub layout: u32,
+    /// The number of the folding that its index holds.
+    #[prost(uint32, tag = "7")]
+    pub folding: u32,
     /// Sources that replace the catalogue's.
     #[prost(message, repeated, tag = "10")]
     pub moved: Vec<super::sources::MovedRecord>,

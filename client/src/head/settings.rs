@@ -1,5 +1,6 @@
 //! What holds for a whole collection. Every member reads it, in the section of everyone.
 
+use blindgrep_index::LOOSE_VERSION;
 use prost::Message;
 
 use super::{Draft, EVERYONE, View};
@@ -17,12 +18,23 @@ pub(crate) struct Settings {
     /// The number of the layout that new segments get.
     #[prost(uint32, tag = "3")]
     pub layout: u32,
+    /// Searches are loose, and new segments are indexed for that.
+    #[prost(bool, tag = "11")]
+    pub is_loose: bool,
 }
 
 impl View {
     /// The layout that new segments get.
     pub fn layout(&self) -> Result<Layout> {
         Ok(Layout::from_number(self.settings().layout).ok_or(Tampering::Malformed("manifest"))?)
+    }
+
+    /// The number of the folding that searches use and new segments get. Zero folds only case.
+    pub fn folding(&self) -> u32 {
+        match self.settings().is_loose {
+            true => LOOSE_VERSION,
+            false => 0,
+        }
     }
 
     pub fn settings(&self) -> Settings {

@@ -49,6 +49,8 @@ pub struct Status {
     pub index: IndexKind,
     /// The layout that new segments get.
     pub layout: Layout,
+    /// Whether searches are [loose](crate::CreateOptions::loose).
+    pub is_loose: bool,
     /// How much has been read, if any segment is shuffled.
     pub reads: Option<Reads>,
     /// Whether searches are [strict](crate::Query::strict) by default on this device.
@@ -68,7 +70,7 @@ pub struct Storage {
     pub segments: u64,
     /// How many of them are small, and scanned by the client.
     pub small_segments: u64,
-    /// How many of them have another kind of index or another layout, until they are compacted.
+    /// How many of them have another kind of index, layout or folding, until they are compacted.
     pub unconverted_segments: u64,
     /// What they take on the server.
     pub stored_bytes: u64,
@@ -144,9 +146,10 @@ fn storage(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Stor
     let chosen = (
         IndexKind::chosen_in(&snapshot.view)?,
         snapshot.view.layout()?,
+        snapshot.view.folding(),
     );
     let tables = segments().map(|state| &state.segment.tables);
-    let unconverted = tables.filter(|it| (it.index, it.layout) != chosen);
+    let unconverted = tables.filter(|it| (it.index, it.layout, it.folding) != chosen);
     Ok(Storage {
         segments: segments().count() as u64,
         small_segments: segments().filter(|state| state.is_small).count() as u64,
@@ -195,6 +198,7 @@ pub(crate) fn status(device: &Device) -> Result<Status> {
             bytes: sizes.map(u64::from).sum(),
             index: IndexKind::chosen_in(&snapshot.view)?,
             layout: snapshot.view.layout()?,
+            is_loose: snapshot.view.settings().is_loose,
             reads: (snapshot.has_shuffled_segments())
                 .then(|| fetcher::reads(device, &remote, &snapshot))
                 .transpose()?,

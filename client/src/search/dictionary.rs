@@ -6,8 +6,10 @@ use zeroize::Zeroizing;
 
 use super::matcher::{Label, Matcher, Needle, Rules};
 use crate::{
-    Error, FileNotice, Name, Place, Result, Stats,
+    Download, Error, FileNotice, Name, Place, Result, Stats,
+    device::Device,
     files::{self, MAX_FILE_BYTES, Places},
+    head::View,
 };
 
 /// A stored list, fetched by [`Collection::dictionary`](crate::Collection::dictionary). Matching it makes no call to the server.
@@ -35,18 +37,25 @@ pub struct Mention {
     pub place: Option<Place>,
 }
 
-impl Dictionary {
-    /// `stats` are those of fetching the list.
-    pub(crate) fn new(list: Vec<u8>, stats: Stats) -> Result<Self> {
-        let text = String::from_utf8(list).map_err(Error::malformed("text table"))?;
-        Ok(Self {
-            text: Zeroizing::new(text),
-            rules: Rules::default(),
-            stats,
-        })
-    }
+/// `list` has just been fetched, so the device knows the collection's settings.
+pub(crate) fn dictionary(device: &Device, list: Download) -> Result<Dictionary> {
+    let text = String::from_utf8(list.bytes).map_err(Error::malformed("text table"))?;
+    let view = View::open(
+        device.known_head().ok_or(Error::Changed)?,
+        &device.identity.0,
+    )?;
+    Ok(Dictionary {
+        text: Zeroizing::new(text),
+        rules: Rules {
+            is_loose: view.settings().is_loose,
+            ..Rules::default()
+        },
+        stats: list.stats,
+    })
+}
 
-    /// Matches case.
+impl Dictionary {
+    /// Matches case, and in a loose collection also accents, typography and white space.
     pub fn match_case(mut self, yes: bool) -> Self {
         self.rules.match_case = yes;
         self
@@ -103,7 +112,8 @@ impl Dictionary {
             };
             self.rules.needle(entry, label)
         };
-        let needles: Vec<Needle> = (0..).zip(&entries).map(needle).collect();
+        let mut needles: Vec<Needle> = (0..).zip(&entries).map(needle).collect();
+        needles.retain(|it| !it.text.is_empty());
         let matcher = Matcher::strings(&needles, self.rules)?;
 
         let mut mentions = Vec::new();

@@ -1,6 +1,11 @@
 //! What a query would do, cost and reveal.
 
-use super::{Query, Scheme, plan::Plan, schedule::Schedule, segments::Indexed};
+use super::{
+    Query, Scheme,
+    plan::{Plan, Plans},
+    schedule::Schedule,
+    segments::Indexed,
+};
 use crate::{
     Cost, Error, Result,
     device::Device,
@@ -39,7 +44,7 @@ pub enum Growth {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Explanation {
-    /// The case-folded bytes that are looked up, in groups of alternatives. A match holds one of
+    /// The folded bytes that are looked up, in groups of alternatives. A match holds one of
     /// each group, or for a Boolean query those that the expression asks for. Empty for a scan.
     pub literals: Vec<Vec<Vec<u8>>>,
     /// The number of terms that the server sees.
@@ -66,7 +71,7 @@ pub struct Explanation {
 }
 
 pub(crate) fn explain(device: &Device, query: &Query, goal: Goal) -> Result<Explanation> {
-    let (plan, method) = (Plan::new(query, goal)?, query.method()?);
+    let (mut plans, method) = (Plans::new(query, goal)?, query.method()?);
     if query.scheme == Scheme::Tfhe {
         let why = "only searches under the rlwe and paillier schemes can be explained";
         return Err(Error::BadOptions(why.to_owned()));
@@ -78,26 +83,32 @@ pub(crate) fn explain(device: &Device, query: &Query, goal: Goal) -> Result<Expl
     })?;
     remote.hang_up();
     let reader = fetcher::open(device, &remote, &snapshot, method, true);
-    describe(plan, query, &snapshot, reader.prices())
+    describe(
+        plans.choose(&snapshot.view)?,
+        query,
+        &snapshot,
+        reader.prices(),
+    )
 }
 
 /// The cost of a default search. The snapshot's directories must be loaded.
 pub(crate) fn default_cost(device: &Device, remote: &Remote, snapshot: &Snapshot) -> Result<Cost> {
     let query = Query::literal("any");
     let reader = fetcher::open(device, remote, snapshot, query.method()?, true);
-    let plan = Plan::new(&query, Goal::Search)?;
+    let mut plans = Plans::new(&query, Goal::Search)?;
+    let plan = plans.choose(&snapshot.view)?;
     Ok(describe(plan, &query, snapshot, reader.prices())?.cost)
 }
 
 fn describe(
-    mut plan: Plan,
+    plan: &mut Plan,
     query: &Query,
     snapshot: &Snapshot,
     prices: &dyn Prices,
 ) -> Result<Explanation> {
     let indexed = Indexed::all(snapshot)?;
-    super::adapt(&mut plan, query, snapshot, &indexed)?;
-    let schedule = Schedule::new(&plan, &indexed, prices)?;
+    super::adapt(plan, query, snapshot, &indexed)?;
+    let schedule = Schedule::new(plan, &indexed, prices)?;
     let scans = schedule.downloads;
     let clauses = plan.probes.iter().flat_map(|probe| &probe.clauses);
     let group = |clause: &Vec<usize>| {

@@ -252,7 +252,7 @@ impl InSegment<'_> {
         let of_term =
             |term| (self.offsets(term).iter()).map(move |&offset| Location { offset, term });
         let mut locations: Vec<Location> = (0..self.terms.len()).flat_map(of_term).collect();
-        locations.sort_unstable_by_key(|it| it.offset);
+        locations.sort_unstable_by_key(|it| (it.offset, it.term));
         locations
     }
 }

@@ -24,11 +24,12 @@ mod standing;
 mod tests;
 mod withheld;
 
+pub(crate) use dictionary::dictionary;
 pub use dictionary::{Dictionary, Mention};
 use driver::Outcome;
 pub use explain::{Explanation, Goal, Growth};
 pub(crate) use explain::{default_cost, explain};
-use plan::Plan;
+use plan::{Plan, Plans};
 pub use query::{Limit, MAX_PATTERN_BYTES, Query, Scheme};
 pub use results::{Caveat, Count, Gaps, Hit, Line, Matching, Results, Strand};
 use schedule::Schedule;
@@ -135,7 +136,7 @@ fn run<T>(
     present: impl Fn(&Plan, &Segments, Outcome) -> Result<T>,
 ) -> Result<(T, Stats)> {
     // Planning takes a time that depends on the pattern, so it comes before the connection.
-    let (method, mut plan) = (query.method()?, Plan::new(query, goal)?);
+    let (method, mut plans) = (query.method()?, Plans::new(query, goal)?);
     let remote = device.connect()?;
     let assumed = device.known_head();
     let mut is_current = assumed.is_none();
@@ -157,8 +158,9 @@ fn run<T>(
         for (segment, index) in indexed.iter_mut().zip(&one_round) {
             segment.index = &**index;
         }
-        adapt(&mut plan, query, &snapshot, &indexed)?;
-        drive(&plan, &remote, &snapshot, &indexed, &mut reader, &present)
+        let plan = unless_stale(plans.choose(&snapshot.view), &mut reader)?;
+        adapt(plan, query, &snapshot, &indexed)?;
+        drive(plan, &remote, &snapshot, &indexed, &mut reader, &present)
     })?;
     Ok((presented, remote.stats()))
 }
@@ -182,6 +184,7 @@ fn drive<T>(
 fn unless_stale<T>(result: Result<T>, reader: &mut Reader) -> Result<T> {
     if let Err(
         Error::NeedsScan { .. }
+        | Error::BadOptions(_)
         | Error::NoOneRoundIndex
         | Error::SchemeNeedsOrderedLayout
         | Error::OneRoundNeedsFm

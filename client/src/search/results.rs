@@ -146,7 +146,8 @@ pub struct Hit {
     pub doc: Name,
     /// Where the match starts in the document's text, in bytes or bases from 0.
     pub offset: u64,
-    /// The length of the match, in the same unit.
+    /// The length of the match, in the same unit. A loose match is measured in its text, so
+    /// without `line` this may be the length of the folded pattern.
     pub len: u64,
     /// The page of a PDF, from 1.
     pub page: Option<u32>,

@@ -178,7 +178,7 @@ impl<'a> Schedule<'a> {
         let withholds = |it: &Indexed| it.withheld.as_ref().is_none_or(|it| !it.is_empty());
         let is_always_settled = withheld::keeps_everything(self.indexed)
             || (self.rows_are_hits()
-                && !(self.plan.has_context() || self.plan.columns)
+                && !(self.plan.reads_around_hits() || self.plan.columns)
                 && !self.indexed.iter().any(withholds));
         match self.class {
             _ if self.downloads || self.plan.is_strict => Growth::Never,

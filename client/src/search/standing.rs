@@ -60,6 +60,7 @@ impl Standing {
             if plan.columns {
                 missing.extend(lines::pages_for_column(text, &document, offset)?);
             }
+            missing.extend(text.missing(&found.range).filter(|_| plan.reads_ends()));
             pages.extend(missing.into_iter().map(|page| (segment, page)));
         }
         if !is_enough {

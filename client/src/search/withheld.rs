@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use aho_corasick::AhoCorasick;
-use blindgrep_index::fold_case;
+use blindgrep_index::{LooseText, fold_case};
 use blindgrep_proto::v1;
 use rayon::prelude::*;
 
@@ -142,20 +142,27 @@ pub(super) fn complete(segments: &mut Segments, session: &mut Session) -> Result
     Ok(())
 }
 
-/// How often each case-folded term occurs at `ranges` of `kept`. A filler never does.
+/// How often each folded term occurs at `ranges` of `kept`. A filler never does.
 pub(super) fn occurrences(kept: &Text, ranges: &[Range<u32>], terms: &[&[u8]]) -> Result<Vec<u64>> {
     let mut counts = vec![0; terms.len()];
     if ranges.is_empty() {
         return Ok(counts);
     }
-    let real = terms.iter().take_while(|term| !term.is_empty());
-    let automaton = AhoCorasick::new(real)
+    let real = Vec::from_iter((0..terms.len()).filter(|&term| !terms[term].is_empty()));
+    let automaton = AhoCorasick::new(real.iter().map(|&term| terms[term]))
         .map_err(|_| Error::QueryTooLarge("its patterns fit no automaton".to_owned()))?;
     let texts = ranges.par_iter().map(|range| kept.bytes(range.clone()));
     for mut text in texts.collect::<Result<Vec<_>>>()? {
-        fold_case(&mut text);
-        let found = automaton.find_overlapping_iter(&text[..]);
-        found.for_each(|it| counts[it.pattern().as_usize()] += 1);
+        let mut count = |folded: &[u8]| {
+            let found = automaton.find_overlapping_iter(folded);
+            found.for_each(|it| counts[real[it.pattern().as_usize()]] += 1);
+        };
+        if kept.directory.is_loose() {
+            count(LooseText::new(&text).as_bytes());
+        } else {
+            fold_case(&mut text);
+            count(&text);
+        }
     }
     Ok(counts)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use blindgrep_index::{FoldedText, SEPARATOR, SuffixArray};
+use blindgrep_index::{FoldedText, SEPARATOR, SuffixArray, loose_text_table};
 use blindgrep_proto::v1;
 use bytes::Bytes;
 
@@ -104,7 +104,8 @@ impl Built {
     /// Indexes, seals and uploads `files`, which are sorted by name, as the collection's settings say.
     pub fn upload(remote: &Remote, events: &Events, view: &View, files: Vec<File>) -> Result<Self> {
         let index = IndexKind::chosen_in(view)?;
-        let mut tables = Tables::generate(view.head.collection_id(), index, view.layout()?);
+        let (collection, is_loose) = (view.head.collection_id(), view.settings().is_loose);
+        let mut tables = Tables::generate(collection, index, view.layout()?, view.folding());
         events.progress(Stage::Indexing, 0, Sender::TABLES);
 
         let catalogue = Catalogue::encode(&files);
@@ -116,12 +117,19 @@ impl Built {
             tables: &tables,
             sent: Mutex::default(),
         };
-        let folded = FoldedText::new(&text).map_err(unindexable)?;
+        let folded = match is_loose {
+            true => FoldedText::loose(&text),
+            false => FoldedText::new(&text),
+        };
+        let folded = folded.map_err(unindexable)?;
 
         // Sorting suffixes keeps one core busy, so everything that can be sent goes meanwhile.
         let send_contents = || {
             let is_small = text.len() as u64 <= SMALL_SEGMENTS_BYTES;
-            let (pages, directory) = index.format().text_table(&text, PAYLOAD_BYTES)?;
+            let (pages, directory) = match is_loose {
+                true => loose_text_table(&text, &folded, PAYLOAD_BYTES).map_err(unindexable)?,
+                false => index.format().text_table(&text, PAYLOAD_BYTES)?,
+            };
             drop(text);
             let keep = if is_small { Keep::Yes } else { Keep::No };
             sender.send(Kind::Text, pages.as_bytes(), keep)?;
@@ -181,6 +189,7 @@ impl Built {
             lists: Default::default(),
             index: self.tables.index as u32,
             layout: self.tables.layout as u32,
+            folding: self.tables.folding,
             moved: Vec::new(),
         };
         (segment, record)

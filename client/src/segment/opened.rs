@@ -40,12 +40,15 @@ impl Segment {
     pub fn read_directories(&self, index: &[u8], text: &[u8]) -> Result<()> {
         const WHAT: &str = "page directory";
         let (tables, text_len) = (&self.tables, self.catalogue.text_len());
-        let index = unpack(index, WHAT)?;
-        let index = (tables.index.format()).open(&|it| tables.get(it), text_len, &index)?;
         let text = TextDirectory::decode(&unpack(text, WHAT)?).map_err(Error::malformed(WHAT))?;
-        if text.page_count() > tables.get(Kind::Text)?.pages || text.text_len() != text_len {
+        if text.page_count() > tables.get(Kind::Text)?.pages
+            || text.text_len() != text_len
+            || text.is_loose() != (tables.folding != 0)
+        {
             return Err(Tampering::Malformed(WHAT).into());
         }
+        let (index, indexed_len) = (unpack(index, WHAT)?, text.indexed_len());
+        let index = (tables.index.format()).open(&|it| tables.get(it), indexed_len, &index)?;
         self.directories.get_or_init(|| Directories { index, text });
         Ok(())
     }

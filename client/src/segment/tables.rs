@@ -39,18 +39,21 @@ pub(crate) struct Tables {
     pub shapes: Vec<v1::Table>,
     pub index: IndexKind,
     pub layout: Layout,
+    /// The number of the folding that the index holds, which this version need not know.
+    pub folding: u32,
     collection: [u8; 16],
 }
 
 impl Tables {
     /// A new segment, with no tables yet.
-    pub fn generate(collection: &[u8; 16], index: IndexKind, layout: Layout) -> Self {
+    pub fn generate(collection: &[u8; 16], index: IndexKind, layout: Layout, folding: u32) -> Self {
         Self {
             id: random_bytes(),
             key: SecretKey::generate(),
             shapes: Vec::new(),
             index,
             layout,
+            folding,
             collection: *collection,
         }
     }
@@ -68,6 +71,7 @@ impl Tables {
                 shapes: segment.tables.clone(),
                 index: IndexKind::from_number(record.index)?,
                 layout: Layout::from_number(record.layout)?,
+                folding: record.folding,
                 collection: *collection,
             })
         };
@@ -78,6 +82,7 @@ impl Tables {
     pub fn are_same_as(&self, other: &Self) -> bool {
         let keys = [self, other].map(|it| blake3::hash(it.key.expose()));
         (self.id, self.index, self.layout) == (other.id, other.index, other.layout)
+            && self.folding == other.folding
             && self.shapes == other.shapes
             && keys[0] == keys[1]
     }

@@ -1,12 +1,13 @@
 //! The pages of a segment's text that are at hand.
 
 use std::{
+    borrow::Cow,
     collections::HashMap,
     ops::{Range, RangeInclusive},
     sync::OnceLock,
 };
 
-use blindgrep_index::{IndexError, Line, TextDirectory, TextPage};
+use blindgrep_index::{IndexError, Line, LooseText, TextDirectory, TextPage};
 use zeroize::Zeroizing;
 
 use super::Payload;
@@ -57,7 +58,7 @@ impl<'a> Text<'a> {
         Ok(self.page(self.directory.page_of(offset))?.line_at(offset))
     }
 
-    /// Whether the case-folded `term` stands at `offset`, as far as that one page carries the text.
+    /// Whether the folded `term` stands at `offset`, as far as that one page carries the text.
     /// `None` if it is not at hand.
     pub fn holds(&self, offset: u32, term: &[u8]) -> Result<Option<bool>> {
         let agrees = || {
@@ -66,6 +67,41 @@ impl<'a> Text<'a> {
                 .agrees_with(offset, term))
         };
         self.has_page_of(offset).then(agrees).transpose()
+    }
+
+    /// In a loose segment, where each match of `term` that starts at `offset` ends. There are two
+    /// for `s` in `ß`, and none if the page is not at hand.
+    pub fn loose_ends(&self, offset: u32, term: &[u8]) -> Result<Vec<u32>> {
+        let Some(folded) = self.loosely_from(offset, term.len())? else {
+            return Ok(Vec::new());
+        };
+        let places = folded.places_of(term, offset as usize);
+        (places.map(|at| self.end_after(&folded, at + term.len()))).collect()
+    }
+
+    fn loosely_from(&self, offset: u32, len: usize) -> Result<Option<LooseText>> {
+        let page = (self.has_page_of(offset)).then(|| self.page(self.directory.page_of(offset)));
+        Ok((page.transpose()?).and_then(|page| page.loosely_from(offset, len)))
+    }
+
+    /// Where the first `len` folded bytes from the start of `folded` end. A long term may run on
+    /// over further pages. From the first that is not at hand, each byte counts as one.
+    fn end_after(&self, folded: &LooseText, mut len: usize) -> Result<u32> {
+        let mut folded = Cow::Borrowed(folded);
+        loop {
+            let known = folded.as_bytes().len().min(len);
+            let last = folded.real(known - 1..known);
+            let resumed = folded.bytes_before(last.start);
+            let further = match known < len {
+                true => self.loosely_from(last.start as u32, len - resumed)?,
+                false => None,
+            };
+            let skipped = further.as_ref().map_or(0, |it| it.bytes_before(last.start));
+            match further.filter(|it| it.as_bytes().len() - skipped > known - resumed) {
+                Some(further) => (folded, len) = (Cow::Owned(further), len - resumed + skipped),
+                None => return Ok((last.end + len - known) as u32),
+            }
+        }
     }
 
     /// The bytes at `range`, or those of them that lie within the text.

@@ -45,7 +45,9 @@ fn load(remote: &Remote, local: &LocalState, tables: &[Table]) -> Result<Vec<Pay
 }
 
 /// Marks the smallest segments, up to a fixed total. The largest is never among them.
-fn mark_small(segments: &mut [SegmentState]) -> Result<()> {
+///
+/// An index of another `folding` would miss hits, so until it is converted its text is scanned too.
+fn mark_small(segments: &mut [SegmentState], folding: u32) -> Result<()> {
     let size = |state: &SegmentState| state.segment.tables.most_text();
     let sizes = segments.iter().map(size).collect::<Result<Vec<_>>>()?;
     let mut order: Vec<usize> = (0..segments.len()).collect();
@@ -55,6 +57,9 @@ fn mark_small(segments: &mut [SegmentState]) -> Result<()> {
     for at in order {
         total += sizes[at];
         segments[at].is_small = total <= SMALL_SEGMENTS_BYTES;
+    }
+    for state in segments {
+        state.is_small |= state.segment.tables.folding != folding;
     }
     Ok(())
 }
@@ -96,7 +101,7 @@ impl Snapshot {
                 SegmentState::new(&view, audience, record.clone(), segment)
             })
             .collect();
-        mark_small(&mut segments)?;
+        mark_small(&mut segments, view.folding())?;
         *locked(&cache.0) = opened;
         Ok(Self {
             view,

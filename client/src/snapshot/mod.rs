@@ -33,7 +33,7 @@ pub(crate) struct Snapshot {
 pub(crate) struct SegmentState {
     pub segment: Arc<Segment>,
     pub audience: u32,
-    /// Downloaded and scanned by the client. This follows from padded sizes alone.
+    /// Downloaded and scanned by the client. This follows from padded sizes and settings alone.
     pub is_small: bool,
     record: SegmentRecord,
     files: Vec<FileState>,

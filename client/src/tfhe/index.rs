@@ -37,6 +37,7 @@ pub(crate) fn open_indexes<'a>(
     snapshot: &'a Snapshot,
     events: &'a Events,
 ) -> Result<Vec<Box<dyn Index + 'a>>> {
+    super::require_exact(&snapshot.view)?;
     let large = || snapshot.segments.iter().filter(|state| !state.is_small);
     for state in large() {
         super::require_fm(state.segment.tables.index)?;

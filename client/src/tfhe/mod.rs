@@ -19,9 +19,19 @@ use crate::{Error, IndexKind, Layout, Result, head::View};
 
 /// Refuses a collection whose new segments could not have the scheme's tables.
 pub(crate) fn require_suitable(view: &View) -> Result<()> {
+    require_exact(view)?;
     match view.layout()? {
         Layout::Ordered => require_fm(IndexKind::chosen_in(view)?),
         Layout::Shuffled => Err(Error::SchemeNeedsOrderedLayout),
+    }
+}
+
+/// The scheme's answers are offsets in the text that it indexes, which must be the real ones.
+fn require_exact(view: &View) -> Result<()> {
+    let why = "the tfhe scheme needs an exact collection: `compact --exact` converts this one";
+    match view.settings().is_loose {
+        true => Err(Error::BadOptions(why.to_owned())),
+        false => Ok(()),
     }
 }
 

@@ -47,7 +47,7 @@ pub(super) fn weigh<'a>(segments: impl IntoIterator<Item = &'a SegmentState>) ->
 pub(crate) fn compact(device: &Device, options: &CompactOptions) -> Result<()> {
     device.store().require_layout(options.layout)?;
     let remote = device.connect()?;
-    if options.index.is_some() || options.layout.is_some() {
+    if options.index.is_some() || options.layout.is_some() || options.loose.is_some() {
         // First, so that whoever adds meanwhile, or compacts after an interruption, builds this kind.
         device.edit(&remote, Role::Writer, |view, draft| {
             let layout = options.layout.unwrap_or(view.layout()?);
@@ -57,6 +57,7 @@ pub(crate) fn compact(device: &Device, options: &CompactOptions) -> Result<()> {
                 .or(becomes_shuffled.then(|| IndexKind::default_for(layout)));
             draft.settings_mut().index = index.unwrap_or(IndexKind::chosen_in(view)?) as u32;
             draft.settings_mut().layout = layout as u32;
+            draft.settings_mut().is_loose = options.loose.unwrap_or(view.settings().is_loose);
             Ok(())
         })?;
     }

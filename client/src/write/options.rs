@@ -54,6 +54,9 @@ pub struct CompactOptions {
     /// The layout from now on. Converting to [`Layout::Shuffled`] also converts to a tree, unless
     /// `index` says otherwise.
     pub layout: Option<Layout>,
+    /// Whether searches are [loose](crate::CreateOptions::loose) from now on. Until a segment is
+    /// converted, each device downloads and scans its text.
+    pub loose: Option<bool>,
 }
 
 /// What a change did.

@@ -19,6 +19,7 @@ mod formats;
 mod hostile;
 mod isolation;
 mod life;
+mod loose;
 mod many_pages;
 mod mock_bucket;
 mod network_faults;

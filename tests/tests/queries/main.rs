@@ -6,6 +6,7 @@
 mod commands;
 mod generate;
 mod habits;
+mod loose;
 mod oracle;
 mod peers;
 mod properties;

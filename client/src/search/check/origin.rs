@@ -19,7 +19,9 @@ impl Document {
     /// The end and the start of the record that a match across its origin can touch.
     fn ends(&self, probe: &Probe) -> [Range<u32>; 2] {
         let reach = match probe.extent {
-            Extent::Line(Some(bytes)) | Extent::Bytes(bytes) => bytes.saturating_add(LOOK_BYTES),
+            Extent::Line(Some(bytes)) | Extent::Bytes(bytes) | Extent::Loose(bytes) => {
+                bytes.saturating_add(LOOK_BYTES)
+            }
             Extent::Line(None) | Extent::Phrase(_) => u32::MAX,
         };
         let (Range { start, end }, reach) = (self.text.clone(), reach.min(self.text.len() as u32));

@@ -1,6 +1,6 @@
 //! What the located terms and the pages at hand say so far, and which pages would say more.
 
-use std::ops::Range;
+use std::{iter, ops::Range};
 
 use super::{
     document::{Document, Finding, Verdict},
@@ -11,7 +11,7 @@ use crate::{
     search::{
         findings::InSegment,
         matches::{self, Match},
-        plan::{Plan, Probe},
+        plan::{Plan, Probe, Unindexed},
         segments::{Indexed, Page, Segments},
     },
     segment::Text,
@@ -137,7 +137,9 @@ impl<'a> Surveyor<'a> {
     /// The documents of which something is known that may select them.
     fn documents(&self, snapshot: &Snapshot, locations: &[Location]) -> Vec<Document> {
         let segment = self.segment.place;
-        if self.selects_bare == Some(true) || self.plan.circular {
+        let unindexed = self.plan.probes.iter().map(|it| it.unindexed).max();
+        let reads_each = self.plan.circular || unindexed == Some(Unindexed::Anywhere);
+        if self.selects_bare == Some(true) || reads_each {
             return Document::all(snapshot, self.plan, segment).collect();
         }
         let catalogue = self.segment.state.catalogue();
@@ -145,6 +147,15 @@ impl<'a> Surveyor<'a> {
             .iter()
             .filter_map(|it| catalogue.document_at(it.offset));
         let mut places: Vec<usize> = places.collect();
+        if unindexed == Some(Unindexed::InKnots) {
+            for &page in self.text.directory.knotted_pages() {
+                let Range { start, end } = self.text.directory.range(page);
+                let [first, last] =
+                    [start, end.saturating_sub(1)].map(|it| catalogue.document_at(it));
+                places.extend(first.zip(last).into_iter().flat_map(|it| it.0..=it.1));
+            }
+            places.sort_unstable();
+        }
         places.dedup();
         let open = |place| Document::open(snapshot, self.plan, segment, place);
         places.into_iter().filter_map(open).collect()
@@ -179,11 +190,7 @@ impl<'a> Surveyor<'a> {
         };
         document.cross_origin(probe, self.text, &mut finding)?;
         if probe.is_exact {
-            finding.matches.extend(candidates.filter_map(|location| {
-                let term = &self.plan.terms[location.term];
-                let range = location.offset..location.offset + term.bytes.len() as u32;
-                document.admit(range, term.label, None)
-            }));
+            (finding.matches).extend(self.take_all(document, &Vec::from_iter(candidates))?);
             return Ok(finding);
         }
 
@@ -223,6 +230,12 @@ impl<'a> Surveyor<'a> {
             let context = self.plan.context.likely_range(&document.text, offset);
             (finding.unread).extend(missing.chain(self.text.missing(&context)));
         }
+        for part in self.unindexed_parts(probe, document) {
+            let window = framer.window_over(part)?;
+            let unread = Vec::from_iter(self.text.missing(&window.read));
+            windows.extend(unread.is_empty().then_some(window));
+            finding.unread.extend(unread);
+        }
         for window in merged(windows) {
             let Range { start, end } = window.trusted;
             let found = document.search(probe, self.text, window.read)?.into_iter();
@@ -230,5 +243,44 @@ impl<'a> Surveyor<'a> {
             finding.matches.extend(trusted);
         }
         Ok(finding)
+    }
+
+    /// The matches of an exact probe, whose candidates are sorted.
+    fn take_all(&self, document: &Document, candidates: &[&Location]) -> Result<Vec<Match>> {
+        let mut matches = Vec::new();
+        // A loose index has a row for each `s` of an `ß`, and both have its offset.
+        for rows in candidates.chunk_by(|a, b| (a.offset, a.term) == (b.offset, b.term)) {
+            let (offset, term) = (rows[0].offset, &self.plan.terms[rows[0].term]);
+            let ends = match self.plan.is_loose && self.plan.with_text {
+                true => self.text.loose_ends(offset, &term.bytes)?,
+                false => Vec::new(),
+            };
+            let ends = ends
+                .into_iter()
+                .chain(iter::repeat(offset + term.bytes.len() as u32));
+            let admit =
+                |end: u32| document.admit(offset..end.min(document.text.end), term.label, None);
+            matches.extend(ends.take(rows.len()).filter_map(admit));
+        }
+        Ok(matches)
+    }
+
+    /// The parts of `document` in which `probe` may have matches without a candidate.
+    fn unindexed_parts(&self, probe: &Probe, document: &Document) -> Vec<Range<u32>> {
+        let (directory, whole) = (self.text.directory, &document.text);
+        let mut parts = match probe.unindexed {
+            Unindexed::Nowhere => Vec::new(),
+            Unindexed::InKnots => {
+                let (knotted, pages) =
+                    (directory.knotted_pages(), Text::pages_of(directory, whole));
+                let from_first = &knotted[knotted.partition_point(|it| it < pages.start())..];
+                let own = from_first.iter().take_while(|it| pages.contains(it));
+                let ranges = own.map(|&page| directory.range(page));
+                (ranges.map(|it| it.start.max(whole.start)..it.end.min(whole.end))).collect()
+            }
+            Unindexed::Anywhere => vec![whole.clone()],
+        };
+        parts.retain(|part| !part.is_empty());
+        parts
     }
 }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use blindgrep_index::LooseText;
+
 use super::document::Document;
 use crate::{Result, search::plan::Extent, segment::Text};
 
@@ -10,6 +12,9 @@ pub const LOOK_BYTES: u32 = 8;
 
 /// The white space that is first reckoned with in a phrase.
 const SPACE_BYTES: u32 = 32;
+
+/// Folded bytes at a window's cut end that may be wrong, as half an escape is, and one character more.
+const UNSURE_BYTES: usize = 24;
 
 /// Whole pages, but for those parts that lie outside the document.
 pub struct Window {
@@ -26,6 +31,8 @@ pub struct Framer<'a> {
     extent: Extent,
     /// The last result of [`bounds`](Self::bounds), since finding it in a long line takes long.
     lines: Range<u32>,
+    /// The last range that was folded loosely, and the result.
+    folded: Option<(Range<u32>, LooseText)>,
 }
 
 fn around(offset: u32, bytes: u32, bounds: &Range<u32>) -> Range<u32> {
@@ -39,6 +46,7 @@ impl<'a> Framer<'a> {
             text,
             extent,
             lines: 0..0,
+            folded: None,
         }
     }
 
@@ -68,18 +76,19 @@ impl<'a> Framer<'a> {
         let bounds = self.bounds(offset);
         match self.extent {
             Extent::Line(Some(bytes)) | Extent::Bytes(bytes) => around(offset, bytes, &bounds),
-            Extent::Line(None) | Extent::Phrase(_) => bounds,
+            Extent::Line(None) | Extent::Phrase(_) | Extent::Loose(_) => bounds,
         }
     }
 
-    /// A window that is trusted with every match that holds `offset`. That of a phrase may grow
-    /// once its pages are at hand.
+    /// A window that is trusted with every match that holds `offset`. That of a phrase or a loose
+    /// match may grow once its pages are at hand.
     pub fn window(&mut self, offset: u32) -> Result<Window> {
         let letters = match self.extent {
             Extent::Line(None) => return Ok(self.window_for(offset, u32::MAX)),
             Extent::Line(Some(bytes)) | Extent::Bytes(bytes) => {
                 return Ok(self.window_for(offset, bytes));
             }
+            Extent::Loose(bytes) => return self.loose_window(offset, bytes),
             Extent::Phrase(letters) => letters,
         };
         let (mut bytes, document) = (letters + SPACE_BYTES, self.document.text.clone());
@@ -95,6 +104,49 @@ impl<'a> Framer<'a> {
                 return Ok(window);
             }
             bytes = bytes.saturating_mul(8);
+        }
+    }
+
+    /// A window that is trusted with every match that holds an offset of `part`, which is not empty.
+    pub fn window_over(&mut self, part: Range<u32>) -> Result<Window> {
+        let (first, last) = (self.window(part.start)?, self.window(part.end - 1)?);
+        Ok(Window {
+            read: first.read.start..last.read.end,
+            trusted: first.trusted.start..last.trusted.end,
+        })
+    }
+
+    /// The window for matches that fold to at most `len` bytes.
+    fn loose_window(&mut self, offset: u32, len: u32) -> Result<Window> {
+        let (mut bytes, document) = (len + len / 4 + SPACE_BYTES / 2, self.document.text.clone());
+        let (len, margin) = (len as usize, len as usize + UNSURE_BYTES);
+        loop {
+            let window = self.window_for(offset, bytes);
+            if self.text.missing(&window.read).next().is_some() {
+                return Ok(window);
+            }
+            let read = window.read;
+            let folded = match self.folded.take().filter(|it| it.0 == read) {
+                Some((_, folded)) => folded,
+                None => LooseText::new(&self.text.bytes(read.clone())?),
+            };
+            let (_, folded) = self.folded.insert((read.clone(), folded));
+            let (at, total) = ((offset - read.start) as usize, folded.as_bytes().len());
+            let source = |at: usize| folded.real(at..at + 1);
+            let from = match read.start == document.start {
+                true => Some(0),
+                false => (folded.bytes_before(at) >= margin + len).then(|| source(margin).start),
+            };
+            let to = match read.end == document.end {
+                true => Some(read.len()),
+                false => (folded.bytes_before(at + 1) + len + margin < total)
+                    .then(|| source(total - margin - 1).end),
+            };
+            if let Some((from, to)) = from.zip(to) {
+                let trusted = read.start + from as u32..read.start + to as u32;
+                return Ok(Window { read, trusted });
+            }
+            bytes = bytes.saturating_mul(4);
         }
     }
 

@@ -7,7 +7,7 @@ mod expressions;
 use std::{iter, ops::Range};
 
 use aho_corasick::AhoCorasick;
-use blindgrep_index::fold_case;
+use blindgrep_index::{LooseText, fold_case};
 use memchr::memmem::Finder;
 use regex_syntax::{hir::Hir, is_word_character};
 use zeroize::Zeroizing;
@@ -50,6 +50,8 @@ pub(super) struct Rules {
     pub match_case: bool,
     pub whole_words: bool,
     pub whole_lines: bool,
+    /// The collection is loose.
+    pub is_loose: bool,
 }
 
 /// Literal text, folded unless case is matched.
@@ -73,17 +75,33 @@ enum Engine {
     Regex(Expressions),
 }
 
-/// `text` as the index holds it. Every offset stays as it is.
+/// `text` as an exact index holds it. Every offset stays as it is.
 pub(super) fn folded(text: &str) -> Zeroizing<String> {
     let mut bytes = text.as_bytes().to_vec();
     fold_case(&mut bytes);
     Zeroizing::new(String::from_utf8(bytes).expect("characters fold to characters"))
 }
 
+/// `text` as a loose index holds it.
+pub(super) fn loosened(text: &str) -> Zeroizing<String> {
+    Zeroizing::new(as_str(&LooseText::new(text.as_bytes())).to_owned())
+}
+
+fn as_str(folded: &LooseText) -> &str {
+    str::from_utf8(folded.as_bytes()).expect("characters fold to characters")
+}
+
 impl Rules {
+    /// Whether text is compared in its loose form.
+    pub fn loosens(self) -> bool {
+        self.is_loose && !self.match_case
+    }
+
     pub fn needle(self, text: &str, label: Label) -> Needle {
         let text = match self.match_case {
             true => Zeroizing::new(text.to_owned()),
+            false if self.is_loose && self.whole_lines => loosened(text).trim().to_owned().into(),
+            false if self.is_loose => loosened(text),
             false => folded(text),
         };
         Needle { text, label }
@@ -114,9 +132,8 @@ impl Matcher {
     }
 
     /// `words` is not empty.
-    pub fn phrase(words: &[Zeroizing<String>], rules: Rules) -> Self {
-        let words = words.iter().map(|word| rules.needle(word, Label::FIRST));
-        let engine = Engine::Phrase(words.collect());
+    pub fn phrase(words: Vec<Needle>, rules: Rules) -> Self {
+        let engine = Engine::Phrase(words);
         Self { engine, rules }
     }
 
@@ -162,9 +179,39 @@ impl Matcher {
 
     /// The matches in `text`, in any order. Its ends count as those of a line.
     pub fn find(&self, text: &str) -> Vec<Occurrence> {
+        if self.rules.match_case {
+            return self.find_as_it_is(text);
+        } else if !self.rules.is_loose {
+            return self.find_as_it_is(&folded(text));
+        } else if !self.rules.whole_lines {
+            return self.find_loosely(text, 0);
+        }
+        let mut next = 0;
+        let in_line = |line: &str| {
+            next += line.len();
+            self.find_loosely(line, next - line.len())
+        };
+        text.split_inclusive('\n').flat_map(in_line).collect()
+    }
+
+    /// `text` stands at the offset `start`.
+    fn find_loosely(&self, text: &str, start: usize) -> Vec<Occurrence> {
+        let folded = LooseText::new(text.as_bytes());
+        let whole = as_str(&folded);
+        let (skipped, part) = match self.rules.whole_lines {
+            true => (whole.len() - whole.trim_start().len(), whole.trim()),
+            false => (0, whole),
+        };
+        let mut found = self.find_as_it_is(part);
+        for Occurrence { range, .. } in &mut found {
+            let real = folded.real(skipped + range.start..skipped + range.end);
+            *range = start + real.start..start + real.end;
+        }
+        found
+    }
+
+    fn find_as_it_is(&self, text: &str) -> Vec<Occurrence> {
         let (rules, mut found) = (self.rules, Vec::new());
-        let folded = (!rules.match_case).then(|| folded(text));
-        let text = folded.as_deref().map_or(text, String::as_str);
         let mut report = |range: Range<usize>, label: Label, distance| {
             let is_its_own = |has| text[range.clone()].contains(['U', 'u']) == has;
             if rules.may_start(text, range.start)

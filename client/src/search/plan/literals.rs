@@ -23,6 +23,9 @@ const MOST_COPIES: u32 = 16;
 
 type Bytes = Zeroizing<Vec<u8>>;
 
+/// Gives a loose index's term for a literal.
+type Loosen = fn(&str) -> Bytes;
+
 /// Strings of which one must occur. The empty string among them makes that no demand.
 type Choice = Vec<Bytes>;
 
@@ -33,24 +36,32 @@ pub struct Required {
     pub clauses: Vec<Vec<usize>>,
     /// A power of two that has room for the terms.
     pub slots: usize,
+    /// The length of the best clause's shortest term.
+    pub best_bytes: usize,
 }
 
 /// Spends as few slots as give good terms. No term is longer than `longest`.
-pub fn required(hir: &Hir, longest: usize) -> Required {
-    let (mut best, mut best_bytes) = (Required::of(&[], FEWEST_SLOTS), 0);
+pub fn required(hir: &Hir, longest: usize, loosen: Option<Loosen>) -> Required {
+    let mut best = Required::of(&[], FEWEST_SLOTS, 0);
     let mut slots = FEWEST_SLOTS;
     // How many strays there are shows only once the whole expression has been read.
     let mut reader = Reader::new(1);
     reader.read(hir);
-    let strays = reader.strays;
-    while slots <= MOST_SLOTS && best_bytes < GOOD_BYTES {
+    // A loose index folds them like the rest of their class.
+    let strays = loosen.map_or(reader.strays, |_| Choice::new());
+    while slots <= MOST_SLOTS && best.best_bytes < GOOD_BYTES {
         let room = slots.saturating_sub(strays.len());
-        let choices = Reader::new(room).read(hir).into_choices();
+        let mut choices = Reader::new(room).read(hir).into_choices();
+        if let Some(loosen) = loosen {
+            for string in choices.iter_mut().flatten() {
+                *string = str::from_utf8(string).map(loosen).unwrap_or_default();
+            }
+        }
         let mut chosen = choose(choices, room, longest);
         let bytes = chosen.first().map_or(0, shortest);
-        if bytes > best_bytes {
+        if bytes > best.best_bytes {
             (chosen.iter_mut()).for_each(|choice| choice.extend(strays.iter().cloned()));
-            (best, best_bytes) = (Required::of(&chosen, slots), bytes);
+            best = Required::of(&chosen, slots, bytes);
         }
         slots *= 2;
     }
@@ -58,7 +69,7 @@ pub fn required(hir: &Hir, longest: usize) -> Required {
 }
 
 impl Required {
-    fn of(choices: &[Choice], slots: usize) -> Self {
+    fn of(choices: &[Choice], slots: usize, best_bytes: usize) -> Self {
         let terms = tidy(choices.concat());
         let clause = |choice: &Choice| {
             let places = (0..terms.len()).filter(|&place| choice.contains(&terms[place]));
@@ -68,6 +79,7 @@ impl Required {
             clauses: choices.iter().map(clause).collect(),
             terms,
             slots,
+            best_bytes,
         }
     }
 }

@@ -4,22 +4,24 @@ mod boolean;
 mod case;
 mod formula;
 mod literals;
+mod loose;
 mod motif;
 mod paths;
 mod regex;
 mod scope;
 
-use std::collections::HashSet;
+use std::{collections::HashSet, sync::Arc};
 
-use blindgrep_index::length_class;
+use blindgrep_index::{TREE_DEPTH, length_class};
 use zeroize::Zeroizing;
 
 pub(super) use formula::Formula;
+pub(super) use loose::{Plans, Unindexed};
 pub(super) use scope::Scope;
 
 use super::{
     Goal, Limit, MAX_PATTERN_BYTES, Query, Scheme, Strand,
-    matcher::{Label, Matcher, Needle, Rules, folded},
+    matcher::{Label, Matcher, Needle, Rules, folded, loosened},
     query::{Context, Syntax, Tolerance},
 };
 use crate::{Error, Result, files::normalize_pattern};
@@ -61,21 +63,27 @@ pub(super) struct Plan {
     pub with_text: bool,
     /// The search keeps to its first shape.
     pub is_strict: bool,
+    /// The indexes hold loosely folded text.
+    pub is_loose: bool,
 }
 
-/// Case-folded bytes that are looked up in the index.
+/// Folded bytes that are looked up in the index.
 pub(super) struct Term {
     pub bytes: Zeroizing<Vec<u8>>,
     /// What an occurrence is a match of, if its probe is exact.
     pub label: Label,
+    /// Where what it stands for may occur without it.
+    unindexed: Unindexed,
 }
 
 /// Something that is sought in a document.
 pub(super) struct Probe {
     /// A match holds at least one term of each clause. These are ascending places in the terms.
     pub clauses: Vec<Vec<usize>>,
-    pub matcher: Matcher,
+    pub matcher: Arc<Matcher>,
     pub extent: Extent,
+    /// Where a match need not meet the clauses.
+    pub unindexed: Unindexed,
     /// Every occurrence of a term is a match, so no text has to be read.
     pub is_exact: bool,
     /// Its matches are hits. Those of a negated term are not.
@@ -91,6 +99,17 @@ pub(super) enum Extent {
     Bytes(u32),
     /// This many bytes, with any amount of white space among them.
     Phrase(u32),
+    /// At most this many bytes long once it is folded loosely.
+    Loose(u32),
+}
+
+impl Extent {
+    fn loose(bytes: u32, rules: Rules) -> Self {
+        match rules.whole_lines {
+            true => Self::Line(None),
+            false => Self::Loose(bytes),
+        }
+    }
 }
 
 fn refuse<T>(why: &str) -> Result<T> {
@@ -137,18 +156,26 @@ fn check_length(pattern: &str) -> Result<()> {
     }
 }
 
+fn needle(text: &str, label: Label, rules: Rules) -> Result<Needle> {
+    let needle = rules.needle(text, label);
+    let (bytes, limit) = (needle.text.len(), MAX_PATTERN_BYTES);
+    match bytes {
+        0 => refuse("a loose search ignores all of this pattern: -s finds it as it is"),
+        _ if bytes > limit => Err(Error::PatternTooLong { bytes, limit }),
+        _ => Ok(needle),
+    }
+}
+
 /// The patterns of a literal query and, if wanted, their reverse complements, without repeats.
 fn needles(query: &Query, rules: Rules) -> Result<Vec<Needle>> {
     let mut needles = Vec::new();
     for (pattern, text) in (0..).zip(query.patterns()) {
         let text = Zeroizing::new(normalize_pattern(text));
-        needles.push(rules.needle(
-            &text,
-            Label {
-                pattern,
-                ..Label::FIRST
-            },
-        ));
+        let label = Label {
+            pattern,
+            ..Label::FIRST
+        };
+        needles.push(needle(&text, label, rules)?);
         if query.both_strands {
             needles.extend(motif::reverse_needles(query, &text, pattern, rules)?);
         }
@@ -162,7 +189,8 @@ fn needles(query: &Query, rules: Rules) -> Result<Vec<Needle>> {
 }
 
 impl Plan {
-    pub fn new(query: &Query, goal: Goal) -> Result<Self> {
+    /// The plan for an exact collection or, given that, for a loose one.
+    fn new(query: &Query, goal: Goal, exact: Option<&Self>) -> Result<Self> {
         check(query)?;
         let query = &*case::settled(query);
         let strands = if query.both_strands {
@@ -199,11 +227,13 @@ impl Plan {
             },
             with_text,
             is_strict: false,
+            is_loose: exact.is_some(),
         };
         let rules = Rules {
             match_case: query.match_case,
             whole_words: query.whole_words,
             whole_lines: query.whole_lines,
+            is_loose: plan.is_loose && !query.degenerate,
         };
         match (query.syntax, query.tolerance) {
             _ if query.degenerate => plan.seek_motifs(query, &needles(query, rules)?, rules)?,
@@ -211,7 +241,7 @@ impl Plan {
             (Syntax::Literal, Some(tolerance)) => {
                 plan.seek_approximately(&needles(query, rules)?, tolerance, rules)?;
             }
-            (Syntax::Regex | Syntax::Wildcard, _) => plan.seek_regex(query)?,
+            (Syntax::Regex | Syntax::Wildcard, _) => plan.seek_regex(query, exact)?,
             (Syntax::Boolean, _) => plan.seek_boolean(&query.pattern, rules)?,
         }
         if query.smart_case {
@@ -234,8 +264,14 @@ impl Plan {
         self.circular || self.probes.iter().any(|probe| !probe.is_exact)
     }
 
-    pub fn has_context(&self) -> bool {
-        self.context != Context::default()
+    /// Whether showing a hit can take more than the page on which it starts.
+    pub fn reads_around_hits(&self) -> bool {
+        self.context != Context::default() || self.reads_ends()
+    }
+
+    /// Whether that page may lack what is wanted of the end of a loose match.
+    pub fn reads_ends(&self) -> bool {
+        self.is_loose && self.with_text && (self.length_class > TREE_DEPTH || self.only_matching)
     }
 
     /// Whether every occurrence of a term in a readable document is a hit, but for its strand.
@@ -252,7 +288,7 @@ impl Plan {
             return;
         }
         let mut windows = Vec::new();
-        for Term { bytes, label } in std::mem::take(&mut self.terms) {
+        for Term { bytes, label, .. } in std::mem::take(&mut self.terms) {
             let last = bytes.len().saturating_sub(depth);
             let starts = (0..last).step_by(depth).chain([last]);
             let window = |start: usize| &bytes[start..bytes.len().min(start + depth)];
@@ -276,13 +312,45 @@ impl Plan {
     }
 
     fn add_term(&mut self, bytes: &[u8], label: Label) -> usize {
-        let bytes = Zeroizing::new(bytes.to_vec());
-        self.terms.push(Term { bytes, label });
+        self.terms.push(Term {
+            bytes: Zeroizing::new(bytes.to_vec()),
+            label,
+            unindexed: Unindexed::Nowhere,
+        });
         self.terms.len() - 1
     }
 
-    fn add_probe(&mut self, clauses: Vec<Vec<usize>>, matcher: Matcher, extent: Extent) {
+    /// Adds the term for `text`, which is all or part of a needle, and cuts it to `longest` bytes.
+    fn add_literal(&mut self, text: &str, label: Label, rules: Rules, longest: usize) -> usize {
+        let (mut bytes, unindexed) = match (self.is_loose, rules.match_case) {
+            (_, false) => (text.as_bytes().to_vec().into(), Unindexed::Nowhere),
+            (false, true) => (folded(text).as_bytes().to_vec().into(), Unindexed::Nowhere),
+            (true, true) => {
+                // The term may be only a part, and which part must not show.
+                let len = loosened(text).len().min(longest);
+                self.length_class = length_class(len, self.length_class);
+                loose::term(text)
+            }
+        };
+        bytes.truncate(longest);
+        self.terms.push(Term {
+            bytes,
+            label,
+            unindexed,
+        });
+        self.terms.len() - 1
+    }
+
+    fn add_probe(
+        &mut self,
+        clauses: Vec<Vec<usize>>,
+        matcher: impl Into<Arc<Matcher>>,
+        extent: Extent,
+    ) {
+        let matcher = matcher.into();
+        let unindexed = clauses.iter().flatten().map(|&it| self.terms[it].unindexed);
         self.probes.push(Probe {
+            unindexed: unindexed.max().unwrap_or(Unindexed::Nowhere),
             is_exact: matcher.takes_every_occurrence(),
             is_shown: true,
             clauses,
@@ -292,10 +360,12 @@ impl Plan {
     }
 
     fn seek_strings(&mut self, needles: &[Needle], rules: Rules) -> Result<()> {
-        let terms = (needles.iter()).map(|it| self.add_term(folded(&it.text).as_bytes(), it.label));
+        let terms = (needles.iter())
+            .map(|it| self.add_literal(&it.text, it.label, rules, MAX_PATTERN_BYTES));
         let clause = terms.collect();
         let longest = needles.iter().map(|it| it.text.len()).max().unwrap_or(0) as u32;
         let extent = match needles.iter().any(|it| it.text.contains('\n')) {
+            _ if rules.loosens() => Extent::loose(longest, rules),
             true => Extent::Bytes(longest),
             false => Extent::Line(Some(longest)),
         };
@@ -312,7 +382,7 @@ impl Plan {
     ) -> Result<()> {
         let (pieces, mut clause, mut longest) = (tolerance.most as usize + 1, Vec::new(), 0);
         for needle in needles {
-            let text = folded(&needle.text);
+            let text = &needle.text;
             let starts = text.char_indices().map(|it| it.0);
             let bounds: Vec<usize> = starts.chain([text.len()]).collect();
             let chars = bounds.len() - 1;
@@ -326,22 +396,33 @@ impl Plan {
             for piece in 0..pieces {
                 let [start, end] = [piece, piece + 1].map(|it| bounds[it * chars / pieces]);
                 // Any part of a piece will do, so the pattern's length need not show.
-                let piece = &text.as_bytes()[start..end.min(start + self.length_class)];
-                clause.push(self.add_term(piece, needle.label));
+                let (piece, most) = (&text[start..end], self.length_class);
+                clause.push(self.add_literal(piece, needle.label, rules, most));
             }
             longest = longest.max(text.len() + CHAR_BYTES * tolerance.most as usize);
         }
         self.slots *= pieces;
         let matcher = Matcher::approximate(needles, tolerance, rules);
-        self.add_probe(vec![clause], matcher, Extent::Line(Some(longest as u32)));
+        let extent = match rules.loosens() {
+            true => Extent::loose(longest as u32, rules),
+            false => Extent::Line(Some(longest as u32)),
+        };
+        self.add_probe(vec![clause], matcher, extent);
         Ok(())
     }
 
-    fn seek_regex(&mut self, query: &Query) -> Result<()> {
+    fn seek_regex(&mut self, query: &Query, exact: Option<&Self>) -> Result<()> {
         let expressions = regex::parse_all(query)?;
-        let matcher = Matcher::regex(&expressions, query)?;
+        let matcher = match exact {
+            Some(plan) => plan.probes[0].matcher.clone(),
+            None => Matcher::regex(&expressions, query)?.into(),
+        };
         let either = regex_syntax::hir::Hir::alternation(expressions);
-        let mut required = literals::required(&either, self.length_class);
+        let most = self.length_class;
+        let (mut required, unindexed) = match self.is_loose {
+            true => loose::required(&either, most),
+            false => (literals::required(&either, most, None), Unindexed::Nowhere),
+        };
         for term in &required.terms {
             self.add_term(term, Label::FIRST);
         }
@@ -352,25 +433,35 @@ impl Plan {
         let longest = either.properties().maximum_len();
         let extent = Extent::Line(longest.and_then(|bytes| bytes.try_into().ok()));
         self.add_probe(required.clauses, matcher, extent);
+        self.probes[0].unindexed = unindexed;
         Ok(())
     }
 
     fn seek_boolean(&mut self, expression: &str, rules: Rules) -> Result<()> {
         let (formula, phrases) = boolean::parse(expression)?;
         for words in &phrases {
-            let terms = (words.iter()).map(|it| self.add_term(folded(it).as_bytes(), Label::FIRST));
-            let clauses = terms.map(|term| vec![term]).collect();
-            let bytes = words.iter().map(|word| word.len() as u32).sum();
-            let extent = match words.len() {
-                1 => Extent::Line(Some(bytes)),
-                _ => Extent::Phrase(bytes),
-            };
-            self.add_probe(clauses, Matcher::phrase(words, rules), extent);
+            self.seek_phrase(words, rules)?;
         }
         formula.visit(true, &mut |probe, is_positive| {
             self.probes[probe].is_shown = is_positive;
         });
         self.formula = formula;
+        Ok(())
+    }
+
+    fn seek_phrase(&mut self, words: &[Zeroizing<String>], rules: Rules) -> Result<()> {
+        let words = words.iter().map(|word| needle(word, Label::FIRST, rules));
+        let words = words.collect::<Result<Vec<_>>>()?;
+        let terms =
+            (words.iter()).map(|it| self.add_literal(&it.text, it.label, rules, MAX_PATTERN_BYTES));
+        let clauses = terms.map(|term| vec![term]).collect();
+        let bytes = words.iter().map(|word| word.text.len() as u32).sum();
+        let extent = match words.len() {
+            count if rules.loosens() => Extent::loose(bytes + count as u32, rules),
+            1 => Extent::Line(Some(bytes)),
+            _ => Extent::Phrase(bytes),
+        };
+        self.add_probe(clauses, Matcher::phrase(words, rules), extent);
         Ok(())
     }
 }

@@ -5,7 +5,7 @@
 
 use zeroize::Zeroizing;
 
-use super::{Extent, Plan, refuse};
+use super::{Extent, Plan, Unindexed, refuse};
 use crate::{
     Query, Result,
     files::reverse_complement,
@@ -121,6 +121,9 @@ impl Plan {
             Matcher::motifs(needles, rules),
             Extent::Line(longest),
         );
+        if self.is_loose {
+            self.probes[0].unindexed = Unindexed::InKnots;
+        }
         Ok(())
     }
 

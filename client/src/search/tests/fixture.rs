@@ -12,7 +12,7 @@ use crate::{
     Query, Result, Store,
     net::Remote,
     search::{
-        Indexed, Outcome, Plan, Schedule, Segments, adapt, drive, scan, to_count, to_results,
+        Indexed, Outcome, Plan, Plans, Schedule, Segments, adapt, drive, scan, to_count, to_results,
     },
     session::{Prices, Reader},
     snapshot::Snapshot,
@@ -205,24 +205,18 @@ impl Fixture {
         for segment in &mut indexed {
             segment.fits_whole_copy &= self.state != State::KeptPages;
         }
-        let mut plan = Plan::new(query, goal).unwrap();
-        adapt(&mut plan, query, snapshot, &indexed).unwrap();
+        let mut plans = Plans::new(query, goal).unwrap();
+        let plan = plans.choose(&snapshot.view).unwrap();
+        adapt(plan, query, snapshot, &indexed).unwrap();
         let memory = Memory {
             stored: &self.stored,
             seen: &seen,
             faults,
         };
-        let schedule = Schedule::new(&plan, &indexed, &memory).unwrap();
+        let schedule = Schedule::new(plan, &indexed, &memory).unwrap();
         let scheduled = scheduled(&schedule, &indexed, &memory);
         let mut reader = Reader::new(Box::new(memory), &self.collection.device.events);
-        let answer = drive(
-            &plan,
-            &self.remote,
-            snapshot,
-            &indexed,
-            &mut reader,
-            present,
-        );
+        let answer = drive(plan, &self.remote, snapshot, &indexed, &mut reader, present);
         Run {
             answer,
             seen: seen.take(),
