@@ -4,6 +4,7 @@ mod audit;
 mod bench;
 mod corpus;
 mod plot;
+mod recall;
 mod stored;
 mod units;
 
@@ -23,6 +24,8 @@ enum Command {
     Bench(bench::Args),
     /// Play the server against real searches, and against a leaky control
     Audit(audit::Args),
+    /// Count how many phrases of some PDFs a loose collection finds
+    Recall(recall::Args),
 }
 
 fn main() -> ExitCode {
@@ -30,6 +33,7 @@ fn main() -> ExitCode {
     let passed = match Command::parse() {
         Command::Bench(args) => bench::run(args),
         Command::Audit(args) => audit::run(&args),
+        Command::Recall(args) => recall::run(&args),
     };
     match passed {
         Ok(true) => ExitCode::SUCCESS,

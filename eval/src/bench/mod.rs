@@ -10,6 +10,7 @@ mod kernel;
 mod link;
 mod load;
 mod lookup;
+mod loose;
 mod machine;
 mod paillier;
 mod passes;
@@ -105,6 +106,8 @@ enum Group {
     Passes,
     /// Getting one of 300 photos, in each layout
     Photos,
+    /// A loose collection beside an exact one in DIR
+    Loose,
     /// Eight clients at once
     Clients,
     /// Many small additions, then compaction
@@ -150,6 +153,7 @@ impl Group {
             Self::KernelPasses => passes::large(bench),
             Self::LargestShuffled => shuffled::largest(bench),
             Self::KernelShuffled => shuffled::large(bench),
+            Self::Loose => loose::run(bench),
             Self::Clients => load::clients(bench),
             Self::Updates => indexing::updates(bench),
             Self::Cluster => cluster::run(bench),
