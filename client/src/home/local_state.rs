@@ -133,6 +133,16 @@ impl LocalState {
         fs::read(self.table_path(table)).ok()
     }
 
+    /// The same as a file, to read a few of them.
+    pub fn table_file(&self, table: &v1::TableId) -> Option<File> {
+        File::open(self.table_path(table)).ok()
+    }
+
+    pub fn drop_table(&self, table: &v1::TableId) {
+        // If it stays, it is only found to be damaged once more.
+        let _ = fs::remove_file(self.table_path(table));
+    }
+
     pub fn keep_table(&self, table: &v1::TableId, sealed: &[u8]) {
         disk::cache(&self.table_path(table), sealed);
     }

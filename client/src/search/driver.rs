@@ -11,7 +11,7 @@ use super::{
     findings::Findings,
     matches::Match,
     plan::Plan,
-    scan::{self, Gathered},
+    scan::Gathered,
     schedule::Schedule,
     segments::{Page, Segments, TextRound},
     standing::Standing,
@@ -155,7 +155,7 @@ impl Search<'_, '_> {
     /// have been read, and subtracting what is withheld.
     fn settle(&mut self) -> Result<Standing> {
         if self.plan.goal == Goal::Search {
-            self.local = scan::gather(self.plan, self.segments)?;
+            self.local.update(self.plan, self.segments)?;
         }
         self.findings.confirm(&self.segments.texts)?;
         let standing = self.standing(|_| true)?;

@@ -21,12 +21,27 @@ pub(super) struct Gathered {
     pub matches: Vec<Match>,
     /// There are others.
     pub more: bool,
+    /// The places of the segments that they come from.
+    scanned: Vec<usize>,
 }
 
-/// The first hits of the local segments.
-pub(super) fn gather(plan: &Plan, segments: &Segments) -> Result<Gathered> {
+impl Gathered {
+    /// Adds the first hits of the segments that have become local since the last call.
+    pub fn update(&mut self, plan: &Plan, segments: &Segments) -> Result<()> {
+        let mut places = local_places(segments);
+        places.retain(|place| !self.scanned.contains(place));
+        let added = gather(plan, segments, &places)?;
+        self.scanned.extend(places);
+        self.matches.extend(added.matches);
+        matches::sort(segments.snapshot, &mut self.matches);
+        self.more |= added.more | cut(segments, &mut self.matches, plan.limit)?;
+        Ok(())
+    }
+}
+
+fn gather(plan: &Plan, segments: &Segments, places: &[usize]) -> Result<Gathered> {
     let mut gathered = Gathered::default();
-    for batch in local_documents(plan, segments).chunks(BATCH_DOCUMENTS) {
+    for batch in documents(plan, segments, places).chunks(BATCH_DOCUMENTS) {
         let found = batch.par_iter().map(|document| {
             let mut matches = document.scan(plan, &segments.texts[document.file.segment])?;
             matches::sort(segments.snapshot, &mut matches);
@@ -60,7 +75,8 @@ pub(super) fn tally(
         let most = plan.max_count.unwrap_or(u64::MAX);
         (most > 0).then_some((first, count.min(most)))
     };
-    let scanned = local_documents(plan, segments).into_par_iter().map(|it| {
+    let local = documents(plan, segments, &local_places(segments));
+    let scanned = local.into_par_iter().map(|it| {
         let matches = it.scan(plan, &segments.texts[it.file.segment])?;
         Ok(tally(&matches))
     });
@@ -72,10 +88,15 @@ pub(super) fn tally(
     Ok(named.collect())
 }
 
-/// By name.
-fn local_documents(plan: &Plan, segments: &Segments) -> Vec<Document> {
-    let local = (0..segments.is_local.len()).filter(|&segment| segments.is_local[segment]);
-    let documents = local.flat_map(|segment| Document::all(segments.snapshot, plan, segment));
+fn local_places(segments: &Segments) -> Vec<usize> {
+    Vec::from_iter((0..segments.is_local.len()).filter(|&place| segments.is_local[place]))
+}
+
+/// Those of the segments at `places`, by name.
+fn documents(plan: &Plan, segments: &Segments, places: &[usize]) -> Vec<Document> {
+    let documents = places
+        .iter()
+        .flat_map(|&segment| Document::all(segments.snapshot, plan, segment));
     let mut documents: Vec<Document> = documents.collect();
     documents.sort_by_key(|document| segments.snapshot.name(document.file));
     documents

@@ -113,7 +113,7 @@ pub(super) struct Segments<'a> {
     pub is_local: Vec<bool>,
     /// For each of them, the pages that this device keeps because of withheld documents.
     pub kept: Vec<Text<'a>>,
-    /// Those are all the pages of every indexed segment.
+    /// The device has a copy of every indexed segment's text.
     pub keeps_everything: bool,
 }
 
@@ -133,17 +133,27 @@ impl<'a> Segments<'a> {
             kept: snapshot.segments.iter().map(empty).collect(),
             keeps_everything: withheld::keeps_everything(indexed),
         };
-        let keeps_everything = segments.keeps_everything;
-        let is_kept_whole = |state: &SegmentState| state.is_small || keeps_everything;
-        let whole = (snapshot.segments.iter().enumerate()).filter(|it| is_kept_whole(it.1));
-        for ((place, state), text) in
-            whole.zip(snapshot.load_each(remote, Kind::Text, is_kept_whole)?)
+        // Most searches need only the withheld pages of a whole copy.
+        let mut is_loaded = segments.is_local.clone();
+        for segment in indexed {
+            let (local, kept) = (&snapshot.local, &mut segments.kept[segment.place]);
+            match segments.keeps_everything {
+                true => is_loaded[segment.place] = !withheld::load_from_copy(local, segment, kept),
+                false => withheld::load_fetched(local, segment, kept),
+            }
+        }
+        let whole =
+            Vec::from_iter((snapshot.segments.iter().enumerate()).filter(|it| is_loaded[it.0]));
+        let is_chosen = |state: &SegmentState| whole.iter().any(|it| it.1.id() == state.id());
+        for (&(place, state), text) in
+            whole
+                .iter()
+                .zip(snapshot.load_each(remote, Kind::Text, is_chosen)?)
         {
-            let payloads = text.chunks(state.segment.tables.get(Kind::Text)?.payload_bytes());
-            let pages = (0..).zip(payloads.map(|page| Zeroizing::new(page.to_vec())));
+            let payload = state.segment.tables.get(Kind::Text)?.payload_bytes();
             match state.is_small {
-                true => segments.texts[place].add(pages),
-                false => segments.kept[place].add(pages),
+                true => segments.texts[place].add_all(&text, payload),
+                false => segments.kept[place].add_all(&text, payload),
             }
         }
         Ok(segments)
@@ -169,7 +179,9 @@ impl<'a> Segments<'a> {
 
     /// Makes every segment local from the copy that this device keeps, and says whether it has one.
     pub fn use_kept_copy(&mut self) -> bool {
-        let has_copy = std::mem::take(&mut self.keeps_everything);
+        let local = &self.snapshot.local;
+        let load = |it: &Indexed| withheld::load_rest_of_copy(local, it, &mut self.kept[it.place]);
+        let has_copy = std::mem::take(&mut self.keeps_everything) && self.indexed.iter().all(load);
         for segment in self.indexed.iter().filter(|_| has_copy) {
             std::mem::swap(
                 &mut self.texts[segment.place],

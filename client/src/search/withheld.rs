@@ -3,7 +3,10 @@
 //! A device keeps it, and subtracts its occurrences from what the index says. Otherwise a search
 //! would have to locate every row to learn which of them count, and so show their number.
 
-use std::ops::Range;
+use std::{
+    io::{Read, Seek, SeekFrom},
+    ops::Range,
+};
 
 use aho_corasick::AhoCorasick;
 use blindgrep_index::{LooseText, fold_case};
@@ -13,6 +16,7 @@ use rayon::prelude::*;
 use super::segments::{Indexed, Page, Segments, TextRound};
 use crate::{
     Error, Result,
+    home::LocalState,
     segment::Text,
     session::{Class, Session},
     snapshot::{SegmentState, Snapshot},
@@ -98,45 +102,87 @@ fn missing_pages(segment: &Indexed, kept: &Text) -> Vec<Page> {
     pages
 }
 
-/// Brings every page of withheld text to hand, from this device's cache or else privately.
+/// Takes the withheld pages from this device's copy of the whole table, and says whether it has one.
+pub(super) fn load_from_copy(local: &LocalState, segment: &Indexed, kept: &mut Text) -> bool {
+    let table = &segment.text;
+    let numbers = Vec::from_iter(missing_pages(segment, kept).into_iter().map(|it| it.1));
+    let mut positions = numbers.clone();
+    table.find_positions(&mut positions);
+    let read = || {
+        let mut file = local.table_file(&table.id)?;
+        (file.metadata().ok()?.len() == table.stored_bytes()).then_some(())?;
+        let mut sealed = vec![0; table.page_bytes];
+        let pages = positions.into_iter().map(|position| {
+            let start = u64::from(position) * table.page_bytes as u64;
+            file.seek(SeekFrom::Start(start)).ok()?;
+            file.read_exact(&mut sealed).ok()?;
+            table.open_page(position, &sealed)
+        });
+        pages.collect::<Option<Vec<_>>>()
+    };
+    read()
+        .map(|pages| kept.add(numbers.into_iter().zip(pages)))
+        .is_some()
+}
+
+/// Takes the rest of that copy, and says whether it was sound. If not, the next search replaces it.
+pub(super) fn load_rest_of_copy(local: &LocalState, segment: &Indexed, kept: &mut Text) -> bool {
+    let table = &segment.text;
+    if kept
+        .missing(&(0..kept.directory.text_len()))
+        .next()
+        .is_none()
+    {
+        return true;
+    }
+    let plaintext = local
+        .table(&table.id)
+        .and_then(|it| table.open_all(&it).ok());
+    match &plaintext {
+        Some(plaintext) => kept.add_all(plaintext, table.payload_bytes()),
+        None => local.drop_table(&table.id),
+    }
+    plaintext.is_some()
+}
+
+/// Takes the withheld pages that [`complete`] has fetched in earlier searches.
+pub(super) fn load_fetched(local: &LocalState, segment: &Indexed, kept: &mut Text) {
+    if segment.withheld.as_ref().is_none_or(Vec::is_empty) {
+        return;
+    }
+    // Each entry is a page's number and the sealed page. A damaged one is a miss.
+    let table = cache_table(segment);
+    let stored = local.table(&table.id).unwrap_or_default();
+    let pages = stored
+        .chunks_exact(4 + table.page_bytes)
+        .filter_map(|entry| {
+            let (number, sealed) = entry.split_first_chunk()?;
+            let number = u32::from_le_bytes(*number);
+            Some((number, table.open_page(number, sealed)?))
+        });
+    kept.add(pages);
+}
+
+/// Privately fetches the pages of withheld text that this device lacks, and keeps them.
 ///
 /// The round depends on the collection and the cache, never on a pattern. It shows roughly how
 /// much is newly withheld, and not where.
 pub(super) fn complete(segments: &mut Segments, session: &mut Session) -> Result<()> {
-    let (local, mut missing, mut cached) = (&segments.snapshot.local, Vec::new(), Vec::new());
-    for segment in segments.indexed {
-        let (kept, table) = (&mut segments.kept[segment.place], cache_table(segment));
-        let mut entries = Vec::new();
-        if !missing_pages(segment, kept).is_empty() {
-            // Each entry is a page's number and the sealed page. A damaged one is a miss.
-            let stored = local.table(&table.id).unwrap_or_default();
-            for entry in stored.chunks_exact(4 + table.page_bytes) {
-                let (number, sealed) = entry.split_first_chunk().expect("an entry has a number");
-                let number = u32::from_le_bytes(*number);
-                if let Some(page) = table.open_page(number, sealed) {
-                    kept.add([(number, page)]);
-                    entries.extend_from_slice(entry);
-                }
-            }
-        }
-        missing.extend(missing_pages(segment, kept));
-        cached.push(entries);
-    }
+    let missing = |it: &Indexed| missing_pages(it, &segments.kept[it.place]);
+    let missing = Vec::from_iter(segments.indexed.iter().flat_map(missing));
     if missing.is_empty() {
         return Ok(());
     }
     let round = TextRound::shared(segments.indexed, Class::holding(missing.len() as u64));
-    let fetched = round.fetch(session, &missing)?;
-    for ((segment, mut entries), (_, pages)) in segments.indexed.iter().zip(cached).zip(fetched) {
-        let table = cache_table(segment);
-        for (&number, page) in &pages {
+    let fetched = segments.indexed.iter().zip(round.fetch(session, &missing)?);
+    for (segment, (place, pages)) in fetched.filter(|it| !it.1.1.is_empty()) {
+        let (table, mut entries) = (cache_table(segment), Vec::new());
+        segments.kept[place].add(pages);
+        for (number, page) in segments.kept[place].stored() {
             entries.extend(number.to_le_bytes());
             entries.extend(table.seal_page(number, page));
         }
-        if !pages.is_empty() {
-            local.keep_table(&table.id, &entries);
-        }
-        segments.kept[segment.place].add(pages);
+        segments.snapshot.local.keep_table(&table.id, &entries);
     }
     session.lengthen_pause();
     Ok(())

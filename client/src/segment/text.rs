@@ -33,6 +33,16 @@ impl<'a> Text<'a> {
         (self.pages).extend(pages.map(|(number, page)| (number, (page, OnceLock::new()))));
     }
 
+    /// Takes the plaintext of a whole table.
+    pub fn add_all(&mut self, plaintext: &[u8], payload: usize) {
+        self.add((0..).zip(plaintext.chunks(payload).map(|page| page.to_vec().into())));
+    }
+
+    /// The pages at hand, as they are stored and in any order.
+    pub fn stored(&self) -> impl Iterator<Item = (u32, &Payload)> {
+        self.pages.iter().map(|(&number, page)| (number, &page.0))
+    }
+
     /// The pages that own `range`.
     pub fn pages_of(directory: &TextDirectory, range: &Range<u32>) -> RangeInclusive<u32> {
         let last = range.end.saturating_sub(1).max(range.start);
