@@ -18,21 +18,21 @@ pub const TREE_DIRECTORY: u32 = 12;
 /// The file `parts/SEGMENT-TABLE-INDEX`: a header shorter than a page, then pages.
 pub struct Part {
     file: File,
+    /// In hex.
+    pub segment: String,
     pub table: u32,
 }
 
 pub fn parts(store: &Path) -> Result<Vec<Part>> {
     let part = |file: File| {
         let is_part = file.path.parent()?.ends_with("parts");
-        let table = file
-            .path
-            .file_name()?
-            .to_str()?
-            .split('-')
-            .nth(1)?
-            .parse()
-            .ok()?;
-        is_part.then_some(Part { file, table })
+        let mut name = file.path.file_name()?.to_str()?.split('-');
+        let (segment, table) = (name.next()?.to_owned(), name.next()?.parse().ok()?);
+        is_part.then_some(Part {
+            file,
+            segment,
+            table,
+        })
     };
     Ok(Corpus::open(store)?
         .files

@@ -8,11 +8,11 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::Value;
 
 /// Lines of made-up words, a few of which are very frequent.
-fn write_corpus(folder: &Path) {
+fn write_corpus(folder: &Path, files: usize) {
     let mut random = StdRng::seed_from_u64(7);
     let mut word = |_| (0..7).map(|_| random.random_range('a'..='z')).collect();
     let words: Vec<String> = (0..500).map(&mut word).collect();
-    for file in 0..4 {
+    for file in 0..files {
         let mut text = String::new();
         for place in 1..=1500 {
             text += &words[500f64.powf(random.random()) as usize - 1];
@@ -30,20 +30,26 @@ fn audit(corpus: &Path) -> Command {
 
 #[test]
 fn the_product_leaks_nothing_where_the_control_leaks() {
-    passes("fm");
+    passes(["--index", "fm"], 4, 48);
 }
 
 #[test]
 fn nor_does_it_with_a_tree() {
-    passes("tree");
+    passes(["--index", "tree"], 4, 48);
 }
 
-fn passes(index: &str) {
+#[test]
+fn nor_in_the_shuffled_layout() {
+    // So much text that its tables last for some searches, but not for all.
+    passes(["--layout", "shuffled"], 24, 49);
+}
+
+fn passes(product: [&str; 2], files: usize, experiments: usize) {
     let (corpus, out) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    write_corpus(corpus.path());
+    write_corpus(corpus.path(), files);
     let options = "--trials 12 --tamperings 1 --seed 1 --alpha 1e-5 --no-timing --out";
     let output = audit(corpus.path())
-        .args(["--index", index])
+        .args(product)
         .args(options.split(' '))
         .arg(out.path())
         .output()
@@ -58,7 +64,7 @@ fn passes(index: &str) {
     let read = |name| fs::read_to_string(out.path().join(name)).unwrap();
     let report: Value = serde_json::from_str(&read("audit.json")).unwrap();
     let findings = report["findings"].as_array().unwrap();
-    assert_eq!(findings.len(), 48);
+    assert_eq!(findings.len(), experiments);
     for finding in findings {
         assert_eq!(finding["control"]["leaks"], true, "{finding}");
         assert!(

@@ -1,6 +1,10 @@
 //! The ways in which a server may tamper. The product and the control get the same treatment.
 
+use std::collections::HashSet;
+
 use anyhow::{Context, Result};
+use blindgrep_client::Layout;
+use blindgrep_crypto::rlwe::PAGE_BYTES;
 use blindgrep_proto::v1::{self, lookup_response::Event};
 use prost::{Message, bytes::Bytes};
 use rand::{Rng, RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
@@ -56,17 +60,13 @@ impl Attack {
     ];
 
     /// Whether the client must finish its schedule. It refuses the others whatever the pattern.
-    pub fn spoils_pages(self) -> bool {
+    pub fn spoils_pages(self, layout: Layout) -> bool {
         use Attack::*;
-        matches!(
-            self,
-            ChangedAnswer
-                | SwappedAnswers
-                | ReplayedAnswers
-                | MissingAnswer
-                | ChangedPages
-                | MovedPages
-        )
+        match self {
+            ChangedAnswer | SwappedAnswers | ReplayedAnswers | ChangedPages | MovedPages => true,
+            MissingAnswer => layout == Layout::Ordered,
+            _ => false,
+        }
     }
 
     pub fn is_on_disk(self) -> bool {
@@ -153,9 +153,11 @@ pub struct Hostile {
     /// What a rollback serves.
     pub old_head: Option<v1::Head>,
     pub last_head: Option<v1::Head>,
-    /// The size of each lookup's request.
+    /// The size of each lookup's request, or the number of new positions in each read.
     pub lookups: Vec<usize>,
     pub last_key: Option<Bytes>,
+    /// By table. A batch that was spoiled may be asked for again.
+    pub positions: HashSet<(Option<v1::TableId>, u32)>,
 }
 
 impl Meddler for Hostile {
@@ -164,6 +166,8 @@ impl Meddler for Hostile {
             "GetHead" => self.head(exchange),
             "Download" => self.download(exchange),
             "Lookup" => self.lookup(exchange),
+            "Append" => self.append(exchange),
+            "Read" => self.read(exchange),
             _ => Ok(()),
         }
     }
@@ -240,6 +244,32 @@ impl Hostile {
             })),
         };
         exchange.reply_with(&[v1::LookupResponse { event }]);
+        Ok(())
+    }
+
+    fn append(&self, exchange: &mut Exchange) -> Result<()> {
+        if self.attack.as_ref().map(|it| it.attack) == Some(Attack::Rollback) {
+            let (head, tails) = (self.old_head.clone(), Vec::new());
+            exchange.reply_with(&[v1::AppendResponse { head, tails }]);
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, exchange: &mut Exchange) -> Result<()> {
+        let known = self.positions.len();
+        for batch in exchange.request::<v1::ReadRequest>()?.batches {
+            (self.positions).extend(batch.blocks.iter().map(|&it| (batch.table.clone(), it)));
+        }
+        self.lookups.push(self.positions.len() - known);
+        let Some(attack) = &mut self.attack else {
+            return Ok(());
+        };
+        let replies = exchange.replies::<v1::DownloadResponse>()?;
+        let pages = replies.iter().flat_map(|it| it.pages.chunks(PAGE_BYTES));
+        let mut pages = pages.map(<[u8]>::to_vec).collect();
+        exchange.failure = (attack.pass(&mut pages)).map(|code| Status::new(code, "a fault"));
+        let pages = pages.concat().into();
+        exchange.reply_with(&[v1::DownloadResponse { pages }]);
         Ok(())
     }
 }

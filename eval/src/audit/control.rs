@@ -115,6 +115,18 @@ impl Control {
             .push(session.silent_since.elapsed().as_secs_f64());
         (session.view, hits)
     }
+
+    /// The pages of one table that a default search reads.
+    pub fn pages_for(&self, pattern: &str, table: u32) -> Vec<u32> {
+        let (view, target) = (self.search(pattern, false, &mut |_| {}).0, target(table));
+        let calls = view.calls.iter().filter(|it| it.shape.target == target);
+        let numbers = (calls.flat_map(|it| &it.queries)).filter_map(|it| it.first_chunk());
+        numbers.map(|it| u32::from_le_bytes(*it)).collect()
+    }
+}
+
+fn target(table: u32) -> String {
+    format!("Read {table}")
 }
 
 impl Watched for Control {
@@ -135,7 +147,7 @@ impl Session<'_> {
             .push(self.silent_since.elapsed().as_secs_f64());
         self.view.calls.push(Call {
             shape: Shape {
-                target: format!("Read {table}"),
+                target: target(table),
                 lookups: numbers.len(),
                 bytes_up: size_of_val(numbers) as u64,
                 bytes_down: bytes_down as u64,
@@ -144,6 +156,7 @@ impl Session<'_> {
                 .iter()
                 .map(|number| number.to_le_bytes().to_vec())
                 .collect(),
+            batches: Vec::new(),
         });
         let stored = self.control.tables[table as usize]
             .as_chunks::<PAYLOAD_BYTES>()

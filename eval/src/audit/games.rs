@@ -1,11 +1,14 @@
 //! The distinguishing games.
 //!
-//! A coin chooses each search's pattern: 16 bytes that occur nowhere, or the most frequent letter.
+//! A coin chooses each search's pattern: the longest of its class, which occurs nowhere, or the most
+//! frequent letter.
 //! Whether a search repeats the one before is then a fair coin too, so both games share the searches.
 
 use std::collections::{BTreeMap, HashMap};
 
 use anyhow::{Context, Result, ensure};
+use blindgrep_client::IndexKind;
+use blindgrep_index::TREE_DEPTH;
 use rand::{RngExt, rngs::StdRng};
 use serde::Serialize;
 
@@ -31,7 +34,8 @@ pub struct Games {
 
 pub struct Trials {
     pub views: Vec<View>,
-    is_frequent: Vec<bool>,
+    /// What the adversary must guess of each search.
+    pub coins: Vec<bool>,
 }
 
 /// The product's silences, for plots.
@@ -53,37 +57,47 @@ pub struct Gap {
 type Features = Vec<Vec<u8>>;
 
 /// What an adversary may look at: as features of one search, and of it and the one before.
+#[derive(Clone, Copy)]
 struct Channel {
     name: &'static str,
     single: fn(&Trials) -> Features,
     paired: fn(&Trials) -> Features,
 }
 
-const CHANNELS: [Channel; 3] = [
-    Channel {
-        name: "sizes",
-        single: Trials::shapes,
-        paired: |it| equalities(&it.shapes()),
-    },
-    Channel {
-        name: "ciphertext bytes",
-        single: Trials::nibbles,
-        paired: |it| equalities(&it.nibbles()),
-    },
-    Channel {
-        name: "timing",
-        single: Trials::levels,
-        paired: |it| pairs(&it.levels()),
-    },
-];
+const SIZES: Channel = Channel {
+    name: "sizes",
+    single: Trials::shapes,
+    paired: |it| equalities(&it.shapes()),
+};
 
-fn channels(with_timing: bool) -> impl Iterator<Item = &'static Channel> {
-    (CHANNELS.iter()).filter(move |it| with_timing || it.name != "timing")
+const QUERIES: Channel = Channel {
+    name: "ciphertext bytes",
+    single: Trials::nibbles,
+    paired: |it| equalities(&it.nibbles()),
+};
+
+const TIMING: Channel = Channel {
+    name: "timing",
+    single: Trials::levels,
+    paired: |it| pairs(&it.levels()),
+};
+
+fn channels(product: &Trials, with_timing: bool) -> Vec<Channel> {
+    let name = match product.views[0].batches().next() {
+        Some(_) => "positions",
+        None => QUERIES.name,
+    };
+    let always = [SIZES, Channel { name, ..QUERIES }].into_iter();
+    always.chain(with_timing.then_some(TIMING)).collect()
 }
 
-/// One pattern that does not occur in `text`, and its most frequent letter.
-pub fn patterns(text: &str, random: &mut StdRng) -> Result<[String; 2]> {
-    let absent: String = (0..LENGTH_CLASS)
+/// One pattern that does not occur in `text`, and its most frequent letter: of one byte, if any is.
+pub fn patterns(text: &str, index: IndexKind, random: &mut StdRng) -> Result<[String; 2]> {
+    let longest = match index {
+        IndexKind::Tree => TREE_DEPTH,
+        _ => LENGTH_CLASS,
+    };
+    let absent: String = (0..longest)
         .map(|_| random.random_range('a'..='z'))
         .collect();
     let mut letters = BTreeMap::<char, usize>::new();
@@ -92,7 +106,7 @@ pub fn patterns(text: &str, random: &mut StdRng) -> Result<[String; 2]> {
     }
     let frequent = letters
         .into_iter()
-        .max_by_key(|it| it.1)
+        .max_by_key(|it| (it.0.is_ascii(), it.1))
         .context("there are no letters")?;
     Ok([absent, frequent.0.to_string()])
 }
@@ -103,14 +117,33 @@ pub fn guess_the_pattern(
     sides: [&Trials; 2],
     with_timing: bool,
 ) -> Vec<Experiment> {
+    guess(group, sides, &channels(sides[0], with_timing), with_timing)
+}
+
+/// The same without the queries, for a control whose leak is not in those.
+pub fn guess_from_outside(
+    group: &'static str,
+    sides: [&Trials; 2],
+    with_timing: bool,
+) -> Vec<Experiment> {
+    let channels = &[SIZES, TIMING][..1 + usize::from(with_timing)];
+    guess(group, sides, channels, with_timing)
+}
+
+fn guess(
+    group: &'static str,
+    sides: [&Trials; 2],
+    channels: &[Channel],
+    with_timing: bool,
+) -> Vec<Experiment> {
     let name = "searches of another shape than the first";
     let mut experiments = vec![Experiment::new(group, name, sides.map(Trials::odd_shapes))];
-    for Channel { name, single, .. } in channels(with_timing) {
-        let outcomes = sides.map(|it| learner::play(&single(it)[1..], &it.is_frequent[1..]));
+    for Channel { name, single, .. } in channels {
+        let outcomes = sides.map(|it| learner::play(&single(it)[1..], &it.coins[1..]));
         experiments.push(Experiment::new(group, name, outcomes));
     }
     if with_timing {
-        let outcomes = sides.map(|it| rank_test(&it.gaps(), &it.is_frequent));
+        let outcomes = sides.map(|it| rank_test(&it.gaps(), &it.coins));
         let name = "timing, by a rank test of each gap";
         experiments.push(Experiment::new(group, name, outcomes));
     }
@@ -119,7 +152,7 @@ pub fn guess_the_pattern(
 
 impl Games {
     pub fn play(lab: &Lab, random: &mut StdRng) -> Result<Self> {
-        let patterns = patterns(&lab.control.text, random)?;
+        let patterns = patterns(&lab.control.text, lab.product.index, random)?;
         Ok(Self {
             control: Trials::play(&lab.control, &patterns, lab.control_trials(), random)?,
             product: Trials::play(&lab.product, &patterns, lab.trials, random)?,
@@ -129,7 +162,7 @@ impl Games {
     pub fn experiments(&self, with_timing: bool) -> Vec<Experiment> {
         let sides = [&self.product, &self.control];
         let mut experiments = guess_the_pattern("absent or frequent", sides, with_timing);
-        for Channel { name, paired, .. } in channels(with_timing) {
+        for Channel { name, paired, .. } in channels(&self.product, with_timing) {
             let outcomes = sides.map(|it| learner::play(&paired(it), &it.repeats()));
             experiments.push(Experiment::new("same or different", name, outcomes));
         }
@@ -137,7 +170,7 @@ impl Games {
     }
 
     pub fn timing(&self, level: f64) -> Timing {
-        let (gaps, secrets) = (self.product.gaps(), &self.product.is_frequent);
+        let (gaps, secrets) = (self.product.gaps(), &self.product.coins);
         let described = gaps.iter().enumerate().map(|(index, gap)| {
             let of = |wanted| {
                 gap.iter()
@@ -189,26 +222,22 @@ impl Trials {
         Self::of(watch, trials, random)
     }
 
-    /// Tosses the coins. `watch` is told whether to search for the frequent pattern.
+    /// Tosses the coins. `watch` is told each, and searches accordingly.
     pub fn of(
-        watch: impl Fn(bool) -> Result<View>,
+        watch: impl FnMut(bool) -> Result<View>,
         trials: usize,
         random: &mut StdRng,
     ) -> Result<Self> {
         // The first search only gives the second something to repeat.
-        let is_frequent: Vec<bool> = (0..=trials).map(|_| random.random()).collect();
+        let coins: Vec<bool> = (0..=trials).map(|_| random.random()).collect();
         Ok(Self {
-            views: is_frequent
-                .iter()
-                .copied()
-                .map(watch)
-                .collect::<Result<_>>()?,
-            is_frequent,
+            views: coins.iter().copied().map(watch).collect::<Result<_>>()?,
+            coins,
         })
     }
 
     fn repeats(&self) -> Vec<bool> {
-        self.is_frequent
+        self.coins
             .windows(2)
             .map(|pair| pair[0] == pair[1])
             .collect()

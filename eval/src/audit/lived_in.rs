@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use blindgrep_client::{AddOptions, Collection, IndexKind, Limit, Name, Query};
+use blindgrep_client::{AddOptions, Collection, Limit, Name, Query};
 use rand::rngs::StdRng;
 
 use super::{
@@ -50,19 +50,23 @@ fn strictly(collection: &Collection, query: Query) -> blindgrep_client::Result<u
 }
 
 /// Indexes the corpus with four documents made of its text, and then changes three of those.
-fn live_in(corpus: &Path, text: &str, index: IndexKind) -> Result<Product> {
-    let product = Product::start(corpus, index)?;
-    let (collection, options) = (&product.collection, AddOptions::default());
-    let text = &text[..text.floor_char_boundary(DOCUMENT_BYTES.min(text.len() / 4))];
-    let names @ [edited, removed, hidden, _] =
-        &["edited", "removed", "hidden", "kept"].map(Name::from);
-    collection.put_all(names.iter().map(|name| (name, text.as_bytes())), &options)?;
-    // In a small segment of their own they would be scanned on the device, which proves nothing.
-    collection.compact()?;
-    collection.put(edited, format!("{text}\nan edit\n").as_bytes(), &options)?;
-    collection.remove(std::slice::from_ref(removed))?;
+fn live_in(corpus: &Path, lab: &Lab) -> Result<Product> {
+    let mut product = Product::start(corpus, lab.product.index, lab.product.layout)?;
+    let (text, options) = (&lab.control.text, AddOptions::default());
+    let text = text[..text.floor_char_boundary(DOCUMENT_BYTES.min(text.len() / 4))].to_owned();
+    let (collection, lasting) = (&product.collection, ["hidden", "kept"].map(Name::from));
+    collection.put_all(lasting.iter().map(|name| (name, text.as_bytes())), &options)?;
     collection.create_group("others")?;
-    collection.set_access_list(hidden, &["others".to_owned()])?;
+    collection.set_access_list(&lasting[0], &["others".to_owned()])?;
+    product.rewrite = Box::new(move |collection| {
+        let names @ [edited, removed] = &["edited", "removed"].map(Name::from);
+        collection.put_all(names.iter().map(|name| (name, text.as_bytes())), &options)?;
+        // In a small segment of their own they would be scanned on the device, which proves nothing.
+        collection.compact()?;
+        collection.put(edited, format!("{text}\nan edit\n").as_bytes(), &options)?;
+        collection.remove(std::slice::from_ref(removed)).map(drop)
+    });
+    product.renew()?;
     Ok(product)
 }
 
@@ -72,8 +76,8 @@ pub fn run(
     with_timing: bool,
     random: &mut StdRng,
 ) -> Result<Vec<Experiment>> {
-    let product = live_in(corpus, &lab.control.text, lab.product.index)?;
-    let patterns = games::patterns(&lab.control.text, random)?;
+    let product = live_in(corpus, lab)?;
+    let patterns = games::patterns(&lab.control.text, product.index, random)?;
     let control = Trials::play(&lab.control, &patterns, lab.control_trials(), random)?;
     let mut experiments = Vec::new();
     for (group, is_exact, ask) in WAYS {
@@ -86,7 +90,7 @@ pub fn run(
             );
             Ok(view)
         };
-        // A device's first search after a change also fetches what it keeps, whatever the pattern.
+        // The last way may have left too few pages unread for this one.
         watch(false)?;
         let trials = Trials::of(watch, lab.trials, random)?;
         experiments.extend(games::guess_the_pattern(

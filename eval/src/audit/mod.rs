@@ -1,12 +1,15 @@
 //! `blindgrep-eval audit`: plays the server against real searches, and against a leaky control.
 
 mod attack;
+mod careless;
 mod control;
 mod finding;
 mod games;
 mod html;
 mod learner;
 mod lived_in;
+mod once_only;
+mod positions;
 mod product;
 mod proxy;
 mod recovery;
@@ -15,11 +18,12 @@ mod tampering;
 mod team;
 mod uniformity;
 mod view;
+mod wear;
 
 use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use blindgrep_client::IndexKind;
+use blindgrep_client::{IndexKind, Layout};
 use clap::value_parser;
 use rand::{SeedableRng, rngs::StdRng};
 use serde::Serialize;
@@ -36,9 +40,12 @@ const LEAST_CONTROL_TRIALS: usize = 1000;
 pub struct Args {
     /// A folder of text. A few megabytes are enough
     dir: PathBuf,
-    /// The product's kind of index
-    #[arg(long, value_name = "fm|tree", default_value_t)]
-    index: IndexKind,
+    /// The product's kind of index [default: fm, or tree if shuffled]
+    #[arg(long, value_name = "fm|tree")]
+    index: Option<IndexKind>,
+    /// The product's layout
+    #[arg(long, value_name = "ordered|shuffled", default_value_t)]
+    layout: Layout,
     /// Trials in each game
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..=100_000))]
     trials: u32,
@@ -74,6 +81,18 @@ enum Group {
     Teams,
     /// The first game after edits, removals and hiding, and under --strict
     LivedIn,
+    /// In the shuffled layout: new against repeated searches, and the tests of positions
+    OnceOnly,
+}
+
+impl Group {
+    fn applies_to(self, layout: Layout) -> bool {
+        match self {
+            Self::Teams => layout == Layout::Ordered,
+            Self::OnceOnly => layout == Layout::Shuffled,
+            _ => true,
+        }
+    }
 }
 
 /// The two sides of every experiment.
@@ -107,18 +126,27 @@ pub fn run(args: &Args) -> Result<bool> {
         args.alpha > 0.0 && args.alpha < 1.0,
         "--alpha is a probability above 0 and below 1"
     );
+    let layout = args.layout;
+    ensure!(
+        args.only.iter().all(|group| group.applies_to(layout)),
+        "`teams` needs the ordered layout, and `once-only` the shuffled one"
+    );
+    let index = args.index.unwrap_or(match layout {
+        Layout::Shuffled => IndexKind::Tree,
+        _ => IndexKind::default(),
+    });
     let corpus = Corpus::open(&args.dir)?;
     fs::create_dir_all(&args.out).with_context(|| format!("cannot create {:?}", args.out))?;
     eprintln!("indexing");
     let lab = Lab {
         control: Control::build(&corpus.files)?,
-        product: Product::start(&corpus.root, args.index)?,
+        product: Product::start(&corpus.root, index, layout)?,
         trials: args.trials as usize,
     };
     // Each group has a stream of its own, so that `--only` does not change its secrets.
     let start = |group: Group, doing: &str| {
         let is_chosen = args.only.is_empty() || args.only.contains(&group);
-        is_chosen.then(|| {
+        (is_chosen && group.applies_to(layout)).then(|| {
             eprintln!("{doing}");
             StdRng::seed_from_u64(args.seed ^ (group as u64) << 56)
         })
@@ -129,6 +157,9 @@ pub fn run(args: &Args) -> Result<bool> {
         let games = played.insert(games::Games::play(&lab, &mut random)?);
         experiments.extend(games.experiments(!args.no_timing));
         experiments.extend(uniformity::experiments(&lab, games)?);
+    }
+    if let Some(mut random) = start(Group::OnceOnly, "repeating searches") {
+        experiments.extend(once_only::run(&lab, !args.no_timing, &mut random)?);
     }
     if let Some(mut random) = start(Group::LivedIn, "playing on a lived-in collection") {
         experiments.extend(lived_in::run(
@@ -158,10 +189,9 @@ pub fn run(args: &Args) -> Result<bool> {
     let size = Unit::Bytes.show(corpus.bytes() as f64);
     let report = Report {
         corpus: format!(
-            "{}: {size} in {} files, with the {} index",
+            "{}: {size} in {} files, with the {index} index in the {layout} layout",
             args.dir.display(),
             corpus.files.len(),
-            args.index
         ),
         seed: args.seed,
         alpha: args.alpha,

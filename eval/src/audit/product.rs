@@ -3,6 +3,7 @@
 //! No network adds noise to the timing, which favours the adversary.
 
 use std::{
+    cell::RefCell,
     fs::{self, File},
     path::{Path, PathBuf},
     sync::{Arc, Mutex, mpsc},
@@ -11,8 +12,8 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use blindgrep_client::{
-    AddOptions, Client, Collection, Connector, CreateOptions, Home, Identity, IndexKind, Limit,
-    Query, Store,
+    AddOptions, Client, Collection, Connector, CreateOptions, Home, Identity, IndexKind, Layout,
+    Limit, Query, Store,
 };
 use blindgrep_server::{
     Config, Embedded,
@@ -24,16 +25,25 @@ use tokio::{
     runtime::{Builder, Runtime},
 };
 
-use super::view::{Call, Shape, View, Watched};
+use super::{
+    view::{Call, Shape, View, Watched},
+    wear::Wear,
+};
 
 pub const PIPE_BYTES: usize = 1 << 20;
 
 /// When the latest connection was opened and closed, in microseconds since 1970.
 type Lifetime = Arc<Mutex<Option<mpsc::Receiver<(u64, u64)>>>>;
 
+/// Puts the collection in the state that is to be watched, under new keys.
+type Rewrite = Box<dyn Fn(&Collection) -> blindgrep_client::Result<()>>;
+
 pub struct Product {
     pub collection: Collection,
     pub index: IndexKind,
+    pub layout: Layout,
+    pub rewrite: Rewrite,
+    wear: RefCell<Wear>,
     pub runtime: Runtime,
     identity: Identity,
     lifetime: Lifetime,
@@ -71,7 +81,7 @@ fn client(home: Home, identity: Identity, connector: Connector) -> Client {
 
 impl Product {
     /// Indexes `corpus` into a temporary store.
-    pub fn start(corpus: &Path, index: IndexKind) -> Result<Self> {
+    pub fn start(corpus: &Path, index: IndexKind, layout: Layout) -> Result<Self> {
         let folder = TempDir::with_prefix("blindgrep-audit-")?;
         let (store, transcript) = (
             folder.path().join("store"),
@@ -106,7 +116,7 @@ impl Product {
         let client = client(home, identity.clone(), connector);
         let collection = client.create(
             &Store::directory(store)?,
-            &CreateOptions::default().index(index),
+            &CreateOptions::default().index(index).layout(layout),
         )?;
         let mut options = AddOptions::default();
         (options.hidden, options.no_ignore) = (true, true);
@@ -116,19 +126,52 @@ impl Product {
             segments == Some(1),
             "the audit needs a corpus that fits one segment"
         );
-        // A device's first searches also send its key and fill the caches.
-        for _ in 0..3 {
-            collection.search(&query("warm", false))?;
-        }
-        Ok(Self {
+        let product = Self {
             collection,
             index,
+            layout,
+            rewrite: Box::new(Collection::compact),
+            wear: RefCell::default(),
             runtime,
             identity,
             lifetime,
             transcript,
             folder,
-        })
+        };
+        product.warm_up()?;
+        Ok(product)
+    }
+
+    /// Makes every page unread again, as a user does with `compact`.
+    pub fn renew(&self) -> Result<()> {
+        (self.rewrite)(&self.collection)?;
+        self.warm_up()
+    }
+
+    /// A device's first search also sends its key and fills its caches, whatever the pattern.
+    fn warm_up(&self) -> Result<()> {
+        self.wear.replace(Wear::none(&self.store_folder())?);
+        File::create(&self.transcript)?;
+        for _ in 0..2 {
+            self.collection.search(&query("warm", false))?;
+        }
+        for record in transcript::read(&self.transcript)? {
+            self.call(&record)?;
+        }
+        ensure!(
+            !self.wear.borrow().is_worn,
+            "a few searches read all of this corpus: the shuffled layout needs 100 KB or more"
+        );
+        Ok(())
+    }
+
+    /// Deletes the store's read logs, so that a new device finds every page unread.
+    pub fn drop_logs(&self) -> Result<()> {
+        let logs = self.store_folder().join("collections/default/reads");
+        if logs.exists() {
+            fs::remove_dir_all(logs)?;
+        }
+        Ok(())
     }
 
     pub fn store_folder(&self) -> PathBuf {
@@ -146,6 +189,9 @@ impl Product {
         &self,
         ask: impl FnOnce(&Collection) -> blindgrep_client::Result<usize>,
     ) -> Result<(View, usize)> {
+        if self.wear.borrow().is_worn {
+            self.renew()?;
+        }
         File::create(&self.transcript)?;
         let hits = ask(&self.collection)?;
         let lifetime = self.lifetime.lock().expect("no holder panics").take();
@@ -158,10 +204,27 @@ impl Product {
         for record in transcript::read(&self.transcript)? {
             view.gaps.push(gap(silent_since, record.start_micros));
             silent_since = record.end_micros;
-            view.calls.push(call(&record)?);
+            view.calls.push(self.call(&record)?);
         }
         view.gaps.push(gap(silent_since, closed));
         Ok((view, hits))
+    }
+
+    fn call(&self, record: &Record) -> Result<Call> {
+        let (route, status) = (&record.route, &record.status);
+        if !matches!(&**route, "Append" | "Read") {
+            return other_call(record);
+        }
+        // Without the segment, which is another after each renewal.
+        let reads = record.positions.iter();
+        let sizes = Vec::from_iter(reads.clone().map(|it| (it.table.number, it.blocks.len())));
+        let entries = Vec::from_iter(record.entries.iter().map(|it| it.bytes));
+        let batches = reads.map(|it| self.wear.borrow_mut().note(it));
+        Ok(Call::of_reads(
+            format!("{route} {status} {sizes:?} {entries:?}"),
+            batches.collect::<Result<_>>()?,
+            record.response_bytes,
+        ))
     }
 }
 
@@ -171,7 +234,7 @@ impl Watched for Product {
     }
 }
 
-fn call(record: &Record) -> Result<Call> {
+fn other_call(record: &Record) -> Result<Call> {
     let Record {
         route,
         status,
@@ -193,5 +256,6 @@ fn call(record: &Record) -> Result<Call> {
             bytes_down: record.response_bytes,
         },
         queries: queries.map(hex::decode).collect::<Result<_, _>>()?,
+        batches: Vec::new(),
     })
 }

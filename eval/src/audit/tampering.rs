@@ -80,6 +80,7 @@ impl Honest {
             Ok((pattern, hits))
         });
         let searches = searches.collect::<Result<Vec<_>>>()?;
+        product.drop_logs()?;
         let witness = Victim::new(product)?;
         let hits = witness
             .collection
@@ -182,6 +183,7 @@ fn attack_product(
         .searches
         .choose(random)
         .context("there are patterns")?;
+    product.drop_logs()?;
     let victim = Victim::new(product)?;
     // The device must have seen what is rolled back.
     if attack == Attack::Rollback {
@@ -194,7 +196,7 @@ fn attack_product(
     };
     let result = victim.collection.search(&query(pattern, false));
     let seen = std::mem::take(&mut *victim.server());
-    let cut_short = attack.spoils_pages() && seen.lookups != honest.lookups;
+    let cut_short = attack.spoils_pages(product.layout) && seen.lookups != honest.lookups;
     let (mut wrong, mut unreported, mut kept_key) = (false, false, false);
     match result {
         // The client has decrypted the changed answer, so even the right hits are a fault.

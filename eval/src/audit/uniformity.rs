@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use anyhow::{Result, ensure};
+use blindgrep_client::Layout;
 use blindgrep_crypto::rlwe::PAGE_BYTES;
 
 use super::{
@@ -50,7 +51,9 @@ pub fn experiments(lab: &Lab, games: &Games) -> Result<Vec<Experiment>> {
         games.control.views.iter().flat_map(View::queries).collect(),
     ];
     let mut experiments = Vec::new();
-    for (group, sides) in [("stored pages", pages), ("queries", queries)] {
+    // Positions are no ciphertexts, and have tests of their own.
+    let queries = (lab.product.layout == Layout::Ordered).then_some(("queries", queries));
+    for (group, sides) in [("stored pages", pages)].into_iter().chain(queries) {
         ensure!(!sides[0].is_empty(), "found no {group} to test");
         let experiment = |(name, test): (_, Test)| {
             Experiment::new(group, name, sides.each_ref().map(|it| test(it)))

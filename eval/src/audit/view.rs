@@ -1,5 +1,7 @@
 //! All that a server sees of one search.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+
 use anyhow::Result;
 
 /// A system whose searches can be watched.
@@ -18,6 +20,42 @@ pub struct View {
 pub struct Call {
     pub shape: Shape,
     pub queries: Vec<Vec<u8>>,
+    /// In the shuffled layout.
+    pub batches: Vec<Batch>,
+}
+
+/// Once-only reads of one table.
+pub struct Batch {
+    /// Differs after each new shuffle.
+    pub table: String,
+    /// The table's number of positions.
+    pub size: u32,
+    pub positions: Vec<u32>,
+}
+
+impl Call {
+    /// Each position counts as a query, which recurs only in the same table.
+    ///
+    /// The request's size is left out, since it follows from the positions and from the log's length.
+    pub fn of_reads(target: String, batches: Vec<Batch>, bytes_down: u64) -> Self {
+        let mut queries = Vec::new();
+        for batch in &batches {
+            let mut table = DefaultHasher::new();
+            batch.table.hash(&mut table);
+            let query = |it: &u32| [&it.to_le_bytes()[..], &table.finish().to_le_bytes()].concat();
+            queries.extend(batch.positions.iter().map(query));
+        }
+        Self {
+            shape: Shape {
+                target,
+                lookups: queries.len(),
+                bytes_up: 0,
+                bytes_down,
+            },
+            queries,
+            batches,
+        }
+    }
 }
 
 /// What a call shows apart from its ciphertexts and its time.
@@ -40,6 +78,10 @@ impl View {
             .iter()
             .flat_map(|call| &call.queries)
             .map(Vec::as_slice)
+    }
+
+    pub fn batches(&self) -> impl Iterator<Item = &Batch> {
+        self.calls.iter().flat_map(|call| &call.batches)
     }
 
     pub fn bytes_down(&self) -> u64 {
