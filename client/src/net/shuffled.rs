@@ -6,7 +6,7 @@ use blindgrep_proto::{
 };
 
 use super::{Remote, remote::PATIENCE, status::Screened};
-use crate::{Result, Tampering};
+use crate::{Error, Result, Tampering};
 
 /// Positions of one table, and the size of the pages that they hold.
 pub(crate) struct Batch {
@@ -21,13 +21,20 @@ impl Remote {
 
     /// A repeat sends the same entries, which the server recognises if it has them.
     pub fn append(&self, generation: u64, entries: &[v1::LogEntry]) -> Result<v1::AppendResponse> {
-        self.with_retries(|| {
+        let reply = self.with_retries(|| {
             let (call, request) = self.begin(v1::AppendRequest {
                 proof: None,
                 generation,
                 entries: entries.to_vec(),
             });
             self.finish(call, self.wait(PATIENCE, self.shuffled().append(request))?)
+        });
+        reply.map_err(|error| match error {
+            Error::Full(why) => Error::Full(format!(
+                "{why}, and a search must log its reads first: `compact` empties the logs, and \
+                 `search --scan` needs none"
+            )),
+            other => other,
         })
     }
 

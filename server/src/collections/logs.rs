@@ -96,9 +96,10 @@ impl Collections {
         if offer.sealed.is_empty() {
             return Ok(Fate::NotAppended);
         }
+        // Logs are long, so an embedded server spares its caller the listing.
         if !self.is_embedded {
             let bytes = (format::HEADER_BYTES + offer.sealed.len()) as u64;
-            (self.quota).charge(name, bytes, || self.list_charged(collection))?;
+            (self.log_quota).charge(name, bytes, || self.list_logs(name))?;
         }
         let pieces = [format::LOG_ENTRY.header().into(), offer.sealed.clone()];
         let turn = self.turn(&folder(name, &offer.segment));
@@ -157,7 +158,7 @@ impl Collections {
     }
 
     /// Every entry of the logs of a collection's segments.
-    pub(super) fn list_logs(&self, collection: &str) -> Outcome<Vec<Listed>> {
+    fn list_logs(&self, collection: &str) -> Outcome<Vec<Listed>> {
         let mut entries = Vec::new();
         for segment in self.logged_segments(collection)? {
             entries.extend(self.storage.list(&folder(collection, &segment), "")?);

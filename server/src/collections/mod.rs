@@ -59,6 +59,9 @@ pub struct Collections {
     storage: Arc<dyn Storage>,
     copies: Option<Copies>,
     quota: Quota,
+    /// Apart from the parts', so that a full collection is still searched, and logs never take
+    /// the room that `compact` needs to empty them.
+    log_quota: Quota,
     upload_lifetime: Duration,
     snapshots: Mutex<HashMap<Arc<str>, Arc<Snapshot>>>,
     /// Held from reading a head to swapping it, and while appending to a log. Some object stores
@@ -83,6 +86,7 @@ impl Collections {
             storage,
             copies,
             quota: Quota::new(limits.collection_bytes),
+            log_quota: Quota::new(limits.collection_bytes),
             upload_lifetime: limits.upload_lifetime,
             snapshots: Mutex::default(),
             turns: Mutex::default(),
@@ -212,7 +216,7 @@ impl Collections {
                 "a committed or discarded segment with this id",
             ));
         }
-        let list = || self.list_charged(collection);
+        let list = || self.storage.list(&part::folder(&collection.name), "");
         (self.quota).charge(&collection.name, part.stored_bytes(), list)?;
         let pieces = [format::PART.header().into(), request.pages];
         let created = self.storage.create(&part.key(), &pieces)?;
@@ -291,15 +295,6 @@ impl Collections {
         let mut turns = lock(&self.turns);
         turns.retain(|_, turn| Arc::strong_count(turn) > 1);
         Arc::clone(turns.entry(name.into()).or_default())
-    }
-
-    /// What counts towards the quota. Logs are long, so an embedded server leaves them out.
-    fn list_charged(&self, collection: &Snapshot) -> Outcome<Vec<Listed>> {
-        let mut stored = self.storage.list(&part::folder(&collection.name), "")?;
-        if !self.is_embedded {
-            stored.extend(self.list_logs(&collection.name)?);
-        }
-        Ok(stored)
     }
 
     fn swap(&self, old: &Snapshot, head: &Head, tombstones: &Tombstones) -> Outcome<bool> {
