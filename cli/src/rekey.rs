@@ -1,7 +1,7 @@
 //! `rekey`.
 
 use anyhow::Result;
-use blindgrep_client::Home;
+use blindgrep_client::{Home, Store};
 
 use crate::{
     Outcome,
@@ -30,6 +30,9 @@ pub fn run(context: &Context, args: RekeyArgs) -> Result<Outcome> {
     };
     for store in &rekeyed.done {
         notice(format_args!("{store} now knows only the new key"));
+    }
+    if rekeyed.done.iter().any(Store::is_bucket) {
+        notice("replace the bucket's credentials too: with those, anyone can delete or restore it");
     }
     for (store, why) in &rekeyed.unfinished {
         notice(format_args!("{store} is not done: {why}"));

@@ -32,9 +32,10 @@ pub fn list() -> Result<()> {
     let home = Home::from_env()?;
     let default = home.default_store()?;
     for store in home.stores()? {
-        match default.as_ref() == Some(&store) {
-            true => line(format_args!("{store}\tdefault"))?,
-            false => line(store)?,
+        match store.other_endpoint() {
+            Some(endpoint) => line(format_args!("{store}\tat {endpoint}"))?,
+            None if default.as_ref() == Some(&store) => line(format_args!("{store}\tdefault"))?,
+            None => line(&store)?,
         }
     }
     Ok(())

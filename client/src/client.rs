@@ -213,6 +213,11 @@ impl Client {
     }
 
     fn reach(&self, store: &Store, genesis: Option<Hash>) -> Result<Device> {
+        if let Some(endpoint) = store.other_endpoint() {
+            return Err(Error::Bucket(format!(
+                "it is at {endpoint}, and AWS_ENDPOINT_URL now leads elsewhere"
+            )));
+        }
         let mut store = store.clone();
         if store.trust.is_none() {
             store.trust = self.home.store_record(&store)?.trust;
@@ -225,7 +230,7 @@ impl Client {
             (Place::Directory(path), Some(start)) => {
                 Dialer::InProcess(start(path).map_err(Error::at(path))?)
             }
-            (Place::Bucket(url), _) => {
+            (Place::Bucket { url, .. }, _) => {
                 let start = self.bucket_server.as_ref();
                 let start =
                     start.ok_or_else(|| store.error("a bucket needs `serve_buckets_with`"))?;

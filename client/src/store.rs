@@ -1,7 +1,7 @@
 //! Where a collection is kept, and how its server is recognised.
 
 use std::{
-    fmt, fs,
+    env, fmt, fs,
     path::{self, Path, PathBuf},
     str::FromStr,
 };
@@ -17,7 +17,12 @@ const DIRECTORY_COLLECTION: &str = "default";
 /// What a server or a file system leaves in a directory that holds no collection yet.
 const OWN_ENTRIES: [&str; 5] = ["collections", "cache", "secrets", ".lock", "lost+found"];
 
+/// The variables that name a bucket's endpoint. The first that is set counts.
+const ENDPOINT_VARIABLES: [&str; 3] = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"];
+
 /// A directory, `s3://BUCKET/PREFIX` or `http(s)://HOST:PORT/NAME`.
+///
+/// A bucket is the one at the endpoint that the environment names when the store is parsed.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Store {
     pub(crate) place: Place,
@@ -28,8 +33,12 @@ pub struct Store {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
     Directory(PathBuf),
-    /// The whole URL, without a slash at its end.
-    Bucket(String),
+    Bucket {
+        /// Without a slash at its end.
+        url: String,
+        /// Empty for Amazon S3.
+        endpoint: String,
+    },
     Server {
         origin: String,
         collection: String,
@@ -84,18 +93,51 @@ impl Store {
     pub fn path(&self) -> Option<&Path> {
         match &self.place {
             Place::Directory(path) => Some(path),
-            Place::Bucket(_) | Place::Server { .. } => None,
+            Place::Bucket { .. } | Place::Server { .. } => None,
         }
     }
 
     /// Whether this is a bare bucket, with no server in front of it.
     pub fn is_bucket(&self) -> bool {
-        matches!(self.place, Place::Bucket(_))
+        matches!(self.place, Place::Bucket { .. })
+    }
+
+    /// Where this bucket is, if the environment now names another endpoint.
+    pub fn other_endpoint(&self) -> Option<&str> {
+        let endpoint = self.endpoint();
+        let is_elsewhere = self.is_bucket() && endpoint != present_endpoint();
+        is_elsewhere.then_some(if endpoint.is_empty() {
+            "Amazon S3"
+        } else {
+            endpoint
+        })
+    }
+
+    pub(crate) fn endpoint(&self) -> &str {
+        match &self.place {
+            Place::Bucket { endpoint, .. } => endpoint,
+            Place::Directory(_) | Place::Server { .. } => "",
+        }
+    }
+
+    pub(crate) fn at_endpoint(mut self, wanted: String) -> Self {
+        if let Place::Bucket { endpoint, .. } = &mut self.place {
+            *endpoint = wanted;
+        }
+        self
+    }
+
+    /// Its name, and what tells it from another store of that name.
+    pub(crate) fn full_name(&self) -> String {
+        match self.endpoint() {
+            "" => self.to_string(),
+            endpoint => format!("{self} at {endpoint}"),
+        }
     }
 
     pub(crate) fn collection(&self) -> &str {
         match &self.place {
-            Place::Directory(_) | Place::Bucket(_) => DIRECTORY_COLLECTION,
+            Place::Directory(_) | Place::Bucket { .. } => DIRECTORY_COLLECTION,
             Place::Server { collection, .. } => collection,
         }
     }
@@ -145,6 +187,11 @@ impl Store {
     }
 }
 
+fn present_endpoint() -> String {
+    let value = ENDPOINT_VARIABLES.iter().find_map(|it| env::var(it).ok());
+    value.unwrap_or_default().trim_end_matches('/').to_owned()
+}
+
 /// Whether `path` is `BUCKET` or `BUCKET/PREFIX`.
 fn is_bucket_path(path: &str) -> bool {
     let name = path.split('/').next().unwrap_or_default();
@@ -190,7 +237,8 @@ impl FromStr for Store {
                      and no part of its prefix is empty, '.' or '..'",
                 ));
             }
-            let (place, trust) = (Place::Bucket(format!("s3://{path}")), None);
+            let (url, endpoint) = (format!("s3://{path}"), present_endpoint());
+            let (place, trust) = (Place::Bucket { url, endpoint }, None);
             return Ok(Self { place, trust });
         }
         let uri: Uri = text.parse().map_err(|_| bad(form))?;
@@ -221,7 +269,7 @@ impl fmt::Display for Store {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.place {
             Place::Directory(path) => path.display().fmt(f),
-            Place::Bucket(url) => f.write_str(url),
+            Place::Bucket { url, .. } => f.write_str(url),
             Place::Server { origin, collection } => write!(f, "{origin}/{collection}"),
         }
     }

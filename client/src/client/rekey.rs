@@ -56,7 +56,11 @@ impl Client {
 
     /// Returns the collection unless it has been re-encrypted since.
     fn move_to_new_key(&self, store: &Store) -> Result<Option<Device>> {
-        let (name, past) = (store.to_string(), &self.identity.1);
+        let (name, past) = (store.full_name(), &self.identity.1);
+        // The buckets of each endpoint take a run of their own.
+        if store.other_endpoint().is_some() && past.settled.contains(&name) {
+            return Ok(None);
+        }
         let mut device =
             self.reach_with_own_key(store, self.home.store_record(store)?.genesis())?;
         let is_settled = self.is_present(&device.identity) && past.settled.contains(&name);
@@ -82,7 +86,7 @@ impl Client {
     }
 
     fn re_encrypt(&self, device: Device) -> Result<()> {
-        let name = device.store().to_string();
+        let name = device.store().full_name();
         match (Collection { device }).compact() {
             Err(Error::RoleNeeded(Role::Writer)) => self.events.send(Event::Warning(format!(
                 "a reader cannot re-encrypt {name}: ask a writer to run `compact`"
@@ -126,13 +130,12 @@ impl Client {
         if known.as_ref().is_some_and(|it| self.is_present(it)) {
             return Ok(device);
         }
-        let invitations = past.invitations.values().filter_map(|it| it.parse().ok());
         let is_new = |it: &Invitation| !self.home.local_state(&it.genesis).is_known();
-        let invitations: Vec<_> = invitations
-            .filter(|it| genesis.is_none() && is_new(it))
-            .collect();
+        let unused =
+            |text: &String| (text.parse().ok()).filter(|it| genesis.is_none() && is_new(it));
+        let invitations: Vec<_> = past.invitations.values().filter_map(unused).collect();
         // Where the old key has been shut out, its thief may have made a collection in its name.
-        let is_moved = invitations.iter().any(|it| it.store.place == store.place);
+        let is_moved = (past.invitations.get(&store.full_name()).and_then(unused)).is_some();
         let mut shown = None;
         for key in self.keys().take(if is_moved { 1 } else { usize::MAX }) {
             device.identity = key;

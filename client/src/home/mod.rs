@@ -36,6 +36,9 @@ pub(crate) struct StoreRecord {
     /// How the store is written. Format 1 did not keep it.
     #[prost(string, tag = "3")]
     pub name: String,
+    /// A bucket's, unless that is Amazon S3.
+    #[prost(string, tag = "4")]
+    endpoint: String,
     #[prost(oneof = "Trust", tags = "10, 11")]
     pub trust: Option<Trust>,
 }
@@ -119,6 +122,7 @@ impl Home {
             format: blindgrep_proto::FORMAT,
             genesis,
             name: store.to_string(),
+            endpoint: store.endpoint().to_owned(),
             trust,
         };
         disk::replace(&self.store_path(store), &record.encode_to_vec())
@@ -127,7 +131,7 @@ impl Home {
     fn store_path(&self, store: &Store) -> PathBuf {
         // Two routes to one directory are one store.
         let resolved = store.path().and_then(|path| fs::canonicalize(path).ok());
-        let spelling = resolved.map_or_else(|| store.to_string(), |it| it.display().to_string());
+        let spelling = resolved.map_or_else(|| store.full_name(), |it| it.display().to_string());
         let name = blake3::hash(spelling.as_bytes()).to_hex();
         self.path.join("stores").join(&name[..32])
     }

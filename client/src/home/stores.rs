@@ -7,6 +7,12 @@ use prost::Message;
 use super::{Home, StoreRecord, disk};
 use crate::{Error, Result, Store, head::Hash};
 
+impl StoreRecord {
+    fn into_store(self) -> Option<Store> {
+        Some(self.name.parse::<Store>().ok()?.at_endpoint(self.endpoint))
+    }
+}
+
 impl Home {
     /// The stores that this device has created, joined or used, in the order of their names.
     ///
@@ -14,12 +20,20 @@ impl Home {
     pub fn stores(&self) -> Result<Vec<Store>> {
         let records = self.store_records()?.into_iter().map(|it| it.1);
         let pinned = records.filter(|it| it.genesis().is_some());
-        let mut stores: Vec<Store> = pinned.filter_map(|it| it.name.parse().ok()).collect();
+        let mut stores: Vec<Store> = pinned.filter_map(StoreRecord::into_store).collect();
         if let Some(default) = self.default_store()? {
             stores.retain(|it| !self.is_same_store(it, &default));
-            stores.push(default);
+            // The default names no endpoint, so it may be a bucket that is known only at another.
+            let is_known = self.store_record(&default)?.genesis().is_some();
+            if is_known
+                || !stores
+                    .iter()
+                    .any(|it| it.to_string() == default.to_string())
+            {
+                stores.push(default);
+            }
         }
-        stores.sort_by_key(Store::to_string);
+        stores.sort_by_key(Store::full_name);
         Ok(stores)
     }
 

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use blindgrep_tests::{User, World, files_under, random_text, seeded};
+use blindgrep_tests::{User, World, copy_folder, files_under, random_text, seeded};
 
 use crate::mock_bucket::{Fault, Mock};
 
@@ -127,6 +127,37 @@ fn a_destroy_empties_its_prefix_and_no_other() {
     site.user.ok(&["init", "s3://data/notes/inner"]);
     site.user.ok(&["destroy", &site.user.store, "--yes"]);
     assert_eq!(site.keys(), ["notes/inner/collections/default/head"]);
+}
+
+#[test]
+fn buckets_of_one_name_at_two_endpoints_are_two_stores() {
+    let site = Site::with_a_needle(Mock::default());
+    let (here, (_mock, variables)) = (&site.user, Mock::default().start());
+    let there = User {
+        variables,
+        ..here.clone()
+    };
+    let listed = format!("s3://data/notes\tat {}\n", here.variables[0].1);
+    assert_eq!(there.ok(&["stores"]).stdout, listed);
+    there.ok(&["init"]);
+    assert_eq!((here.names().len(), there.names().len()), (1, 0));
+
+    let lost = User {
+        home: site.world.path().join("lost"),
+        ..here.clone()
+    };
+    copy_folder(&here.home, &lost.home);
+    let ran = there.run(&["rekey"]);
+    assert!(
+        ran.status == 2 && ran.stderr.contains(&here.variables[0].1),
+        "{ran:?}"
+    );
+    let ran = here.ok(&["rekey", "--resume"]);
+    assert!(ran.stderr.contains("credentials"), "{ran:?}");
+    lost.run(&["ls"]).fails_with("access denied");
+
+    there.ok(&["destroy", &there.store, "--yes"]);
+    assert_eq!(here.count(&["needle"]), 1);
 }
 
 #[test]
