@@ -1,7 +1,7 @@
 //! `rekey`.
 
 use anyhow::Result;
-use blindgrep_client::{Home, Store};
+use blindgrep_client::{Error, Home, Store};
 
 use crate::{
     Outcome,
@@ -37,16 +37,27 @@ pub fn run(context: &Context, args: RekeyArgs) -> Result<Outcome> {
     for (store, why) in &rekeyed.unfinished {
         notice(format_args!("{store} is not done: {why}"));
     }
-    notice(format_args!(
-        "back up {} again, and copy it to your other machines",
-        home.identity_path().display()
-    ));
+    let path = home.identity_path();
+    let is_denied = |it: &(Store, Error)| matches!(it.1, Error::Denied(_));
+    if rekeyed.unfinished.iter().any(is_denied) {
+        // This file may lack the only key that such a collection still knows.
+        notice(format_args!(
+            "if you have run `rekey` on another machine, you need that one's identity.key: \
+             overwrite neither it nor its backup with {}",
+            path.display()
+        ));
+    } else {
+        notice(format_args!(
+            "back up {} again, and copy it to your other machines",
+            path.display()
+        ));
+    }
     if rekeyed.unfinished.is_empty() {
         notice(
             "any other collection keeps the old key until you `use` it and run `rekey --resume`",
         );
         return Ok(Outcome::Done);
     }
-    notice("`rekey --resume` finishes the work");
+    notice("`rekey --resume` finishes the work, and `forget --store STORE` drops one that is gone");
     Ok(Outcome::Failed)
 }

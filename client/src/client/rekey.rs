@@ -33,6 +33,11 @@ impl Client {
             return Err(Error::BadOptions(why.to_owned()));
         }
         self.identity = self.home.replace_key(passphrase)?;
+        // Now, since re-encrypting can take hours and may be cut off.
+        self.events.send(Event::Warning(format!(
+            "{} has a new key, which your backups lack: back it up beside them",
+            self.home.identity_path().display()
+        )));
         self.resume_rekey()
     }
 

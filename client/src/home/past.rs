@@ -63,9 +63,14 @@ pub(super) fn line(key: &identity::Identity, past: &Past) -> String {
     format!("{}\n", *token::encode(PREFIX, &sealed))
 }
 
+/// Like the key's own line, it may have been indented on its way through a backup.
+fn is_line(line: &str) -> bool {
+    line.trim_start().starts_with(PREFIX)
+}
+
 /// Returns `None` if the identity file's `text` has a line that `key` does not open.
 pub(super) fn read(key: &identity::Identity, text: &str) -> Option<Past> {
-    let Some(line) = text.lines().find(|line| line.starts_with(PREFIX)) else {
+    let Some(line) = text.lines().find(|line| is_line(line)) else {
         return Some(Past::default());
     };
     let plaintext = open_message(&sealing_key(key), &[], &token::decode(PREFIX, line)?).ok()?;
@@ -101,7 +106,7 @@ impl Home {
         let mut past = past.ok_or_else(replaced)?;
         edit(&mut past);
         let line = line(&identity.0, &past);
-        let others = text.lines().filter(|line| !line.starts_with(PREFIX));
+        let others = text.lines().filter(|line| !is_line(line));
         let lines: Vec<&str> = others.chain([line.as_str()]).collect();
         disk::replace(
             &self.identity_path(),

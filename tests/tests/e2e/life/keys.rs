@@ -110,6 +110,27 @@ fn each_collection_moves_to_the_new_key_by_itself() {
 }
 
 #[test]
+fn a_second_rekey_from_the_old_key_does_not_ask_to_overwrite_the_only_good_one() {
+    let world = World::local();
+    let (laptop, desktop) = (&world.owner, machine(&world, "desktop", &world.owner));
+    desktop.ok(&["ls"]);
+    let said = laptop.ok(&["rekey"]).stderr;
+    assert!(said.lines().next().unwrap().contains("your backups lack"));
+    assert!(said.contains("copy it to your other machines"), "{said}");
+    let said = by_default(&desktop).run(&["rekey"]).stderr;
+    assert!(
+        said.contains("overwrite neither") && !said.contains("copy it"),
+        "{said}"
+    );
+
+    // As a password manager or a mail may hand it back.
+    let text = fs::read_to_string(laptop.home.join("identity.key")).unwrap();
+    let new = machine(&world, "new", laptop);
+    fs::write(new.home.join("identity.key"), text.replace('\n', "\r\n  ")).unwrap();
+    new.ok(&["ls"]);
+}
+
+#[test]
 fn a_new_machine_takes_nothing_in_the_name_of_the_old_key() {
     let world = World::local();
     let (owner, store) = (&world.owner, world.path().join("store"));
