@@ -8,9 +8,10 @@ pub fn socket_path(home: &Home) -> PathBuf {
     home.path().join("unlock.sock")
 }
 
-/// Answers every connection by this user with `ticket`.
+/// Answers every connection by this user with `ticket`, until the key or its passphrase changes.
 #[cfg(unix)]
 pub async fn lend(
+    home: Home,
     mut connections: tokio_stream::wrappers::UnixListenerStream,
     ticket: zeroize::Zeroizing<Vec<u8>>,
 ) {
@@ -18,7 +19,16 @@ pub async fn lend(
     use tokio_stream::StreamExt;
 
     let user = rustix::process::geteuid().as_raw();
-    while let Some(Ok(mut stream)) = connections.next().await {
+    while let Some(stream) = connections.next().await {
+        let Ok(mut stream) = stream else {
+            // The process may be out of files for a moment.
+            tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+            continue;
+        };
+        // The borrower checks this too, but by then it has the secret key.
+        if home.redeem(&ticket).is_none() {
+            continue;
+        }
         if stream.peer_cred().is_ok_and(|peer| peer.uid() == user) {
             // It fits the socket's buffer, so a caller that does not read holds nobody up.
             let _ = stream.write_all(&ticket).await;

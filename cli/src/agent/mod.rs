@@ -87,7 +87,7 @@ fn lend(context: &Context, home: &Home) -> Result<Option<socket::SocketFile>> {
         return Ok(None);
     };
     let (connections, file) = socket::listen(&crate::unlock::socket_path(home))?;
-    tokio::spawn(crate::unlock::lend(connections, ticket));
+    tokio::spawn(crate::unlock::lend(home.clone(), connections, ticket));
     Ok(Some(file))
 }
 

@@ -171,9 +171,19 @@ fn an_agent_lends_the_identity_until_it_stops_or_the_key_changes() {
     owner.run(&["rekey"]).fails_with("needs its passphrase");
     assert!(lending.stop().success() && is_locked());
 
+    let lent_bytes = || {
+        let socket = std::os::unix::net::UnixStream::connect(owner.home.join("unlock.sock"));
+        std::io::copy(&mut socket.unwrap(), &mut std::io::sink()).unwrap()
+    };
+    let lending = agent(&["--unlock"]);
+    assert!(lent_bytes() > 0);
+    let change = "passphrase --passphrase-file phrase --new-passphrase-file phrase";
+    owner.ok(&change.split(' ').collect::<Vec<_>>());
+    assert!(lent_bytes() == 0 && lending.stop().success());
+
     let _lending = agent(&["--unlock"]);
     owner.ok(&["rekey", "--passphrase-file", "phrase"]);
-    assert!(is_locked());
+    assert!(is_locked() && lent_bytes() == 0);
     owner.ok(&["passphrase", "--remove", "--passphrase-file", "phrase"]);
     assert_eq!(machine(&world, "new", owner).names(), ["phrase"]);
     assert!(
