@@ -18,6 +18,9 @@ pub struct DestroyArgs {
     /// Go through with it. Nothing brings the documents back
     #[arg(long)]
     yes: bool,
+    /// Even if another server holds a copy, to which this one could pass the request on
+    #[arg(long)]
+    despite_copies: bool,
 }
 
 pub fn choose(context: &Context, place: &OsStr) -> Result<()> {
@@ -47,7 +50,10 @@ pub fn destroy(context: &Context, args: DestroyArgs) -> Result<()> {
         args.yes,
         "this would delete every document in {store}, for all of its members: pass --yes to do it"
     );
-    context.client()?.destroy(&store)?;
+    match args.despite_copies {
+        true => context.client()?.destroy_despite_copies(&store)?,
+        false => context.client()?.destroy(&store)?,
+    }
     notice(format_args!("destroyed {store}"));
     Ok(())
 }

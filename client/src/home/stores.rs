@@ -8,7 +8,7 @@ use super::{Home, StoreRecord, disk};
 use crate::{Error, Result, Store, head::Hash};
 
 impl StoreRecord {
-    fn into_store(self) -> Option<Store> {
+    pub fn into_store(self) -> Option<Store> {
         Some(self.name.parse::<Store>().ok()?.at_endpoint(self.endpoint))
     }
 }
@@ -51,16 +51,21 @@ impl Home {
         Ok(records.collect())
     }
 
+    /// The other stores at which this device has seen the collection of `genesis`.
+    pub(crate) fn copies(&self, store: &Store, genesis: &Hash) -> Result<Vec<StoreRecord>> {
+        let (own, records) = (self.store_path(store), self.store_records()?.into_iter());
+        let copies = records.filter(|it| it.0 != own && it.1.genesis() == Some(*genesis));
+        Ok(copies.map(|it| it.1).collect())
+    }
+
     /// Drops every trace of `store`, and of its collection unless another store holds a copy.
     pub(crate) fn drop_store(&self, store: &Store, genesis: &Hash) -> Result<()> {
-        let own = self.store_path(store);
-        let is_copy = |it: &(PathBuf, StoreRecord)| it.0 != own && it.1.genesis() == Some(*genesis);
-        if !self.store_records()?.iter().any(is_copy) {
+        if self.copies(store, genesis)?.is_empty() {
             self.local_state(genesis).erase()?;
         }
         let is_default = (self.default_store()?).is_some_and(|it| self.is_same_store(&it, store));
         let default = is_default.then(|| self.path.join("default-store"));
-        for path in default.into_iter().chain([own]) {
+        for path in default.into_iter().chain([self.store_path(store)]) {
             disk::absent_is_none(fs::remove_file(&path)).map_err(Error::at(&path))?;
         }
         Ok(())

@@ -6,6 +6,9 @@ use tonic::Code;
 use super::{Remote, remote::WRITE_PATIENCE};
 use crate::{Error, Result, Tampering};
 
+/// How a server starts to say so. Any other denial, such as a proxy's, has destroyed nothing.
+const GONE: &str = "there is no such collection";
+
 impl Remote {
     /// The caller must just have seen that the collection exists, and that they are its admin.
     pub fn destroy(&self) -> Result<()> {
@@ -15,11 +18,13 @@ impl Remote {
             let (call, request) = self.begin(v1::DestroyRequest { proof: None });
             let mut stub = LifeClient::new(self.channel());
             let reply = self.wait(WRITE_PATIENCE, stub.destroy(request))?;
-            match reply.as_ref().map_err(|status| status.code()) {
+            match reply.as_ref().map_err(|it| (it.code(), it.message())) {
                 // The reply to an earlier try was lost, and now there is no such collection.
-                Err(Code::PermissionDenied) if may_be_done => Ok(()),
-                Err(Code::Aborted) => Err(Tampering::OtherCollection.into()),
-                Err(Code::Unimplemented) => Err(Error::ServerTooOld),
+                Err((Code::PermissionDenied, why)) if may_be_done && why.starts_with(GONE) => {
+                    Ok(())
+                }
+                Err((Code::Aborted, _)) => Err(Tampering::OtherCollection.into()),
+                Err((Code::Unimplemented, _)) => Err(Error::ServerTooOld),
                 _ => self.finish(call, reply).map(drop),
             }
         })

@@ -92,6 +92,18 @@ fn every_route_is_tried_again_after_a_lost_reply() {
 }
 
 #[test]
+fn a_destroy_spares_a_copy_and_is_tried_again() {
+    let world = World::served();
+    let (proxy, owner) = (WebProxy::before(&world), &world.owner);
+    // The device cannot tell this second address from a second server.
+    let destroy = ["destroy", &proxy.user.store, "--yes", "--despite-copies"];
+    let calls = (world.server()).watch(|| owner.run(&destroy[..3]).fails_with(&owner.store));
+    assert!(calls.iter().all(|call| call.route != "Destroy"));
+    proxy.failing("/Destroy", 502, |user| user.ok(&destroy));
+    owner.run(&["ls"]).fails_with("no such collection");
+}
+
+#[test]
 fn an_error_page_is_reported_by_its_status() {
     let world = World::served();
     let proxy = WebProxy::before(&world);
