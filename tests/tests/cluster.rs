@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)] // The helpers of a test fail it by panicking.
 
 use std::{
+    collections::HashSet,
     fs::{self, File},
     io::{self, BufRead, BufReader, Read, Write},
     net::TcpListener,
@@ -101,6 +102,35 @@ fn a_directory_moves_into_a_bucket_and_costs_its_client_the_same() {
     let (other, variables) = (World::local(), site.cluster.store.variables());
     let args = ["--storage", "s3://data", "--import", &other.owner.store];
     refused(&args, &variables).fails_with("another collection named default");
+}
+
+#[test]
+#[ignore = "needs s3s-fs"]
+fn a_tree_is_searched_through_every_node_in_either_layout() {
+    let site = Site::new(&[]);
+    let search_everywhere = || {
+        for node in 0..3 {
+            let user = site.through(node);
+            check(&user, &site.model, node as u64);
+            assert_eq!(user.count(&["ab"]), site.model.scan("ab", false).len());
+            assert_eq!(user.count(&["abq"]), 0);
+        }
+    };
+    site.through(0).ok(&["compact", "--index", "tree"]);
+    search_everywhere();
+    let stats = site.through(1).ok(&["search", "--stats", "ab"]).stats();
+    assert_eq!(stats["rounds"], 2);
+    assert!(site.each("peer_scans_total").iter().sum::<u64>() > 0);
+
+    site.through(1).ok(&["compact", "--layout", "shuffled"]);
+    search_everywhere();
+    // The nodes share one log, so none is asked for what another was.
+    let calls = site.cluster.nodes.iter().flat_map(Server::transcript);
+    let (mut seen, batches) = (HashSet::new(), calls.flat_map(|call| call.positions));
+    for batch in batches {
+        assert!((batch.blocks.iter()).all(|&it| seen.insert((batch.table.clone(), it))));
+    }
+    assert!(seen.len() > 10);
 }
 
 #[test]

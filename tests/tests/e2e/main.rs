@@ -30,6 +30,7 @@ mod proxy;
 mod restores;
 mod searching;
 mod shuffled;
+mod shuffled_faults;
 mod slips;
 mod strict;
 mod teams;

@@ -4,6 +4,7 @@ use std::{
     convert::Infallible,
     io::{self, Read},
     net::{Shutdown, TcpListener, TcpStream},
+    path::Path,
     sync::{Arc, Mutex},
     thread,
 };
@@ -64,6 +65,12 @@ impl WebProxy {
             fault,
             _runtime: runtime,
         }
+    }
+
+    /// For another device than the owner's.
+    pub fn for_home(mut self, home: &Path) -> Self {
+        self.user.home = home.to_owned();
+        self
     }
 
     pub fn failing<T>(&self, route: &'static str, status: u16, work: impl FnOnce(&User) -> T) -> T {

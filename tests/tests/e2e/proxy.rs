@@ -2,10 +2,12 @@
 
 use std::{
     pin::Pin,
-    sync::{Arc, Mutex},
+    process::{Child, Stdio},
+    sync::{Arc, Mutex, mpsc},
     time::Duration,
 };
 
+use blindgrep_proto::MAX_MESSAGE_BYTES;
 use blindgrep_proto::v1::{
     self,
     shuffled_client::ShuffledClient,
@@ -13,6 +15,7 @@ use blindgrep_proto::v1::{
     store_client::StoreClient,
     store_server::{Store, StoreServer},
 };
+use blindgrep_tests::{Ran, User};
 use tokio::{net::TcpListener, runtime::Runtime};
 use tokio_stream::{Stream, StreamExt};
 use tonic::{
@@ -46,6 +49,12 @@ pub struct Proxy {
     _runtime: Runtime,
 }
 
+/// For [`Proxy::interrupt`]. The call that was held up then goes no further.
+pub fn kill(child: &mut Child) {
+    child.kill().unwrap();
+    child.wait().unwrap();
+}
+
 impl Proxy {
     pub fn before(address: &str) -> Self {
         let (runtime, tamper): (_, Tamper) = (
@@ -64,8 +73,10 @@ impl Proxy {
             tamper: tamper.clone(),
         });
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-        let routes = (Server::builder().add_service(StoreServer::from_arc(relay.clone())))
-            .add_service(ShuffledServer::from_arc(relay));
+        let uploads =
+            StoreServer::from_arc(relay.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let routes =
+            (Server::builder().add_service(uploads)).add_service(ShuffledServer::from_arc(relay));
         runtime.spawn(routes.serve_with_incoming(incoming));
         Self {
             store,
@@ -79,9 +90,64 @@ impl Proxy {
         *self.tamper.lock().unwrap() = Box::new(tamper);
     }
 
-    /// Shows `gate` the route and the proof of each read, which it may refuse.
+    /// Shows `gate` the route and the proof of each call but an upload, which it may refuse.
     pub fn gate(&self, gate: impl FnMut(&str, &v1::Proof) -> Result<(), Status> + Send + 'static) {
         *self.gate.lock().unwrap() = Box::new(gate);
+    }
+
+    /// Runs a command, and holds it up for `work` at one step of its once-only reads. Each request
+    /// is a step, and so is each reply.
+    pub fn interrupt(
+        &self,
+        user: &User,
+        args: &[&str],
+        step: usize,
+        work: impl FnOnce(&mut Child),
+    ) -> Ran {
+        let route = ["Append", "Read"][step / 2 % 2];
+        let route = if step % 2 == 1 {
+            format!("{route} reply")
+        } else {
+            route.to_owned()
+        };
+        self.interrupt_at(user, args, &route, step / 4, work)
+    }
+
+    /// The same at a call of `route`, after `earlier` such calls.
+    pub fn interrupt_at(
+        &self,
+        user: &User,
+        args: &[&str],
+        route: &str,
+        earlier: usize,
+        work: impl FnOnce(&mut Child),
+    ) -> Ran {
+        let ((arrive, arrived), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
+        let (route, mut calls) = (route.to_owned(), 0..);
+        self.gate(move |seen, _| {
+            if seen == route && calls.next() == Some(earlier) {
+                arrive.send(()).unwrap();
+                released
+                    .recv()
+                    .map_err(|_| Status::cancelled("the caller was killed"))?;
+            }
+            Ok(())
+        });
+        let mut command = user.command(args);
+        let command = command.stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let is_held = arrived.recv_timeout(Duration::from_secs(120)).is_ok();
+        match is_held {
+            true => work(&mut child),
+            false => child.kill().unwrap(),
+        }
+        if child.try_wait().unwrap().is_none() {
+            release.send(()).unwrap();
+        }
+        drop(release);
+        let ran = Ran::from(child.wait_with_output().unwrap());
+        assert!(is_held, "the command never got so far: {ran:?}");
+        ran
     }
 }
 
@@ -169,15 +235,19 @@ impl Store for Relay {
         Err(not_relayed())
     }
 
-    async fn commit(&self, _: Request<v1::CommitRequest>) -> Outcome<v1::CommitResponse> {
-        Err(not_relayed())
+    async fn commit(&self, request: Request<v1::CommitRequest>) -> Outcome<v1::CommitResponse> {
+        let reply = self.honest.clone().commit(self.admit(request)?).await?;
+        Ok(Response::new(reply.into_inner()))
     }
 
     async fn upload(
         &self,
-        _: Request<Streaming<v1::UploadRequest>>,
+        request: Request<Streaming<v1::UploadRequest>>,
     ) -> Outcome<v1::UploadResponse> {
-        Err(not_relayed())
+        let parts = request.into_inner().map_while(Result::ok);
+        Ok(Response::new(
+            self.honest.clone().upload(parts).await?.into_inner(),
+        ))
     }
 }
 
@@ -189,16 +259,18 @@ impl Shuffled for Relay {
         let reply = self.shuffled.clone().append(self.admit(request)?).await?;
         let mut reply = reply.into_inner();
         self.tamper.lock().unwrap()(Reply::Appended(&mut reply));
+        self.gate.lock().unwrap()("Append reply", &v1::Proof::default())?;
         Ok(Response::new(reply))
     }
 
     async fn read(&self, request: Request<v1::ReadRequest>) -> Outcome<Self::ReadStream> {
         let mut pages = collect(self.shuffled.clone().read(self.admit(request)?).await).await?;
         self.tamper.lock().unwrap()(Reply::Pages(&mut pages));
+        self.gate.lock().unwrap()("Read reply", &v1::Proof::default())?;
         Ok(Response::new(Box::pin(tokio_stream::iter(pages).map(Ok))))
     }
 }
 
 fn not_relayed() -> Status {
-    Status::unimplemented("the proxy relays only reads")
+    Status::unimplemented("the proxy does not relay this")
 }

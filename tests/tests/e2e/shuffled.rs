@@ -13,10 +13,17 @@ use blindgrep_server::transcript::{Positions, Record, Table};
 use blindgrep_tests::{Model, User, World, copy_folder, files_under, random_text, seeded};
 use rand::{RngExt, seq::IndexedRandom};
 
-use crate::{model, network_faults::WebProxy};
+use crate::{
+    model,
+    network_faults::WebProxy,
+    proxy::{Proxy, kill},
+};
+
+/// A default search in a tree logs and reads twice, and each call has a request and a reply.
+pub const SEARCH_STEPS: usize = 8;
 
 /// A collection of `documents` in the shuffled layout.
-fn world(index: &str, documents: &Model) -> World {
+pub fn world(index: &str, documents: &Model) -> World {
     let world = World::served();
     (world.owner).ok(&["compact", "--layout", "shuffled", "--index", index]);
     world.add(documents);
@@ -24,7 +31,7 @@ fn world(index: &str, documents: &Model) -> World {
 }
 
 /// Lines that are mostly different, with a rare word and a frequent one.
-fn documents(seed: u64, bytes: usize) -> Model {
+pub fn documents(seed: u64, bytes: usize) -> Model {
     let rng = &mut seeded(seed);
     let mut text = |word: &str| format!("{}\n{word}\n", random_text(rng, bytes / 3));
     model(&[
@@ -35,7 +42,7 @@ fn documents(seed: u64, bytes: usize) -> Model {
 }
 
 /// The different batches of each table, after checking that they share no position.
-fn batches(calls: &[Record]) -> HashMap<Table, Vec<Vec<u32>>> {
+pub fn batches(calls: &[Record]) -> HashMap<Table, Vec<Vec<u32>>> {
     let distinct: HashSet<&Positions> = calls.iter().flat_map(|call| &call.positions).collect();
     let (mut batches, mut seen) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
     for Positions { table, blocks, .. } in distinct {
@@ -81,24 +88,25 @@ fn stored_log(world: &World) -> Vec<PathBuf> {
 }
 
 #[track_caller]
-fn assert_finds(user: &User, documents: &Model, pattern: &str) {
+pub fn assert_finds(user: &User, documents: &Model, pattern: &str) {
     let (hits, expected) = (user.hits(&[pattern]), documents.scan(pattern, false));
     assert_eq!(hits.len(), expected.len().min(10), "{pattern:?}");
     assert!(hits.iter().all(|hit| expected.contains(hit)), "{pattern:?}");
 }
 
-#[test]
-fn three_unreliable_devices_never_show_a_position_twice() {
-    let documents = documents(1, 1_200_000);
-    let world = world("tree", &documents);
+/// Three devices search at once, for each other's patterns. They are killed, lose replies and are
+/// restored from old copies. `is_read_out` says that a search may soon have nothing left to ask for.
+///
+/// Returns each table's usual size of a batch, and its batches.
+fn search_unreliably(
+    world: &World,
+    documents: &Model,
+    is_read_out: bool,
+) -> Vec<(usize, Vec<Vec<u32>>)> {
     let usual = world
         .server()
-        .watch(|| assert_finds(&world.owner, &documents, "needle"));
-    let usual: HashMap<_, _> = batches(&usual)
-        .into_iter()
-        .map(|it| (it.0, it.1[0].len()))
-        .collect();
-    let proxy = &WebProxy::before(&world);
+        .watch(|| assert_finds(&world.owner, documents, "needle"));
+    let usual = batches(&usual);
     let patterns = ["needle", "unique", "absent!", "abdc", "ddd"];
 
     thread::scope(|scope| {
@@ -107,27 +115,41 @@ fn three_unreliable_devices_never_show_a_position_twice() {
                 0 => world.owner.clone(),
                 _ => world.device(&format!("device{number}")),
             };
-            let (documents, old_copy) = (&documents, world.path().join(format!("copy{number}")));
+            let old_copy = world.path().join(format!("copy{number}"));
             scope.spawn(move || {
-                let rng = &mut seeded(number);
+                let (rng, losing) = (
+                    &mut seeded(number),
+                    WebProxy::before(world).for_home(&user.home),
+                );
+                let holding = Proxy::before(&world.server().address);
+                let held = User {
+                    store: holding.store.clone(),
+                    ..user.clone()
+                };
                 for round in 0..12 {
-                    let pattern = patterns.choose(rng).unwrap();
+                    let search = ["search", patterns.choose(rng).unwrap()];
                     match round % 4 {
                         0 => copy_folder(&user.home, &old_copy),
+                        // Between them, the devices are killed at every step.
+                        1 if !is_read_out => {
+                            let step = (3 * number as usize + round / 4) % SEARCH_STEPS;
+                            holding.interrupt(&held, &search, step, kill);
+                        }
                         1 | 2 => {
-                            let mut doomed = user.command(&["search", pattern]);
+                            let mut doomed = user.command(&search);
                             let doomed = doomed.stdout(Stdio::null()).stderr(Stdio::null());
                             let mut child = doomed.spawn().unwrap();
                             thread::sleep(Duration::from_millis(rng.random_range(5..150)));
-                            let _ = child.kill();
-                            child.wait().unwrap();
+                            kill(&mut child);
                         }
                         _ => copy_folder(&old_copy, &user.home),
                     }
-                    let search = |user: &User| assert_finds(user, documents, pattern);
-                    match number {
-                        0 => proxy.failing(["/Append", "/Read"].choose(rng).unwrap(), 502, search),
-                        _ => search(&user),
+                    let search = |user: &User| assert_finds(user, documents, search[1]);
+                    match is_read_out {
+                        false => {
+                            losing.failing(["/Append", "/Read"].choose(rng).unwrap(), 502, search)
+                        }
+                        true => search(&user),
                     }
                 }
             });
@@ -136,13 +158,34 @@ fn three_unreliable_devices_never_show_a_position_twice() {
 
     let batches = batches(&world.server().transcript());
     assert_eq!(batches.len(), usual.len());
-    for (table, batches) in batches {
+    let with_usual = |(table, batches)| (usual[&table][0].len(), batches);
+    batches.into_iter().map(with_usual).collect()
+}
+
+#[test]
+fn three_unreliable_devices_never_show_a_position_twice() {
+    let documents = documents(1, 1_500_000);
+    for (usual, batches) in search_unreliably(&world("tree", &documents), &documents, false) {
         assert!(batches.len() > 36, "{}", batches.len());
-        assert!(
-            batches.iter().all(|it| it.len() == usual[&table]),
-            "{table:?}"
-        );
+        assert!(batches.iter().all(|it| it.len() == usual), "{batches:?}");
     }
+}
+
+#[test]
+fn nor_do_they_while_the_tables_run_out() {
+    let documents = documents(12, 20_000);
+    let (world, mut read) = (world("tree", &documents), 0);
+    for (usual, batches) in search_unreliably(&world, &documents, true) {
+        // Only the last batch is smaller, and holds what was left.
+        let odd = Vec::from_iter(batches.iter().filter(|it| it.len() != usual));
+        assert!(
+            odd.len() <= 1 && odd.iter().all(|it| it.len() < usual),
+            "{batches:?}"
+        );
+        read += batches.concat().len();
+    }
+    let reads = &world.owner.ok(&["status", "--json"]).json()[0]["reads"];
+    assert_eq!(reads["pages"], read);
 }
 
 #[test]
