@@ -40,7 +40,8 @@ impl ReadFiles {
         let path = self.folder.join("lock");
         let lock = disk::create_folder(&self.folder).and_then(|()| File::create(&path));
         let lock = lock.and_then(|file| file.lock().map(|()| file));
-        lock.map(|_lock| Turn { _lock }).map_err(Error::at(&path))
+        lock.map(|_lock| Turn { _lock })
+            .map_err(unless_deleted(&path))
     }
 
     pub fn log(&self) -> &AppendFile {
@@ -61,6 +62,15 @@ impl ReadFiles {
     }
 }
 
+/// Another process deletes the folder once it has seen a head without the segment. The search then
+/// starts again on that head.
+fn unless_deleted(path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |cause| match cause.kind() {
+        io::ErrorKind::NotFound => Error::Changed,
+        _ => Error::at(path)(cause),
+    }
+}
+
 fn open_private(path: &Path) -> io::Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
@@ -75,7 +85,7 @@ fn open_private(path: &Path) -> io::Result<File> {
 
 impl AppendFile {
     fn open(path: PathBuf) -> Result<Self> {
-        let file = open_private(&path).map_err(Error::at(&path))?;
+        let file = open_private(&path).map_err(unless_deleted(&path))?;
         Ok(Self { path, file })
     }
 
