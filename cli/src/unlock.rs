@@ -1,10 +1,9 @@
 //! `agent --unlock`: the agent lends the unlocked identity to its user's other commands.
 
-use std::path::PathBuf;
-
 use blindgrep_client::{Home, Identity};
 
-pub fn socket_path(home: &Home) -> PathBuf {
+#[cfg(unix)]
+pub fn socket_path(home: &Home) -> std::path::PathBuf {
     home.path().join("unlock.sock")
 }
 

@@ -36,6 +36,7 @@ pub fn isolate_parsers() {
 #[derive(Clone, Copy)]
 struct Limits {
     seconds: u64,
+    #[cfg_attr(not(unix), allow(dead_code))] // Only Unix can limit it.
     memory: u64,
 }
 
