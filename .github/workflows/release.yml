@@ -1,6 +1,6 @@
 # Makes a draft release of each tag such as v0.2.0. Started by hand, it only builds the archives.
 #
-# Untested: this workflow has never run. Its scripts have, on x86-64 Linux only.
+# Untested: this workflow has never run.
 name: Release
 
 on:
