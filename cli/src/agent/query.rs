@@ -18,7 +18,10 @@ pub fn required_name(doc: Option<api::Name>) -> Result<Name, Status> {
 pub fn search(request: api::SearchRequest) -> Result<Query, Status> {
     let query = query(request.query)?
         .positions_only(request.positions_only)
+        .only_matching(request.only_matching)
+        .columns(request.columns)
         .context(request.lines_before, request.lines_after);
+    let query = request.max_count.into_iter().fold(query, Query::max_count);
     match (request.all, request.limit) {
         (false, 0) => Ok(query),
         (false, count) => Ok(query.limit(Limit::Hits(count))),
@@ -61,7 +64,15 @@ pub fn query(message: Option<api::Query>) -> Result<Query, Status> {
     Ok(query
         .match_case(message.match_case)
         .whole_words(message.whole_words)
+        .smart_case(message.smart_case)
+        .whole_lines(message.whole_lines)
+        .paths(message.paths.into_iter().map(name))
         .globs(message.globs)
+        .iglobs(message.iglobs)
+        .types(message.types)
+        .types_not(message.types_not)
+        .degenerate(message.degenerate)
+        .circular(message.circular)
         .scan(message.scan)
         .both_strands(message.both_strands)
         .scheme(scheme(message.scheme)?))

@@ -4,7 +4,7 @@ use std::{borrow::Cow, iter, time::Duration};
 
 use blindgrep_client::{
     Caveat, Changes, Cost, Entry, Error, Explanation, Gaps, Growth, Hit, Line, Mention, Name,
-    Place, Stats, Strand,
+    Place, Stats, Store, Strand,
 };
 use blindgrep_proto::agent::latest as api;
 use prost::Message;
@@ -104,6 +104,8 @@ pub fn hit(hit: Hit) -> api::Hit {
         strand: strand.into(),
         pattern: hit.pattern as u32,
         distance: hit.distance,
+        column: hit.column.unwrap_or(0),
+        matched: hit.matched.unwrap_or_default(),
         before: hit.before.iter().map(line).collect(),
         after: hit.after.iter().map(line).collect(),
     }
@@ -200,6 +202,22 @@ pub fn added(changes: &Changes) -> api::AddResponse {
         notices: notices.collect(),
         displaced: changes.displaced.iter().map(name).collect(),
         stats: Some(stats(&changes.stats)),
+    }
+}
+
+pub fn summary(store: &Store, status: blindgrep_client::Status) -> api::StatusResponse {
+    api::StatusResponse {
+        store: store.to_string(),
+        member: status.member,
+        role: status.role.to_string(),
+        documents: status.documents,
+        unsearchable: status.unsearchable,
+        bytes: status.bytes,
+        index: status.index.to_string(),
+        layout: status.layout.to_string(),
+        loose: status.is_loose,
+        strict: status.is_strict,
+        needs_compacting: status.needs_compacting,
     }
 }
 

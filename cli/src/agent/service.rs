@@ -154,6 +154,11 @@ impl Agent for Service {
         Ok(Response::new(reply::added(&changes.await?)))
     }
 
+    async fn status(&self, _: Request<api::StatusRequest>) -> Unary<api::StatusResponse> {
+        let status = self.run(Collection::status).await?;
+        Ok(Response::new(reply::summary(self.0.store(), status)))
+    }
+
     async fn remove(&self, request: Request<api::RemoveRequest>) -> Unary<api::RemoveResponse> {
         let api::RemoveRequest { docs, recursive } = request.into_inner();
         let docs: Vec<Name> = docs.into_iter().map(query::name).collect();

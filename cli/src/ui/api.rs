@@ -111,6 +111,7 @@ fn overview(collection: &Collection, _: Bytes) -> Result<Response, Refusal> {
         "store": collection.store().to_string(),
         "strict": status.is_strict,
         "shuffled": status.reads.is_some(),
+        "loose": status.is_loose,
         "mayWrite": may_write,
         "shared": may_write && collection.members()?.len() > 1,
         "documents": documents.collect::<Vec<_>>(),

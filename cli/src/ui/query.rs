@@ -25,7 +25,14 @@ struct Options {
     whole_words: bool,
     errors: Option<u32>,
     mismatches: Option<u32>,
+    whole_lines: bool,
+    folder: Option<String>,
     glob: Option<String>,
+    types: Vec<String>,
+    max_count: Option<u64>,
+    both_strands: bool,
+    degenerate: bool,
+    circular: bool,
     context: u32,
     start: Option<u64>,
     end: Option<u64>,
@@ -72,6 +79,7 @@ impl Request {
             true => Limit::All,
             false => Limit::Lines(FIRST_LINES),
         };
+        let query = options.max_count.into_iter().fold(query, Query::max_count);
         let query = query.limit(limit).context(options.context, options.context);
         Ok(Answer::hits(&collection.search(&query)?))
     }
@@ -95,7 +103,13 @@ impl Options {
         query
             .match_case(self.match_case)
             .whole_words(self.whole_words)
+            .whole_lines(self.whole_lines)
+            .paths(self.folder.iter().map(|it| Name::from_path(it.as_ref())))
             .globs(&self.glob)
+            .types(&self.types)
+            .both_strands(self.both_strands)
+            .degenerate(self.degenerate)
+            .circular(self.circular)
             .scan(self.scan)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use blindgrep_client::{
-    Caveat, Hit, Line, Matching, Mention, Name, Results, Stats, escape_controls,
+    Caveat, Hit, Line, Matching, Mention, Name, Results, Stats, Strand, escape_controls,
 };
 use serde::Serialize;
 
@@ -180,6 +180,7 @@ fn rows(hits: &[Hit]) -> Vec<Row> {
 /// Line numbers mean nothing to the reader of a sequence, a PDF, slides or sheets.
 fn place(line: &Line, hit: Option<&Hit>, has_pages: bool) -> String {
     match hit {
+        Some(hit) if hit.strand == Some(Strand::Reverse) => format!("{} (-)", hit.offset),
         Some(hit) if hit.strand.is_some() => hit.offset.to_string(),
         Some(Hit {
             page: Some(page), ..

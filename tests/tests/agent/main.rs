@@ -6,6 +6,7 @@
 mod calls;
 mod folders;
 mod guards;
+mod habits;
 mod released;
 
 use std::{fs, os::unix::fs::PermissionsExt};

@@ -16,6 +16,7 @@ import { capitalised, visible } from "./text.js";
  * @property {string} store
  * @property {boolean} strict Whether searches are strict by default on this device.
  * @property {boolean} shuffled Whether any of it is in the shuffled layout.
+ * @property {boolean} loose Whether searches also ignore accents, typography and white space.
  * @property {boolean} mayWrite
  * @property {boolean} shared Whether this member may write, and is not the only one.
  * @property {Entry[]} documents
@@ -31,7 +32,14 @@ import { capitalised, visible } from "./text.js";
  * @property {boolean} wholeWords
  * @property {number} [errors] How many characters may be inserted, deleted or replaced.
  * @property {number} [mismatches] How many may be replaced.
+ * @property {boolean} [wholeLines]
+ * @property {string} [folder] Selects the documents at or under a name.
  * @property {string} [glob] Selects documents by name.
+ * @property {string[]} [types] Selects documents by ripgrep's types.
+ * @property {number} [maxCount] The most lines with hits in one document.
+ * @property {boolean} [bothStrands]
+ * @property {boolean} [degenerate] Whether the pattern has IUPAC codes.
+ * @property {boolean} [circular] Whether a match may run from a record's end into its start.
  * @property {number} [context] Lines before and after each hit.
  * @property {number} [start] The first offset at which a hit may start.
  * @property {number} [end] The first at which it may not.

@@ -51,6 +51,8 @@ const MODES = {
   ],
 };
 
+const LOOSE_HINT = "Finds what you type, whatever its accents, quotation marks, dashes and spacing.";
+
 export const form = byId("form", HTMLFormElement);
 
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
@@ -62,9 +64,17 @@ const strict = input("strict");
 /** Until the user has set the box, it follows the device's default. */
 let hasChosenStrict = false;
 
-/** @param {boolean} isDefault */
-export function offerStrict(isDefault) {
-  if (!hasChosenStrict) strict.checked = isDefault;
+/** The documents that are yet to be put in the menu of dictionaries, which most visits never open. */
+let unlisted = /** @type {Collection["documents"] | undefined} */ (undefined);
+
+let isLoose = false;
+
+/** @param {Collection} collection */
+export function adapt(collection) {
+  if (!hasChosenStrict) strict.checked = collection.strict;
+  isLoose = collection.loose;
+  unlisted = collection.documents.filter((entry) => entry.searchable);
+  update();
 }
 
 /** @returns {string} */
@@ -100,6 +110,13 @@ export function read() {
   return {
     ...query,
     ...tolerance,
+    wholeLines: input("whole-lines").checked,
+    bothStrands: input("both-strands").checked,
+    degenerate: input("degenerate").checked,
+    circular: input("circular").checked,
+    folder: input("folder").value.trim() || undefined,
+    types: input("types").value.toLowerCase().match(/[^\s,]+/g) ?? undefined,
+    maxCount: number("max-count"),
     glob: input("glob").value.trim() || undefined,
     context: number("context"),
     start: number("start"),
@@ -108,18 +125,10 @@ export function read() {
   };
 }
 
-/** The documents that are yet to be put in the menu of dictionaries, which most visits never open. */
-let unlisted = /** @type {Collection["documents"] | undefined} */ (undefined);
-
-/** @param {Collection["documents"]} documents */
-export function offerDictionaries(documents) {
-  unlisted = documents.filter((entry) => entry.searchable);
-  update();
-}
-
 function update() {
   const chosen = mode();
   const [placeholder = "", ...hint] = MODES[chosen] ?? [];
+  if (isLoose && chosen === "literal" && !input("match-case").checked) hint[0] = LOOSE_HINT;
   for (const each of [line, lines]) each.hidden = each !== field();
   field().placeholder = placeholder;
   byId("hint", HTMLElement).replaceChildren(

@@ -82,7 +82,7 @@ function fail(error, again, scan) {
       explain(error),
       button("", scan, "Download and search"),
     );
-  } else if (code === 400 || code === 413) {
+  } else if (code === 400 || code === 404 || code === 413) {
     content = failure("That search cannot be run", error);
   } else if (code === 503) {
     content = failure("The server is not answering", error, button("", again, "Try again"));
@@ -112,8 +112,7 @@ function showDocuments(change) {
     showListing();
     seen.introduce(collection);
     if (change) seen.showChange(change);
-    form.offerDictionaries(collection.documents);
-    form.offerStrict(collection.strict);
+    form.adapt(collection);
   });
   if (change) report(change);
   return loading;

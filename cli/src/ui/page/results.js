@@ -105,8 +105,10 @@ function advice(query) {
   if (query.matchCase) return "Try it without Match case.";
   if (query.wholeWords) return "Try it without Whole words.";
   if (query.dictionary) return "No line of the list occurs in your text.";
-  if (query.glob || query.start || query.end)
+  if (query.folder || query.types || query.glob || query.start || query.end || query.wholeLines)
     return "The options narrow this search. Try it with fewer.";
+  if (query.mode === "literal" && /[|*+?[{\\^$]/.test(query.pattern))
+    return "Text takes every character as it is. For a regular expression, choose Regex.";
   return query.mode === "literal"
     ? "If the spelling may differ, try Fuzzy."
     : "Try a looser pattern.";

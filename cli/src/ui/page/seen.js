@@ -134,7 +134,8 @@ function draw(calls, ...remarks) {
  * @param {Answer} answer
  * @returns {string[]}
  */
-function told({ mode, all, top, dictionary, strict, scan }, { seen, caveat }) {
+function told(query, { seen, caveat }) {
+  const { mode, all, top, dictionary, strict, scan } = query;
   if (dictionary) {
     return [
       "That you fetched a document, and when",
@@ -154,7 +155,7 @@ function told({ mode, all, top, dictionary, strict, scan }, { seen, caveat }) {
   else if (caveat) ofHits = ["From the extra rounds, roughly how many places were checked"];
   return [
     searched,
-    mode === "literal"
+    mode === "literal" && !query.bothStrands && !query.degenerate
       ? "The pattern’s rough length"
       : "The rough number and length of the terms, and so the likely mode",
     ...(strict || caveat?.unsettled ? [] : ofHits),
