@@ -148,7 +148,8 @@ impl Node {
         let proof = Proven::check(request)?;
         match &self.operator_token {
             Some(expected) if !expected.matches(token) => Err(Refusal::Forbidden(
-                "creating a collection here takes the operator's token",
+                "creating a collection here takes the operator's token: pass \
+                 --operator-token-file, or `use` a collection that exists",
             )),
             None if self.reach == Reach::Network => Err(Refusal::Forbidden(
                 "this server creates no collections, since its operator has set no token",
