@@ -78,6 +78,13 @@ def test_a_sheet_has_its_own_row_numbers(page):
     assert texts(page, "#viewer .row")[:5] == ["Früh", "1Äpfel", "Costs", "1", "2rent"]
 
 
+def test_a_long_place_leaves_room_for_the_text_on_a_phone(page):
+    page.set_viewport_size({"width": 320, "height": 640})
+    search(page, "plums")
+    row = page.locator("#results .row", has_text="row 2500")
+    assert row.locator(".text").bounding_box()["width"] > row.bounding_box()["width"] / 2
+
+
 def test_back_closes_a_document_and_nothing_else(page, link):
     viewer = page.locator("#viewer")
     open_hit(page, "report.pdf")

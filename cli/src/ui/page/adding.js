@@ -73,7 +73,7 @@ function draw() {
     title = `Replace ${counted(clashes.length, "stored document")}?`;
     remark = "Nothing has been added yet. What is replaced cannot be brought back.";
     if (clashes.some(({ foreign }) => foreign))
-      remark += " “From elsewhere” means from another member, or from a folder.";
+      remark += " “From elsewhere” means from another member, or from the command line.";
   }
   part("title").textContent = title;
   part("files").replaceChildren(...rows);

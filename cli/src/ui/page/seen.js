@@ -1,7 +1,7 @@
 // The panel that shows the server's side of a search.
 
 import { byId, element } from "./dom.js";
-import { counted, size } from "./text.js";
+import { capitalised, counted, size } from "./text.js";
 
 /** @import { Answer, Call, Change, Collection, Query, Traffic } from "./api.js" */
 
@@ -17,11 +17,13 @@ const ROUTES = {
   Commit: "new state",
 };
 
+const SHUFFLED_FETCH = "which segment holds it, and whether its text or its original was read";
+
 /** What the shuffled layout gives up, against lookups. */
 const SHUFFLED_COSTS = [
   "With your key, its records would show your past searches",
   "By keeping two of your devices on different logs, it could see whether both want the same page",
-  "Opening a document shows it which segment holds that",
+  "When you open a document, it sees which segment holds it",
 ];
 
 const panel = byId("seen", HTMLElement);
@@ -52,7 +54,7 @@ export function ofFetch({ rounds, bytes }) {
   return (
     `The server saw ${counted(rounds, "round trip")} and ${size(bytes)}. It can tell that you ` +
     "fetched a document, and its size to within a factor of 4" +
-    (isShuffled ? ", and which segment holds it." : ", but not which one.")
+    (isShuffled ? `. It also sees ${SHUFFLED_FETCH}.` : ", but not which one.")
   );
 }
 
@@ -140,7 +142,7 @@ function told(query, { seen, caveat }) {
     return [
       "That you fetched a document, and when",
       "Its size, to within a factor of 4",
-      ...(isShuffled ? ["Which segment holds it"] : []),
+      ...(isShuffled ? [capitalised(SHUFFLED_FETCH)] : []),
     ];
   }
   const searched = "That you searched, and when";
