@@ -155,6 +155,7 @@ function told(query, { seen, caveat }) {
   let ofHits = ["If hits had to be sifted in extra rounds, roughly how many"];
   if (all || top) ofHits = ["The number of hits, to within a factor of 4"];
   else if (caveat) ofHits = ["From the extra rounds, roughly how many places were checked"];
+  if (query.circular && (all || top || caveat)) ofHits.push("Roughly how many records there are");
   return [
     searched,
     mode === "literal" && !query.bothStrands && !query.degenerate
