@@ -20,13 +20,14 @@ const CLUSTER_PAUSE: Duration = Duration::from_secs(3);
 /// One part is read while others are prepared. Lookups queue behind no more than these.
 const PARTS_AHEAD: usize = 3;
 
-/// Goes through every collection once. What it cannot prepare is left to the lookups.
+/// Goes once through the collections that exist at the start. What it cannot prepare is left to the lookups.
 pub async fn warm_up(node: Arc<Node>) -> Outcome<()> {
+    let collections = Arc::clone(&node.collections);
+    let names = blocking(move || collections.names()).await?;
     if node.cluster.is_some() {
         sleep(CLUSTER_PAUSE).await;
     }
-    let collections = Arc::clone(&node.collections);
-    for collection in blocking(move || collections.names()).await? {
+    for collection in names {
         match prepare(&node, collection.clone()).await {
             Ok(()) | Err(Refusal::Stranger | Refusal::NoTable) => {}
             Err(error) => {
