@@ -7,7 +7,6 @@
 use std::cell::RefCell;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::fold::EncryptedBit;
 use super::kernel::Kernel;
 use super::key::EvaluationKey;
 use super::memory::{Ciphertext, Poly};
@@ -41,8 +40,14 @@ pub(super) fn expand(
     tree.descend(root, 0, 0);
     let mut bit_leaves = tree.bit_leaves.into_iter().filter_map(OnceLock::into_inner);
     let bits = (0..shape.fold_bits()).map(|_| {
-        let (times_secret, plain) = bit_leaves.by_ref().take(LEAVES_PER_BIT).unzip();
-        EncryptedBit::new(times_secret, plain)
+        let (times_secret, plain): (Vec<_>, Vec<_>) =
+            bit_leaves.by_ref().take(LEAVES_PER_BIT).unzip();
+        let mut rows = times_secret.into_iter().chain(plain);
+        let row = |_| {
+            rows.next()
+                .expect("the expansion fills every leaf of a bit")
+        };
+        Kernel::current().encrypted_bit(std::array::from_fn(row))
     });
     Ok(Selection {
         shape,
@@ -75,7 +80,7 @@ struct Tree<'a> {
     shape: Shape,
     selectors: Mutex<Selectors>,
     /// Each leaf of a bit times minus the secret, and the leaf itself.
-    bit_leaves: Vec<OnceLock<(Ciphertext<i32>, Ciphertext<i32>)>>,
+    bit_leaves: Vec<OnceLock<(Ciphertext<u32>, Ciphertext<u32>)>>,
 }
 
 impl Tree<'_> {
@@ -123,23 +128,21 @@ impl Tree<'_> {
             let times_secret = SCRATCH.with_borrow_mut(|(_, product)| {
                 Kernel::current().switch(self.key.square(), mask, product);
                 real::add_assign(&mut product[0], body);
-                to_operand(product)
+                rescaled(product)
             });
-            self.bit_leaves[index].get_or_init(|| (times_secret, to_operand(ciphertext)));
+            self.bit_leaves[index].get_or_init(|| (times_secret, rescaled(ciphertext)));
         } else if let Form::Spectra(kernel) = self.form {
-            let divided = ciphertext
-                .each_ref()
-                .map(|it| narrow::divided_from_wide(it));
-            selectors().set_spectra(kernel, leaf, &divided);
+            let selector = rescaled(ciphertext);
+            selectors().set_spectra(kernel, leaf, &selector);
         } else {
-            let operand = to_operand(ciphertext);
+            let operand = ciphertext
+                .each_ref()
+                .map(|it| narrow::operand_from_wide(it));
             selectors().set(leaf, &operand);
         }
     }
 }
 
-fn to_operand(ciphertext: &Ciphertext<f64>) -> Ciphertext<i32> {
-    ciphertext
-        .each_ref()
-        .map(|poly| narrow::operand_from_wide(poly))
+fn rescaled(ciphertext: &Ciphertext<f64>) -> Ciphertext<u32> {
+    ciphertext.each_ref().map(|poly| narrow::from_wide(poly))
 }

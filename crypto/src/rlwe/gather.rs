@@ -103,7 +103,7 @@ impl PileLookup {
     pub fn new(server: &RlweServer, piles: &Piles, query: &[u8]) -> Result<Self, PirError> {
         let layout = piles.layout();
         Ok(Self {
-            selection: server.expand_as(Form::for_scans_alone(layout), layout, query)?,
+            selection: server.expand_as(Form::for_scans_alone(), layout, query)?,
             partials: Vec::new(),
         })
     }
@@ -111,7 +111,7 @@ impl PileLookup {
     /// The most memory that one holds.
     pub fn memory_bytes(piles: &Piles) -> usize {
         let layout = piles.layout();
-        Selection::memory_as(Form::for_scans_alone(layout), layout)
+        Selection::memory_as(Form::for_scans_alone(), layout)
             + layout.part_pages().len() * Partial::memory_bytes(layout)
     }
 

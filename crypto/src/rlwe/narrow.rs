@@ -6,7 +6,7 @@
 
 use super::kernel::{Kernel, vectorized};
 use super::memory::Poly;
-use super::params::{Gadget, N, NARROW, WIDE};
+use super::params::{N, NARROW, WIDE};
 use super::real::rounder;
 
 /// The inverse of the modulus, modulo 2^32.
@@ -21,9 +21,6 @@ pub(super) const MODULUS_INVERSE: i32 = {
 
 /// 2^64 / N: a [`reduce`]d product with it turns a transform into an operand.
 const OPERAND_FACTOR: i64 = (((1u128 << 64) / N as u128) % NARROW as u128) as i64;
-
-/// A [`reduce`]d product with it turns an operand into a sum divided by `N`.
-pub(super) const DEGREE_INVERSE: i64 = (NARROW - NARROW / N as u32) as i64;
 
 /// The residue of a value in `-NARROW..NARROW`.
 #[inline(always)]
@@ -55,6 +52,7 @@ pub(super) fn reduce(value: i64) -> u32 {
 }
 
 /// Turns a transform into a sum.
+#[cfg(test)]
 pub(super) fn divide_by_degree(transform: &mut [u32]) {
     const FACTOR: i64 = (1 << 32) / N as i64;
     vectorized(
@@ -64,7 +62,7 @@ pub(super) fn divide_by_degree(transform: &mut [u32]) {
 }
 
 /// Rescales coefficients that are below the wide modulus in magnitude.
-fn from_wide(wide: &[f64]) -> Poly<u32> {
+pub(super) fn from_wide(wide: &[f64]) -> Poly<u32> {
     // The product is off by less than 2^-23, and the sum has its integer part in the low bits.
     const RATIO: f64 = NARROW as f64 / WIDE as f64;
     let mut values = Poly::<u32>::default();
@@ -76,13 +74,6 @@ fn from_wide(wide: &[f64]) -> Poly<u32> {
             }
         },
     );
-    values
-}
-
-/// Rescales such coefficients, and divides them by `N`.
-pub(super) fn divided_from_wide(wide: &[f64]) -> Poly<u32> {
-    let mut values = from_wide(wide);
-    divide_by_degree(&mut values);
     values
 }
 
@@ -100,18 +91,4 @@ pub(super) fn operand_from_wide(wide: &[f64]) -> Poly<i32> {
         },
     );
     operand
-}
-
-/// Writes one signed digit of every coefficient.
-pub(super) fn digit(poly: &[u32], gadget: Gadget, digit: usize, out: &mut [u32]) {
-    let (offset, shift, half) = (gadget.offset() as u32, gadget.shift(digit), gadget.half());
-    let mask = 2 * half - 1;
-    vectorized(
-        #[inline(always)]
-        move || {
-            for (out, &x) in out.iter_mut().zip(poly) {
-                *out = sub(add(x, offset).wrapping_shr(shift) & mask, half);
-            }
-        },
-    );
 }

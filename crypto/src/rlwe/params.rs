@@ -108,6 +108,8 @@ pub(super) const SQUARE_GADGET: Gadget = Gadget::wide(3, 13);
 
 /// How the fold decomposes a mask and a body. The body's weights are the first of the mask's.
 pub(super) const FOLD_GADGETS: [Gadget; 2] = [Gadget::narrow(3, 7), Gadget::narrow(2, 7)];
+/// Digits of a mask and a body together.
+pub(super) const FOLD_DIGITS: usize = FOLD_GADGETS[0].digits + FOLD_GADGETS[1].digits;
 /// Leaves of the expansion tree that make up one encrypted bit.
 pub(super) const LEAVES_PER_BIT: usize = FOLD_GADGETS[0].digits;
 

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use rayon::prelude::*;
 
-use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel, Upcoming};
+use super::kernel::{BAND_ROWS, BandSums, CHUNKS, Kernel, Upcoming, vectorized};
 use super::memory::{Ciphertext, Poly};
 use super::params::ROWS;
 use super::part::{BANDS, Pages, Part, PreparedPart, Tile};
@@ -80,10 +80,14 @@ fn scan_prepared(part: &PreparedPart, selections: &[&Selection]) -> Vec<Partial>
                 for (index, selection) in selections.iter().enumerate() {
                     // Each selection fetches its share of what comes next, so memory is never idle.
                     let share = |index| LOOKAHEAD + part.columns * index / count;
+                    // The pages push the selectors out of the cache, so each band fetches some too.
+                    let next = selection.selectors.chunk((chunk + 1) % CHUNKS);
+                    let next =
+                        &next[part.columns * band / BANDS..part.columns * (band + 1) / BANDS];
                     kernel.add_strip(
                         strip,
                         selection.selectors.chunk(chunk),
-                        Upcoming::pages(strip, share(index)..share(index + 1)),
+                        Upcoming::pages(strip, share(index)..share(index + 1)).and_later(next),
                         &mut sums[place(index, band, chunk)],
                     );
                 }
@@ -138,18 +142,14 @@ fn scan_spectra(kernel: Kernel, pages: Pages<'_>, selections: &[&Selection]) -> 
         kernel.scan_band(pages.columns(), page, &queries)
     };
     let bands: Vec<_> = (0..BANDS).into_par_iter().map(scan_band).collect();
-    let sum = |index: usize, row: usize| {
-        let mut sum = bands[row / BAND_ROWS][index][row % BAND_ROWS].clone();
-        sum.iter_mut().for_each(|poly| kernel.forward(poly));
-        sum
-    };
+    let sum = |index: usize, row: usize| bands[row / BAND_ROWS][index][row % BAND_ROWS].clone();
     let selections = selections.par_iter().enumerate();
     selections
         .map(|(index, selection)| selection.fold_rows(|row| sum(index, row)))
         .collect()
 }
 
-/// Puts the chunks of each row back together for the fold, less the surplus. `sums` takes the index
+/// Makes coefficients of each row's chunks, less the surplus, and folds them. `sums` takes the index
 /// of a selection, a band and a chunk.
 fn fold_rows<'a>(
     selections: &[&Selection],
@@ -159,14 +159,18 @@ fn fold_rows<'a>(
 ) -> Vec<Partial> {
     let gather = |index, row: usize, of_selection: &Ciphertext<u32>| {
         let mut ciphertext = Ciphertext::<u32>::default();
-        for chunk in 0..CHUNKS {
-            let halves = &sums(index, row / BAND_ROWS, chunk)[row % BAND_ROWS];
-            for (poly, lanes) in ciphertext.iter_mut().zip(halves) {
-                poly.as_chunks_mut().0[chunk] = *lanes;
-            }
-        }
+        vectorized(
+            #[inline(always)]
+            || {
+                let [mask, body] = ciphertext.each_mut().map(|poly| poly.as_chunks_mut().0);
+                for (chunk, (mask, body)) in mask.iter_mut().zip(body).enumerate() {
+                    [*mask, *body] = sums(index, row / BAND_ROWS, chunk)[row % BAND_ROWS];
+                }
+            },
+        );
         for (poly, of_selection) in ciphertext.iter_mut().zip(of_selection) {
             surplus::remove(poly, surplus_of_row(row), of_selection);
+            Kernel::current().inverse(poly);
         }
         ciphertext
     };

@@ -4,16 +4,15 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::OnceLock;
 
-use super::fold::{EncryptedBit, fold};
-use super::kernel::{CHUNKS, Kernel, LANES, SelectorLanes, SelectorSpectra, vectorized};
+use super::fold::fold;
+use super::kernel::{
+    CHUNKS, EncryptedBit, Kernel, LANES, SelectorLanes, SelectorSpectra, vectorized,
+};
 use super::memory::{Ciphertext, HugeArray, Poly};
 use super::params::{ANSWER_BITS, N, NARROW, NARROW_BITS, ROWS, Shape};
 use super::surplus::{Surplus, paired};
 use super::{narrow, wire};
 use crate::pir::{Layout, PirError};
-
-/// With no more columns than this, a scan in doubles does not repay the transforms of its sums.
-const MOST_COLUMNS_WITHOUT_SPECTRA: usize = 8;
 
 /// What the expansion makes of the columns' selectors.
 #[derive(Clone, Copy)]
@@ -26,10 +25,9 @@ pub(super) enum Form {
 
 impl Form {
     /// For a query that scans only stored pages, and shares no pass.
-    pub fn for_scans_alone(layout: &Layout) -> Self {
+    pub fn for_scans_alone() -> Self {
         let kernel = Kernel::current();
-        match kernel.prefers_spectra(1) && Shape::of(layout).columns > MOST_COLUMNS_WITHOUT_SPECTRA
-        {
+        match kernel.prefers_spectra(1) {
             true => Self::Spectra(kernel),
             false => Self::Operands,
         }
@@ -73,21 +71,21 @@ impl Selectors {
         }
     }
 
-    /// Takes a selector's coefficients divided by `N`, if the form is this kernel's spectra.
+    /// Takes a selector's coefficients, if the form is this kernel's spectra.
     pub fn set_spectra(&mut self, kernel: Kernel, column: usize, selector: &Ciphertext<u32>) {
         if let Some(spectra) = self.spectra[kernel.doubles() / 8].get_mut() {
             kernel.set_spectra(spectra, column, selector);
         }
     }
 
-    /// The selectors divided by `N`, so that the transform of a product with them is a sum.
+    /// The selectors as `kernel` scans stored pages with them.
     pub fn spectra(&self, kernel: Kernel) -> &SelectorSpectra {
         self.spectra[kernel.doubles() / 8].get_or_init(|| {
             let mut selector = Ciphertext::<u32>::default();
             let mut spectra = SelectorSpectra::zeroed(self.columns);
             for column in 0..self.columns {
                 for (half, poly) in selector.iter_mut().enumerate() {
-                    self.divide(column, half, poly);
+                    self.write_sum(column, half, poly);
                     kernel.inverse(poly);
                 }
                 kernel.set_spectra(&mut spectra, column, &selector);
@@ -96,14 +94,14 @@ impl Selectors {
         })
     }
 
-    fn divide(&self, column: usize, half: usize, sum: &mut Poly<u32>) {
+    fn write_sum(&self, column: usize, half: usize, sum: &mut Poly<u32>) {
         vectorized(
             #[inline(always)]
             || {
                 let chunks = sum.as_chunks_mut::<LANES>().0.iter_mut();
                 for (out, columns) in chunks.zip(self.lanes.chunks_exact(self.columns)) {
                     for (out, &operand) in out.iter_mut().zip(&columns[column][half]) {
-                        *out = narrow::reduce(i64::from(operand) * narrow::DEGREE_INVERSE);
+                        *out = narrow::reduce(operand.into());
                     }
                 }
             },
@@ -160,7 +158,7 @@ impl Selection {
         selectors + shape.fold_bits() * EncryptedBit::MEMORY_BYTES
     }
 
-    /// Folds the rows that the scan of one part gave.
+    /// Folds the coefficients of the rows that the scan of one part gave.
     pub(super) fn fold_rows(&self, row: impl Fn(usize) -> Ciphertext<u32> + Sync) -> Partial {
         let block_pages = self.shape.block_pages();
         let bits = &self.bits[..self.shape.row_bits()];
@@ -181,8 +179,7 @@ impl Selection {
         let bits = &self.bits[self.shape.row_bits()..];
         let mut answer = Vec::new();
         for ciphertext in fold(partials.len(), block_pages, bits, sum) {
-            for (mut poly, bits) in ciphertext.into_iter().zip(ANSWER_BITS) {
-                Kernel::current().inverse(&mut poly);
+            for (poly, bits) in ciphertext.into_iter().zip(ANSWER_BITS) {
                 wire::pack(
                     poly.iter().map(|&value| rescale(value, bits)),
                     bits,
@@ -228,8 +225,7 @@ impl Partial {
     /// Encodes the partial for another node. Nothing is rounded, so the trip adds no noise.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
-        for mut poly in self.0.iter().flatten().cloned() {
-            Kernel::current().inverse(&mut poly);
+        for poly in self.0.iter().flatten() {
             wire::pack(poly.iter().copied().map(u64::from), NARROW_BITS, &mut bytes);
         }
         bytes
@@ -243,10 +239,7 @@ impl Partial {
         }
         let decode = |bytes| {
             let residues = wire::unpack_residues(bytes, NARROW_BITS, NARROW.into())?;
-            let mut poly: Poly<u32> = residues.iter().map(|&value| value as u32).collect();
-            Kernel::current().forward(&mut poly);
-            narrow::divide_by_degree(&mut poly);
-            Some(poly)
+            Some(residues.iter().map(|&value| value as u32).collect())
         };
         let ciphertexts = bytes.chunks(2 * Self::POLY_BYTES).map(|bytes| {
             let (mask, body) = bytes.split_at(Self::POLY_BYTES);

@@ -43,6 +43,8 @@ pub trait Doubles: Copy {
     fn transpose(self, rows: [Self::Vector; 4]) -> [Self::Vector; 4];
     /// The first of `bytes`, one for each lane.
     fn widen(self, bytes: &[i8]) -> Self::Vector;
+    /// Writes the nearest integers, which must fit in an `i32`. `out` has one for each lane.
+    fn write_rounded(self, x: Self::Vector, out: &mut [u32]);
 
     /// Takes lanes from each vector in turn. Only eight lanes need this and the next two.
     fn interleave(self, _pair: [Self::Vector; 2]) -> [Self::Vector; 2] {

@@ -10,6 +10,7 @@ macro_rules! each {
     };
 }
 
+mod choice;
 mod fourier;
 #[cfg(target_arch = "x86_64")]
 mod ntt;
@@ -35,12 +36,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
 
+pub(super) use self::choice::EncryptedBit;
 pub(super) use self::portable::shrink;
 pub(super) use self::spectral::SelectorSpectra;
 pub(super) use self::switch::SwitchingKey;
 pub(super) use self::ternary::Ternary;
 use super::memory::{Ciphertext, Poly};
-use super::params::{Gadget, N, NARROW};
+use super::params::{FOLD_DIGITS, Gadget, N, NARROW};
 
 /// Coefficients in a chunk: one cache line.
 pub(super) const LANES: usize = 16;
@@ -85,6 +87,8 @@ pub(super) struct Upcoming {
     start: *const u8,
     stream_stride: usize,
     stream_bytes: usize,
+    /// One more stream, which is wanted later and so goes only to the L2 cache.
+    later: (*const u8, usize),
 }
 
 impl Upcoming {
@@ -94,6 +98,14 @@ impl Upcoming {
             start: strip.lanes.as_ptr().wrapping_add(columns.start).cast(),
             stream_stride: strip.row_stride * size_of::<PageLanes>(),
             stream_bytes: columns.len() * size_of::<PageLanes>(),
+            later: (strip.lanes.as_ptr().cast(), 0),
+        }
+    }
+
+    pub fn and_later(self, selectors: &[SelectorLanes]) -> Self {
+        Self {
+            later: (selectors.as_ptr().cast(), size_of_val(selectors)),
+            ..self
         }
     }
 
@@ -103,6 +115,7 @@ impl Upcoming {
             start: selectors.as_ptr().cast(),
             stream_stride: stream_bytes,
             stream_bytes,
+            later: (selectors.as_ptr().cast(), 0),
         }
     }
 }
@@ -327,22 +340,25 @@ impl Kernel {
         )
     }
 
-    /// Adds to `sum` the reduced products of plain transforms and operands.
-    pub(super) fn add_products<const TERMS: usize>(
+    /// Takes the coefficients of a bit's encryptions times each weight of the fold: first times
+    /// minus the secret, then alone.
+    pub(super) fn encrypted_bit(self, rows: [Ciphertext<u32>; FOLD_DIGITS]) -> EncryptedBit {
+        with_doubles!(self, simd => choice::prepare(simd, self, rows))
+    }
+
+    /// Gives an encryption of `other`'s message if the bit is set, and of `kept`'s if not.
+    pub(super) fn choose(
         self,
-        transforms: &[Poly<u32>; TERMS],
-        operands: &[Ciphertext<i32>; TERMS],
-        sum: &mut Ciphertext<u32>,
-    ) {
-        // A term is below 2^59, so the sum fits in an `i64`.
-        const { assert!(TERMS <= 16) };
-        match self.0 {
-            #[cfg(target_arch = "x86_64")]
-            Instructions::Avx512(simd) => x86::add_products(simd, transforms, operands, sum),
-            #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2(simd) => x86::add_products(simd, transforms, operands, sum),
-            Instructions::Portable => portable::add_products(transforms, operands, sum),
-        }
+        bit: &EncryptedBit,
+        mut kept: Ciphertext<u32>,
+        mut other: Ciphertext<u32>,
+    ) -> Ciphertext<u32> {
+        choice::with_scratch(|scratch| {
+            with_doubles!(self.or_maker(bit.maker), simd => {
+                choice::choose(simd, bit, &mut kept, &mut other, scratch)
+            })
+        });
+        kept
     }
 }
 

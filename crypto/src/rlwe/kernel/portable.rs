@@ -3,9 +3,10 @@
 use super::fourier::Doubles;
 use super::roots::{ROOTS, Root};
 use super::{BandSums, HIGH_WORD_WEIGHT, LANES, RUN, SelectorLanes, Strip};
-use crate::rlwe::memory::{Ciphertext, Poly};
+use crate::rlwe::memory::Poly;
 use crate::rlwe::narrow;
 use crate::rlwe::params::{LEVELS, N, NARROW};
+use crate::rlwe::real::rounder;
 
 /// A congruent value below 2^49 in magnitude.
 #[inline(always)]
@@ -30,22 +31,6 @@ pub(super) fn add_strip(strip: Strip<'_>, selectors: &[SelectorLanes], sums: &mu
             for (sum, total) in sums.iter_mut().zip(totals) {
                 *sum = narrow::add(*sum, narrow::reduce(total));
             }
-        }
-    }
-}
-
-pub(super) fn add_products(
-    transforms: &[Poly<u32>],
-    operands: &[Ciphertext<i32>],
-    sum: &mut Ciphertext<u32>,
-) {
-    for (half, sum) in sum.iter_mut().enumerate() {
-        for (i, sum) in sum.iter_mut().enumerate() {
-            let terms = transforms.iter().zip(operands);
-            let total = terms
-                .map(|(x, y)| i64::from(x[i]) * i64::from(y[half][i]))
-                .sum();
-            *sum = narrow::add(*sum, narrow::reduce(shrink(total)));
         }
     }
 }
@@ -159,6 +144,11 @@ impl Doubles for Arrays {
     #[inline(always)]
     fn widen(self, bytes: &[i8]) -> [f64; 4] {
         each!(i => bytes[i].into())
+    }
+
+    #[inline(always)]
+    fn write_rounded(self, x: [f64; 4], out: &mut [u32]) {
+        out.copy_from_slice(&each!(i => (x[i] + rounder(0)).to_bits() as u32));
     }
 
     #[inline(always)]

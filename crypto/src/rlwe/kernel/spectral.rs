@@ -9,13 +9,14 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::BAND_ROWS;
-use super::fourier::{self, Complex, Doubles, GAIN, LINES, Lines, STRIDE_LINES, spectrum};
+use super::fourier::{
+    self, Complex, Doubles, GAIN, LINES, Lines, STRIDE_LINES, Spectrum, spectrum,
+};
 use super::switch::round;
 use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::narrow;
 use crate::rlwe::page::Septets;
 use crate::rlwe::params::{N, NARROW};
-use crate::rlwe::real::rounder;
 
 /// Columns that are transformed before they are multiplied. Their spectra stay in the L2 cache.
 const TILE_COLUMNS: usize = 4;
@@ -51,10 +52,7 @@ impl SelectorSpectra {
         let points: &mut [Complex<S>] = cast_slice_mut(&mut points[..]);
         let mut scaled = Poly::<f64>::default();
         for (half, poly) in selector.iter().enumerate() {
-            for (out, &residue) in scaled.iter_mut().zip(&**poly) {
-                *out = f64::from(narrow::centred(residue)) / GAIN;
-            }
-            fourier::forward_whole(simd, &scaled, points);
+            forward_factor(simd, poly, &mut scaled, points);
             for (columns, &point) in tile.iter_mut().zip(&*points) {
                 columns[column % TILE_COLUMNS][half] = point;
             }
@@ -84,10 +82,9 @@ pub fn scan_band<'a, S: Doubles>(
         for (place, points) in tile.chunks_exact_mut(S::STRIDE).enumerate() {
             let at = |place| page(place % BAND_ROWS, number * TILE_COLUMNS + place / BAND_ROWS);
             let (septets, next) = (Septets::of(at(place)), at(place + 1));
-            fourier::forward(
+            forward_small(
                 simd,
-                #[inline(always)]
-                |i| each!(half => simd.widen(&septets[half * N / 2 + i * S::LANES..]); 0 1),
+                &septets,
                 #[inline(always)]
                 |turn| {
                     let done = (number * TILE_PAGES + place) * LINES + turn * S::LANES;
@@ -111,16 +108,7 @@ pub fn scan_band<'a, S: Doubles>(
             for (point, sums) in points.iter_mut().zip(sums) {
                 *point = sums[index / 2][index % 2];
             }
-            let (lower, upper) = poly[..N].split_at_mut(N / 2);
-            fourier::inverse(
-                simd,
-                points,
-                #[inline(always)]
-                |i, x| {
-                    write_residues(simd, x[0], &mut lower[i * S::LANES..][..S::LANES]);
-                    write_residues(simd, x[1], &mut upper[i * S::LANES..][..S::LANES]);
-                },
-            );
+            inverse_residues(simd, points, poly);
         }
         rows.push(band);
     }
@@ -152,14 +140,60 @@ fn add_tile<S: Doubles>(
     }
 }
 
-/// The residues of the nearest integers.
+/// Transforms coefficients modulo `q`, divided by the transforms' gain. `scaled` is scratch space.
+#[inline(always)]
+pub fn forward_factor<S: Doubles>(
+    simd: S,
+    poly: &Poly<u32>,
+    scaled: &mut Poly<f64>,
+    points: &mut Spectrum<S>,
+) {
+    for (out, &residue) in scaled.iter_mut().zip(poly.iter()) {
+        *out = f64::from(narrow::centred(residue)) / GAIN;
+    }
+    fourier::forward_whole(simd, scaled, points);
+}
+
+/// [`fourier::forward`] for small coefficients.
+#[inline(always)]
+pub fn forward_small<S: Doubles>(
+    simd: S,
+    values: &[i8; N],
+    meanwhile: impl Fn(usize),
+    points: &mut Spectrum<S>,
+) {
+    fourier::forward(
+        simd,
+        #[inline(always)]
+        |i| each!(half => simd.widen(&values[half * N / 2 + i * S::LANES..]); 0 1),
+        meanwhile,
+        points,
+    );
+}
+
+/// The coefficients modulo `q` of a sum of products of those two kinds.
+#[inline(always)]
+pub fn inverse_residues<S: Doubles>(simd: S, points: &mut Spectrum<S>, poly: &mut Poly<u32>) {
+    let (lower, upper) = poly[..N].split_at_mut(N / 2);
+    fourier::inverse(
+        simd,
+        points,
+        #[inline(always)]
+        |i, x| {
+            write_residues(simd, x[0], &mut lower[i * S::LANES..][..S::LANES]);
+            write_residues(simd, x[1], &mut upper[i * S::LANES..][..S::LANES]);
+        },
+    );
+    for value in poly.iter_mut() {
+        *value = narrow::from_signed(*value as i32);
+    }
+}
+
+/// The nearest integers modulo `q`, signed.
 #[inline(always)]
 fn write_residues<S: Doubles>(simd: S, values: S::Vector, out: &mut [u32]) {
     const MODULUS: f64 = NARROW as f64;
     let quotients = round(simd, simd.mul(values, simd.splat(1.0 / MODULUS)), 0);
     let remainders = simd.sub_product(quotients, simd.splat(MODULUS), values);
-    let rounded = [simd.add(remainders, simd.splat(rounder(0)))];
-    for (out, &bits) in out.iter_mut().zip(cast_slice::<_, u64>(&rounded)) {
-        *out = narrow::from_signed(bits as i32);
-    }
+    simd.write_rounded(remainders, out);
 }

@@ -3,7 +3,7 @@
 //! The multiplier reads the even 32-bit lanes and gives 64-bit products, so every sum has an even
 //! and an odd half.
 
-use std::arch::x86_64::{__m256i, __m512i, _MM_HINT_T0};
+use std::arch::x86_64::{__m256i, __m512i, _MM_HINT_T0, _MM_HINT_T1};
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut, pod_read_unaligned};
 use pulp::x86::{V3, V4};
@@ -11,9 +11,8 @@ use pulp::x86::{V3, V4};
 use super::{
     BAND_ROWS, BandSums, HIGH_WORD_WEIGHT, LANES, PageLanes, RUN, SelectorLanes, Strip, Upcoming,
 };
-use crate::rlwe::memory::{Ciphertext, Poly};
 use crate::rlwe::narrow::MODULUS_INVERSE;
-use crate::rlwe::params::{N, NARROW};
+use crate::rlwe::params::NARROW;
 
 /// The operations that the loops need, on one width of register.
 pub(super) trait Simd: Copy {
@@ -23,6 +22,7 @@ pub(super) trait Simd: Copy {
 
     fn enable(self, work: impl FnOnce());
     fn prefetch(self, line: *const u8);
+    fn prefetch_for_later(self, line: *const u8);
     fn splat(self, value: i32) -> Self::Vector;
     /// Copies each odd lane over the even one below it.
     fn odd_lanes(self, x: Self::Vector) -> Self::Vector;
@@ -59,6 +59,11 @@ macro_rules! shared {
         #[inline(always)]
         fn prefetch(self, line: *const u8) {
             self.sse._mm_prefetch::<_MM_HINT_T0>(line.cast());
+        }
+
+        #[inline(always)]
+        fn prefetch_for_later(self, line: *const u8) {
+            self.sse._mm_prefetch::<_MM_HINT_T1>(line.cast());
         }
     };
 }
@@ -124,11 +129,6 @@ fn load<S: Simd>(lanes: &[impl Pod], start: usize) -> S::Vector {
 #[inline(always)]
 fn halves<S: Simd>(simd: S, vector: S::Vector) -> Halves<S> {
     [vector, simd.odd_lanes(vector)]
-}
-
-#[inline(always)]
-fn load_halves<S: Simd>(simd: S, lanes: &[impl Pod], start: usize) -> Halves<S> {
-    halves(simd, load::<S>(lanes, start))
 }
 
 #[inline(always)]
@@ -229,6 +229,8 @@ struct Prefetcher {
     next: *const u8,
     stream_stride: usize,
     bytes_per_step: usize,
+    later: *const u8,
+    later_per_step: usize,
 }
 
 impl Prefetcher {
@@ -238,6 +240,8 @@ impl Prefetcher {
             next: upcoming.start,
             stream_stride: upcoming.stream_stride,
             bytes_per_step: upcoming.stream_bytes.div_ceil(steps.max(1)),
+            later: upcoming.later.0,
+            later_per_step: upcoming.later.1.div_ceil(steps.max(1)),
         }
     }
 
@@ -253,40 +257,7 @@ impl Prefetcher {
             simd.prefetch(start.wrapping_add(stream.wrapping_mul(self.stream_stride)));
         }
         self.next = self.next.wrapping_add(self.bytes_per_step);
+        simd.prefetch_for_later(self.later);
+        self.later = self.later.wrapping_add(self.later_per_step);
     }
-}
-
-pub(super) fn add_products<S: Simd, const TERMS: usize>(
-    simd: S,
-    transforms: &[Poly<u32>; TERMS],
-    operands: &[Ciphertext<i32>; TERMS],
-    sum: &mut Ciphertext<u32>,
-) {
-    simd.enable(
-        #[inline(always)]
-        move || {
-            for start in (0..N / S::WIDTH).map(|step| step * S::WIDTH) {
-                let mut totals = [[S::Vector::zeroed(); 2]; 2];
-                for (transform, [mask, body]) in transforms.iter().zip(operands) {
-                    let transform = load_halves(simd, transform, start);
-                    multiply_add(
-                        simd,
-                        &mut totals[0],
-                        transform,
-                        load_halves(simd, mask, start),
-                    );
-                    multiply_add(
-                        simd,
-                        &mut totals[1],
-                        transform,
-                        load_halves(simd, body, start),
-                    );
-                }
-                for (sum, mut totals) in sum.iter_mut().zip(totals) {
-                    shrink(simd, &mut totals);
-                    add_reduced(simd, totals, sum, start);
-                }
-            }
-        },
-    );
 }

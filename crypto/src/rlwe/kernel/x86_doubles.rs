@@ -59,6 +59,11 @@ impl Doubles for V3 {
     }
 
     #[inline(always)]
+    fn write_rounded(self, x: __m256d, out: &mut [u32]) {
+        out.copy_from_slice(&cast::<_, [u32; 4]>(self.avx._mm256_cvtpd_epi32(x)));
+    }
+
+    #[inline(always)]
     fn transpose(self, [a, b, c, d]: [__m256d; 4]) -> [__m256d; 4] {
         let avx = self.avx;
         let even = [avx._mm256_unpacklo_pd(a, b), avx._mm256_unpacklo_pd(c, d)];
@@ -93,6 +98,11 @@ impl Doubles for V4 {
     fn widen(self, bytes: &[i8]) -> __m512d {
         let bytes = cast([pod_read_unaligned(cast_slice(&bytes[..8])), 0u64]);
         (self.avx512dq)._mm512_cvtepi64_pd(self.avx512f._mm512_cvtepi8_epi64(bytes))
+    }
+
+    #[inline(always)]
+    fn write_rounded(self, x: __m512d, out: &mut [u32]) {
+        out.copy_from_slice(&cast::<_, [u32; 8]>(self.avx512f._mm512_cvtpd_epi32(x)));
     }
 
     #[inline(always)]

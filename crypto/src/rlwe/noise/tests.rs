@@ -44,10 +44,8 @@ fn times_secret(client: &RlweClient, poly: impl IntoIterator<Item = i64>) -> Vec
     product.iter().map(|&value| wide::centred(value)).collect()
 }
 
-/// The noise of a sum that encrypts `message`, padded with zeros.
-fn sum_noise(client: &RlweClient, mut sum: Ciphertext<u32>, message: &[i64]) -> Vec<i64> {
-    sum.iter_mut()
-        .for_each(|poly| Kernel::current().inverse(poly));
+/// The noise of coefficients that encrypt `message`, padded with zeros.
+fn sum_noise(client: &RlweClient, sum: Ciphertext<u32>, message: &[i64]) -> Vec<i64> {
     let pads = times_secret(client, sum[0].iter().copied().map(i64::from));
     let noise = (0..N).map(|i| i64::from(sum[1][i]) - pads[i] - message.get(i).unwrap_or(&0));
     noise
@@ -57,7 +55,9 @@ fn sum_noise(client: &RlweClient, mut sum: Ciphertext<u32>, message: &[i64]) -> 
 
 fn operand_noise(client: &RlweClient, operand: &Ciphertext<i32>, message: &[i64]) -> Vec<i64> {
     let to_sum = |poly: &Poly<i32>| poly.iter().map(|&x| narrow::reduce(x.into())).collect();
-    sum_noise(client, operand.each_ref().map(to_sum), message)
+    let mut sum: Ciphertext<u32> = operand.each_ref().map(to_sum);
+    (sum.iter_mut()).for_each(|poly| Kernel::current().inverse(poly));
+    sum_noise(client, sum, message)
 }
 
 #[track_caller]
@@ -120,14 +120,14 @@ fn selectors_and_bits_have_the_derived_noise() {
 
     let (mut mask_noise, mut body_noise) = (Vec::new(), Vec::new());
     for bit in &selection.bits {
-        let (mask_rows, body_rows) = bit.0.split_at(LEAVES_PER_BIT);
+        let (mask_rows, body_rows) = bit.rows.split_at(LEAVES_PER_BIT);
         let weight = |digit| 1 << FOLD_GADGETS[0].shift(digit);
         for (digit, row) in mask_rows.iter().enumerate() {
             let message = times_secret(&client, [-weight(digit)]);
-            mask_noise.extend(operand_noise(&client, row, &message));
+            mask_noise.extend(sum_noise(&client, row.clone(), &message));
         }
         for (digit, row) in body_rows.iter().enumerate() {
-            body_noise.extend(operand_noise(&client, row, &[weight(digit)]));
+            body_noise.extend(sum_noise(&client, row.clone(), &[weight(digit)]));
         }
     }
     assert_variance("mask rows", &mask_noise, model.bit_rows()[0], 0.1);

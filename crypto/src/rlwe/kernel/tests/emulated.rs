@@ -20,6 +20,8 @@ impl x86::Simd for SixteenLanes {
 
     fn prefetch(self, _: *const u8) {}
 
+    fn prefetch_for_later(self, _: *const u8) {}
+
     fn splat(self, value: i32) -> Vector {
         [value; LANES]
     }

@@ -5,7 +5,9 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::pir::PART_PAGES;
-use crate::rlwe::params::{COARSE_GADGETS, FINE_GADGETS, NARROW_BITS, ROWS, SQUARE_GADGET, WIDE};
+use crate::rlwe::params::{
+    COARSE_GADGETS, FINE_GADGETS, FOLD_GADGETS, NARROW_BITS, ROWS, SQUARE_GADGET, WIDE,
+};
 use crate::rlwe::surplus::{self, Surplus};
 use crate::rlwe::{real, wide};
 
@@ -222,6 +224,7 @@ fn the_largest_products_are_nearly_whole() {
             gadget.digits,
             [gadget.digit_bits, switch::LIMB_BITS],
         ),
+        ("choice", FOLD_DIGITS, [7, NARROW_BITS]),
         ("scan", PART_PAGES as usize / ROWS, [7, NARROW_BITS]),
     ] {
         let deviation = deviation_of_products(terms, bits);
@@ -230,28 +233,48 @@ fn the_largest_products_are_nearly_whole() {
     }
 }
 
+/// A choice in integers.
+fn exact_choice(
+    rows: &[Ciphertext<u32>],
+    kept: &Ciphertext<u32>,
+    other: &Ciphertext<u32>,
+) -> Ciphertext<u32> {
+    let (mut sum, mut rows) = (kept.clone(), rows.iter());
+    for (half, gadget) in FOLD_GADGETS.into_iter().enumerate() {
+        for (digit, row) in (0..gadget.digits).zip(&mut rows) {
+            let digits = Vec::from_iter((0..N).map(|i| {
+                let shifted = u64::from(other[half][i] + NARROW - kept[half][i]) + gadget.offset();
+                let field = (shifted % u64::from(NARROW)) >> gadget.shift(digit);
+                (field % (1 << gadget.digit_bits)) as i64 - i64::from(gadget.half())
+            }));
+            for (sum, factor) in sum.iter_mut().zip(row) {
+                let factor = Vec::from_iter(factor.iter().map(|&it| it.into()));
+                let term = products::exact_product(&factor, &digits, NARROW.into());
+                (sum.iter_mut().zip(term.iter())).for_each(|(x, &y)| *x = (*x + y as u32) % NARROW);
+            }
+        }
+    }
+    sum
+}
+
 #[test]
 fn every_kernel_folds_exactly() {
     let mut rng = StdRng::seed_from_u64(2);
-    let mut poly = |range: &std::ops::RangeInclusive<i32>| -> Poly<i32> {
-        (0..N).map(|_| rng.random_range(range.clone())).collect()
-    };
-    let unsigned = |poly: Poly<i32>| -> Poly<u32> { poly.iter().map(|&x| x as u32).collect() };
-    for [residues, operands] in factor_ranges(0, NARROW as i32 - 1) {
-        let transforms = [(); 5].map(|()| unsigned(poly(&residues)));
-        let operands = [(); 5].map(|()| [poly(&operands), poly(&operands)]);
-        let before = [(); 2].map(|()| unsigned(poly(&residues)));
+    // Any rows, then the largest that there are.
+    for values in [0..NARROW, NARROW / 2..NARROW / 2 + 2] {
+        let mut ciphertext = |values: &Range<u32>| -> Ciphertext<u32> {
+            [(); 2].map(|()| (0..N).map(|_| rng.random_range(values.clone())).collect())
+        };
+        let rows = [(); FOLD_DIGITS].map(|()| ciphertext(&values));
+        let [kept, other] = [(); 2].map(|()| ciphertext(&(0..NARROW)));
+        let expected = exact_choice(&rows, &kept, &other);
         for kernel in Kernel::available() {
-            let mut after = before.clone();
-            kernel.add_products(&transforms, &operands, &mut after);
-            for (half, i) in (0..2 * N).map(|index| (index / N, index % N)) {
-                let terms = transforms.iter().zip(&operands);
-                let total = terms.map(|(x, y)| i128::from(x[i]) * i128::from(y[half][i]));
-                assert!(
-                    is_reduced_sum(before[half][i], total.sum(), after[half][i]),
-                    "{kernel:?}"
-                );
-            }
+            let bit = kernel.encrypted_bit(rows.clone());
+            let chosen = kernel.choose(&bit, kept.clone(), other.clone());
+            assert!(
+                (0..2).all(|half| chosen[half][..] == expected[half][..]),
+                "{kernel:?}"
+            );
         }
     }
 }
