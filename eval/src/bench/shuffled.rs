@@ -159,15 +159,18 @@ fn link_row(bench: &Bench, server: &Server, device: &Device, words: &[String]) -
 fn bucket_rows(bench: &Bench, indexed: &Indexed, device: &Device, words: &[String]) -> Result<()> {
     on_a_bucket(bench, indexed, device, |device, link| {
         device.warm_up(&words[0])?;
-        let (mut searches, mut requests) = (Searches::default(), Vec::new());
+        let mut requests = Vec::new();
         for word in words {
             let before = link.requests();
-            searches.0.push(device.search(word)?);
+            device.search(word)?;
             requests.push((link.requests() - before) as f64);
         }
-        let name = "default search on a bare bucket, over the emulated link";
-        bench.add(Row::time(name, searches.seconds()));
-        let requests = Row::new("… requests", Unit::Count, Spread::from_iter(requests));
+        // No time is taken: at each read, s3s-fs hashes a part that it did not store itself.
+        let requests = Row::new(
+            "… requests to a bare bucket",
+            Unit::Count,
+            Spread::from_iter(requests),
+        );
         bench.add(requests.at_most(30.0));
         Ok(())
     })
