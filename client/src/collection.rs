@@ -130,7 +130,7 @@ impl Collection {
     /// Fetches the document `name` as a list with one entry a line. White space around an entry
     /// is dropped. The server learns as much as from [`get`](Self::get).
     pub fn dictionary(&self, name: &Name) -> Result<Dictionary> {
-        search::dictionary(&self.device, self.text(name)?)
+        (self.text(name)).and_then(|it| search::dictionary(&self.device, it.bytes, it.stats))
     }
 
     /// The original file, byte for byte. For `FILE#MEMBER` that member, and for a sequence record

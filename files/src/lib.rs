@@ -7,7 +7,6 @@ mod charset;
 mod encoding;
 mod export;
 mod format;
-mod genbank;
 mod guard;
 mod html;
 mod names;

@@ -33,6 +33,7 @@ mod tree;
 
 pub use error::IndexError;
 pub use fold::{FoldedText, fold_case, fold_char};
+pub use limits::TREE_DEPTH;
 pub use loose::{LOOSE_VERSION, LooseText, sure_term, whole_term};
 pub use pages::Pages;
 pub use search::{BackwardSearch, Found, PageSource, backward_search, length_class};
@@ -40,7 +41,7 @@ pub use steps::{StepDirectory, step_table};
 pub use suffix_array::SuffixArray;
 pub use suffixes::{SuffixLayout, suffix_table};
 pub use text::{Line, TextDirectory, TextPage, loose_text_table, text_table, tree_text_table};
-pub use tree::{End, Leaf, TREE_DEPTH, Tree, TreeDirectory, leaves_holding};
+pub use tree::{End, Leaf, Tree, TreeDirectory, leaves_holding};
 
 /// The byte that follows every document. UTF-8 never contains it, so no match spans two documents.
 pub const SEPARATOR: u8 = 0xFF;

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use super::matcher::{Label, Matcher, Needle, Rules};
 use crate::{
-    Download, Error, FileNotice, Name, Place, Result, Stats,
+    Error, FileNotice, Name, Place, Result, Stats,
     device::Device,
     files::{self, MAX_FILE_BYTES, Places},
     head::View,
@@ -38,8 +38,8 @@ pub struct Mention {
 }
 
 /// `list` has just been fetched, so the device knows the collection's settings.
-pub(crate) fn dictionary(device: &Device, list: Download) -> Result<Dictionary> {
-    let text = String::from_utf8(list.bytes).map_err(Error::malformed("text table"))?;
+pub(crate) fn dictionary(device: &Device, list: Vec<u8>, stats: Stats) -> Result<Dictionary> {
+    let text = String::from_utf8(list).map_err(Error::malformed("text table"))?;
     let view = View::open(
         device.known_head().ok_or(Error::Changed)?,
         &device.identity.0,
@@ -50,7 +50,7 @@ pub(crate) fn dictionary(device: &Device, list: Download) -> Result<Dictionary> 
             is_loose: view.settings().is_loose,
             ..Rules::default()
         },
-        stats: list.stats,
+        stats,
     })
 }
 

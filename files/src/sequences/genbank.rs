@@ -1,6 +1,6 @@
 //! GenBank flat files.
 
-use crate::sequences::{Parsed, Record, is_residues};
+use super::{Parsed, Record, is_residues};
 
 fn second_word<'a>(line: &'a str, keyword: &str) -> Option<&'a str> {
     let rest = line.strip_prefix(keyword)?.strip_prefix([' ', '\t'])?;

@@ -1,7 +1,9 @@
 //! Sequence files. Parsing doubles as recognition: prose may start with `>` or `@` too.
 
+mod genbank;
+
 use super::unique::UniqueNames;
-use super::{FileNotice, FileType, Part, Places, genbank};
+use super::{FileNotice, FileType, Part, Places};
 
 /// Without a telling name, a few letters after a `>` line are more likely a word.
 const MIN_UNNAMED_BASES: usize = 8;
@@ -12,23 +14,23 @@ const MIN_TIDY_AMINO_ACIDS: usize = 10;
 const MAX_RECORDS: usize = 5_000_000;
 
 /// A record's header, without its marker, and its residues.
-pub(super) type Record<'a> = (&'a str, String);
+type Record<'a> = (&'a str, String);
 
 #[derive(Default)]
-pub(super) struct Parsed<'a> {
-    pub records: Vec<Record<'a>>,
+struct Parsed<'a> {
+    records: Vec<Record<'a>>,
     /// Comments and annotations, which stay searchable, each on the line that it has in the file.
     prose: String,
     prose_lines: usize,
 }
 
 impl Parsed<'_> {
-    pub fn has_room(&self) -> bool {
+    fn has_room(&self) -> bool {
         self.records.len() <= MAX_RECORDS
     }
 
     /// `number` counts from 0.
-    pub fn keep_line(&mut self, number: usize, line: &str) {
+    fn keep_line(&mut self, number: usize, line: &str) {
         (self.prose).extend(std::iter::repeat_n('\n', number - self.prose_lines));
         self.prose.extend([line, "\n"]);
         self.prose_lines = number + 1;

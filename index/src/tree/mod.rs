@@ -18,8 +18,7 @@ pub use dividers::End;
 pub use leaf::Leaf;
 pub use pack::leaves_holding;
 
-/// The bytes of a pattern that a tree looks at.
-pub const TREE_DEPTH: usize = 64;
+use crate::limits::TREE_DEPTH;
 
 /// The part of `pattern` that a tree looks at.
 fn head(pattern: &[u8]) -> &[u8] {
