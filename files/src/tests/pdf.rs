@@ -177,6 +177,18 @@ fn spaces_follow_the_gaps_between_letters() {
 }
 
 #[test]
+fn a_word_of_one_letter_is_not_taken_for_spaced_out_text() {
+    for commands in [
+        "[(this is) -300 (a) -300 (b) -300 (word)] TJ",
+        "[(this) -300 (is) -300 (a) -300 (b) -300 (word)] TJ",
+        "(this i) Tj 3 Tc (sabw) Tj 0 Tc [300 (ord)] TJ",
+    ] {
+        let text = page(&format!("BT /F 10 Tf {commands} ET"));
+        assert_eq!(text, "this is a b word\n", "{commands}");
+    }
+}
+
+#[test]
 fn overprinted_text_is_read_once() {
     let word = "BT /F 10 Tf 70 700 Td (fill all) Tj ET ";
     assert_eq!(

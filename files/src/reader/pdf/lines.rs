@@ -210,10 +210,13 @@ fn spacings(glyphs: &[Glyph], gaps: &[f64], habits: Habits) -> Vec<f64> {
         let end = start + stretch.len();
         let spread = &glyphs[start - 1..end];
         let letters = spread.iter().filter(|it| it.first().is_alphabetic());
-        let is_text = match habits.draws_spaces {
-            true => stretch.len() >= 2,
-            false => stretch.len() >= 3 && letters.count() * 4 >= spread.len() * 3,
-        };
+        // Around a word of one letter, the stretch starts and ends with letters of other words.
+        let is_inked = |at: usize| glyphs.get(at).is_some_and(|it| !it.is_space());
+        let free = start - 1 + usize::from(is_inked(start.wrapping_sub(2)))
+            ..end - usize::from(is_inked(end));
+        let is_text = free.filter(|&at| is_inked(at)).count() >= 3
+            && (habits.draws_spaces
+                || (stretch.len() >= 3 && letters.count() * 4 >= spread.len() * 3));
         let spacing = is_text.then(|| median(stretch.to_vec())).flatten();
         if let Some(spacing) = spacing.filter(|&it| it < WIDEST_SPACING) {
             spacings[start..end].fill(spacing);
