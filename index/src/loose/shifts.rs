@@ -81,7 +81,8 @@ pub(crate) struct Origins {
 impl Origins {
     const BLOCK: u32 = 128;
 
-    pub fn new(shifts: Shifts, folded_len: u32, real_len: u32) -> Self {
+    pub fn new(mut shifts: Shifts, folded_len: u32, real_len: u32) -> Self {
+        shifts.0.shrink_to_fit();
         let starts = (0..=folded_len / Self::BLOCK + 1).map(|block| block * Self::BLOCK);
         Self {
             blocks: starts.map(|at| shifts.place_of(at) as u32).collect(),
