@@ -20,6 +20,11 @@ fn version_2_in_the_shuffled_layout_opens_and_can_be_changed() {
     opens_and_can_be_changed("v2-shuffled");
 }
 
+#[test]
+fn version_2_of_a_loose_collection_opens_and_can_be_changed() {
+    opens_and_can_be_changed("v2-loose");
+}
+
 fn opens_and_can_be_changed(fixture: &str) {
     let fixture = (Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures")).join(fixture);
     let scratch = tempfile::tempdir().unwrap();
@@ -57,6 +62,14 @@ fn opens_and_can_be_changed(fixture: &str) {
                 reader.names(),
                 ["binary", "genes.fa#one", "plain.txt", "utf16.txt"]
             );
+        }
+        if fixture.ends_with("v2-loose") {
+            let shown = owner
+                .ok(&["search", "--all", "--json", "-o", "creme brulee"])
+                .json();
+            let offsets = shown.iter().map(|hit| hit["offset"].as_u64().unwrap());
+            assert!(offsets.eq((0..200).map(|it| it * 22)));
+            assert_eq!(owner.count(&["-s", "00fb"]), 200);
         }
         owner.ok(&["compact"]);
     }
