@@ -2,7 +2,12 @@
 //!
 //! The parser would suggest the nearest spelling, which as a rule means something else.
 
-use clap::error::{ContextKind, ErrorKind};
+use clap::{
+    Args,
+    error::{ContextKind, ErrorKind},
+};
+
+use super::SearchArgs;
 
 /// The options, and the answer to each of them.
 const ANSWERS: &[(&str, &str)] = &[
@@ -94,6 +99,15 @@ const ANSWERS: &[(&str, &str)] = &[
     ),
 ];
 
+fn is_option_of_search(option: &str) -> bool {
+    let search = SearchArgs::augment_args(clap::Command::new("search"));
+    search.get_arguments().any(|it| {
+        let short = it.get_short().map(|letter| format!("-{letter}"));
+        let long = it.get_long().map(|word| format!("--{word}"));
+        [short, long].iter().flatten().any(|it| it == option)
+    })
+}
+
 /// The answer, if `error` is about such an option of `command`.
 pub fn answer(command: &str, error: &clap::Error) -> Option<String> {
     let is_lacking = error.kind() == ErrorKind::UnknownArgument;
@@ -102,6 +116,11 @@ pub fn answer(command: &str, error: &clap::Error) -> Option<String> {
     }
     let given = error.get(ContextKind::InvalidArg)?.to_string();
     let option = given.split('=').next()?;
+    if command == "count" && is_option_of_search(option) {
+        return Some(format!(
+            "count has no {option}: that is an option of `search`, whose -c counts lines by document"
+        ));
+    }
     let is_listed = |options: &str| options.split(' ').any(|it| it == option);
     let (_, answer) = ANSWERS.iter().find(|it| is_listed(it.0))?;
     Some(format!("{command} has no {option}: {answer}"))

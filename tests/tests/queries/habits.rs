@@ -145,6 +145,10 @@ fn mistaken_habits_get_true_answers() {
         ("search;a;--include=*.rs", "has no --include: -g GLOB"),
         ("search;--files-without-match;a", "--bool 'NOT word'"),
         ("count;-P;a", "count has no -P: -E takes"),
+        (
+            "count;-c;a",
+            "count has no -c: that is an option of `search`",
+        ),
         ("search;-3;a", "-C N"),
         ("search;-t;rsut;a", "unrecognized file type: rsut"),
         ("search;-e;a;b", "b: no such document"),
