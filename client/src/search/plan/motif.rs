@@ -147,3 +147,45 @@ impl Plan {
         self.slots *= STRANDED_SLOTS;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+
+    use super::*;
+    use crate::Goal;
+
+    fn random(rng: &mut StdRng, letters: &[u8], len: usize) -> String {
+        let letter = |_| char::from(*letters.choose(rng).unwrap());
+        (0..len).map(letter).collect()
+    }
+
+    /// A small collection is downloaded for so many terms, so a search would not show a wrong one.
+    #[test]
+    fn every_match_holds_a_term_and_the_slots_are_fixed() {
+        let (rng, mut reverse_matches) = (&mut StdRng::seed_from_u64(19), [0; 3]);
+        for alphabet in [b"ACGT", b"ACGU"].into_iter().cycle().take(100) {
+            let (text, len) = (random(rng, alphabet, 2000), rng.random_range(1..9));
+            let degenerate = Query::literal(random(rng, b"ACGTUACGTRYSWKMBDHVN", len));
+            let [left, right] = [3, 2].map(|len| random(rng, alphabet, len));
+            let queries = [
+                (Query::literal(left.clone() + &right), 4),
+                (degenerate.degenerate(true), 16),
+                (Query::regex(format!("{left}.{right}")), 16),
+            ];
+            for ((query, slots), reverse) in queries.into_iter().zip(&mut reverse_matches) {
+                let plan = Plan::new(&query.both_strands(true), Goal::Search, None).unwrap();
+                assert_eq!((plan.slots, plan.length_class), (slots, 16));
+                for found in plan.probes[0].matcher.find(&text) {
+                    let bases = folded(&text[found.range]);
+                    let holds = |&term: &usize| {
+                        bases.contains(str::from_utf8(&plan.terms[term].bytes).unwrap())
+                    };
+                    assert!(plan.probes[0].clauses.iter().all(|it| it.iter().any(holds)));
+                    *reverse += usize::from(found.label.strand == Strand::Reverse);
+                }
+            }
+        }
+        assert!(reverse_matches.iter().all(|&count| count > 100));
+    }
+}

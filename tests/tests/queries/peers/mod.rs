@@ -24,16 +24,45 @@ fn worlds(batches: &[&[(String, String)]]) -> [World; 2] {
     worlds
 }
 
-/// Runs `count` cases, given their seeds, and returns how many of them say that they found something.
-fn run_cases(worlds: &[World; 2], count: u64, case: impl Fn(&World, u64) -> bool + Sync) -> usize {
+/// Whether both found something, or else how they differ.
+type Verdict = Result<bool, String>;
+
+/// `status` is the one that the peer's results call for.
+fn compare(
+    args: &[String],
+    both: [&Ran; 2],
+    lines: fn(&Ran) -> Vec<String>,
+    status: i32,
+) -> Verdict {
+    let [ours, theirs] = both.map(lines);
+    if ours == theirs && both[0].status == status && status < 2 {
+        return Ok(status == 0);
+    }
+    let at = ours.iter().zip(&theirs).take_while(|(a, b)| a == b).count();
+    let [ours, theirs] = [(&ours, both[0]), (&theirs, both[1])]
+        .map(|(lines, ran)| (lines.get(at), ran.status, &ran.stderr));
+    Err(format!(
+        "{args:?}, at line {at}:\n  ours   {ours:?}\n  theirs {theirs:?}"
+    ))
+}
+
+/// Runs `count` cases, given their seeds, and returns how many of them found something.
+fn run_cases(
+    worlds: &[World; 2],
+    count: u64,
+    case: impl Fn(&World, u64) -> Verdict + Sync,
+) -> usize {
     let run = |place: usize| {
-        let seeds = (0..count).filter(|seed| usize::from(seed % 8 != 0) == place);
-        seeds.filter(|&seed| case(&worlds[place], seed)).count()
+        let seeds = (0..count).filter(|seed| usize::from(seed % 7 != 0) == place);
+        Vec::from_iter(seeds.map(|seed| case(&worlds[place], seed)))
     };
-    thread::scope(|scope| {
+    let verdicts = thread::scope(|scope| {
         let other = scope.spawn(|| run(0));
-        run(1) + other.join().unwrap()
-    })
+        [run(1), other.join().unwrap()].concat()
+    });
+    let differences = Vec::from_iter(verdicts.iter().filter_map(|it| it.clone().err()));
+    assert!(differences.is_empty(), "{}", differences.join("\n"));
+    verdicts.iter().filter(|&it| *it == Ok(true)).count()
 }
 
 fn run_peer(program: &str, folder: &Path, args: &[String]) -> Ran {

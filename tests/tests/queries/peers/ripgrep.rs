@@ -1,6 +1,6 @@
 //! The same output and exit status as `rg`.
 
-use std::fs;
+use std::{fs, path::Path};
 
 use blindgrep_tests::{Ran, World, seeded};
 use rand::{
@@ -9,7 +9,7 @@ use rand::{
     seq::{IndexedRandom, SliceRandom},
 };
 
-use super::{run_cases, run_peer, words, worlds};
+use super::{Verdict, compare, run_cases, run_peer, words, worlds};
 
 const NAMES: [&str; 10] = [
     "README.md",
@@ -50,12 +50,13 @@ const LITERALS: [&str; 18] = [
     "absent",
 ];
 
+/// None matches `clamp`. With `-w`, ripgrep 13 would then report the `lamp` in it as a word.
 const EXPRESSIONS: [&str; 18] = [
     "lamp$",
     "^lamp",
     "^Wick$",
     "lamps?",
-    "c?lamp",
+    "wi?ck(ed)?",
     "l[ae]mp",
     "[K-M]amp",
     r"lamp\W+wick",
@@ -105,7 +106,6 @@ fn options(rng: &mut StdRng) -> Vec<String> {
         (15, "--iglob *.md,--iglob !*GUIDE*,--iglob SRC/**"),
         (20, "-t rust,-tpy,-t md -t js,--type txt"),
         (10, "-T py,-T md,--type-not rust"),
-        (30, "-n,-H,--no-heading,-nH,-n -n"),
     ] {
         let choice = Vec::from_iter(choices.split(','))
             .choose(rng)
@@ -118,7 +118,7 @@ fn options(rng: &mut StdRng) -> Vec<String> {
     options.iter().flat_map(|it| words(it)).collect()
 }
 
-fn agrees(world: &World, twin: &std::path::Path, seed: u64) -> bool {
+fn agrees(world: &World, twin: &Path, seed: u64) -> Verdict {
     let rng = &mut seeded(seed);
     let (mut shared, is_regex) = (options(rng), rng.random_bool(0.5));
     let pool: &[&str] = if is_regex { &EXPRESSIONS } else { &LITERALS };
@@ -146,21 +146,19 @@ fn agrees(world: &World, twin: &std::path::Path, seed: u64) -> bool {
         true => ("-E", ""),
         false => (*["", "-F", "-E -F"].choose(rng).unwrap(), "-F"),
     };
-    let ours = Vec::from_iter(words(&format!("search --all {ours}")).chain(shared.clone()));
-    let theirs = format!("--no-config --no-ignore --sort path --no-heading -nHi {theirs}");
+    let idle = ["", "", "-n", "-H", "--no-heading", "-nH -n"]
+        .choose(rng)
+        .unwrap();
+    let ours = Vec::from_iter(words(&format!("search --all {idle} {ours}")).chain(shared.clone()));
+    let theirs = format!("--no-config --no-ignore --sort path --no-heading -n -H -i {theirs}");
     let expected = run_peer("rg", twin, &Vec::from_iter(words(&theirs).chain(shared)));
     let ran: Ran = world.owner.command(&ours).output().unwrap().into();
     let status = match expected.stderr.contains("No files were searched") {
         true => 1,
         false => expected.status,
     };
-    let case = format!("seed {seed}: {ours:?}: {}{}", ran.stderr, expected.stderr);
-    let lines = [&ran, &expected].map(|it| it.stdout.lines().map(Some).chain([None]));
-    let [ours, theirs] = lines;
-    ours.zip(theirs)
-        .for_each(|(a, b)| assert_eq!(a, b, "{case}"));
-    assert!(ran.status == status && status < 2, "{case}");
-    status == 0
+    let lines = |it: &Ran| it.stdout.split('\n').map(str::to_owned).collect();
+    compare(&ours, [&ran, &expected], lines, status)
 }
 
 #[test]

@@ -4,7 +4,7 @@ use blindgrep_client::files::reverse_complement;
 use blindgrep_tests::{Ran, World, seeded};
 use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
 
-use super::{run_cases, run_peer, words, worlds};
+use super::{Verdict, compare, run_cases, run_peer, words, worlds};
 
 /// A soft-masked stretch and a gap lie in the middle.
 fn record(rng: &mut StdRng, alphabet: &[u8], len: usize) -> String {
@@ -73,7 +73,7 @@ fn places(ran: &Ran) -> Vec<String> {
     places
 }
 
-fn agrees(world: &World, files: &[(&str, Vec<String>)], seed: u64) -> bool {
+fn agrees(world: &World, files: &[(&str, Vec<String>)], seed: u64) -> Verdict {
     let rng = &mut seeded(seed);
     let (file, records) = files.choose(rng).unwrap();
     // Matches of a regular expression overlap in seqkit, which long ones do not by chance.
@@ -104,11 +104,13 @@ fn agrees(world: &World, files: &[(&str, Vec<String>)], seed: u64) -> bool {
     let theirs = Vec::from_iter(words(&format!("locate --bed {theirs} -p {motif} {file}")));
     let expected = run_peer("seqkit", &world.owner.files, &theirs);
     let ran: Ran = world.owner.command(&ours).output().unwrap().into();
-    let case = format!("seed {seed}: {ours:?}: {}{}", ran.stderr, expected.stderr);
-    assert_eq!(places(&ran), places(&expected), "{case}");
-    let status = i32::from(expected.stdout.is_empty());
-    assert_eq!((ran.status, expected.status), (status, 0), "{case}");
-    status == 0
+    assert_eq!(expected.status, 0, "{theirs:?}: {}", expected.stderr);
+    compare(
+        &ours,
+        [&ran, &expected],
+        places,
+        i32::from(expected.stdout.is_empty()),
+    )
 }
 
 #[test]
