@@ -61,7 +61,9 @@ pub(super) fn run<'a>(
     }
     let calls_again = !standing.is_settled() && !plan.is_strict;
     if calls_again {
-        reader.session(|session| search.go_on(session, standing))?;
+        // Worked out from the results, so before the server is back to time it.
+        let thorough = search.findings.thorough_class(plan, reader.prices())?;
+        reader.session(|session| search.go_on(session, standing, thorough))?;
         standing = search.settle()?;
     }
 
@@ -171,9 +173,13 @@ impl Search<'_, '_> {
 
     /// Takes whichever round is cheapest, until nothing is lacking. Each shows its class, so
     /// classes grow step by step and no further than is needed.
-    fn go_on(&mut self, session: &mut Session, mut standing: Standing) -> Result<()> {
+    fn go_on(
+        &mut self,
+        session: &mut Session,
+        mut standing: Standing,
+        thorough: Class,
+    ) -> Result<()> {
         let (schedule, is_limited) = (self.schedule, self.plan.limit != Limit::All);
-        let thorough = self.findings.thorough_class(self.plan, session.prices())?;
         while !standing.is_settled() {
             let mut class = Class::holding(standing.lacks_pages.len() as u64);
             if is_limited {

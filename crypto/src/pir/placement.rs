@@ -3,15 +3,10 @@
 //! For scattered blocks this is the batch code of Angel, Chen, Laine and Setty: every block lies in
 //! one pile of each way, and cuckoo hashing gives each wanted block a pile of its own.
 
-use std::f64::consts::LN_2;
-
 use zeroize::Zeroizing;
 
 use super::{MAX_WIDTH, Piles};
 use crate::secret::random_bytes;
-
-/// A placement fails with chance at most 2 to this power, whichever blocks are wanted.
-const FAILURE_LOG2: f64 = -40.0;
 
 /// For each pile, the number of the block that is asked of it.
 pub type Placement = Zeroizing<Vec<u32>>;
@@ -61,10 +56,15 @@ impl Piles {
     /// `room` different blocks, ascending, so that the work does not show how many are wanted.
     fn padded(&self, wanted: &[u32], room: u32) -> Zeroizing<Vec<u32>> {
         let mut is_chosen = Zeroizing::new(vec![false; self.blocks() as usize]);
-        let (start, mut count) = (random_below(self.blocks()), 0);
-        let fillers = (start..self.blocks()).chain(0..start);
         assert!(wanted.len() <= room as usize, "a block has no room");
-        for block in wanted.iter().copied().chain(fillers) {
+        // Drawn one by one, since a run would be easier to place than scattered blocks are.
+        let mut fillers = Zeroizing::new(Vec::from_iter(0..self.blocks()));
+        for place in 0..room.min(self.blocks()) {
+            let other = place + random_below(self.blocks() - place);
+            fillers.swap(place as usize, other as usize);
+        }
+        let mut count = 0;
+        for &block in wanted.iter().chain(fillers.iter()) {
             if count == room {
                 break;
             }
@@ -110,53 +110,27 @@ fn assign(choices: &[u32], ways: usize, piles: usize) -> Option<Zeroizing<Vec<u3
     Some(holders)
 }
 
-/// The width at which `ways` shuffled ways fail to take `room` blocks at most once in 2^40
+/// A width at which three or four shuffled `ways` fail to take `room` blocks at most once in 2^40
 /// tries, if there is one.
-pub fn width_for(ways: u32, room: u32) -> Option<u32> {
-    let is_enough = |width| failure_log2(ways, width, room) <= FAILURE_LOG2;
-    let (mut narrow, mut wide) = (0, MAX_WIDTH.min(room));
-    if room > MAX_WIDTH {
-        return None;
-    }
-    while !is_enough(wide) {
-        (narrow, wide) = (wide, Some(2 * wide).filter(|&it| it <= MAX_WIDTH)?);
-    }
-    // To within 2%, since each try takes a time in proportion to the room.
-    while wide - narrow > (wide / 64).max(1) {
-        let middle = narrow.midpoint(wide);
-        *(if is_enough(middle) {
-            &mut wide
-        } else {
-            &mut narrow
-        }) = middle;
-    }
-    Some(wide)
-}
-
-/// A bound on the chance that there is no placement.
 ///
-/// By Hall's theorem, some `t` of the `k` blocks then have all their choices among `t - 1` of the `m`
-/// piles. Given blocks and piles do so with chance at most `((t - 1) / m)^(ways * t)`: it is
-/// highest if the piles are spread evenly over the ways, and blocks of one lap, which never share
-/// a pile, only lower it. The bound adds that up over all `t`, blocks and piles.
-fn failure_log2(ways: u32, width: u32, room: u32) -> f64 {
-    if room > ways * width {
-        return 0.0;
-    }
-    let (ways, k, m) = (f64::from(ways), f64::from(room), f64::from(ways * width));
-    let (mut ln_choices, mut sum) = (k.ln(), 0.0);
-    for t in (2..=room).map(f64::from) {
-        ln_choices += ((k - t + 1.0) / t * (m - t + 2.0) / (t - 1.0)).ln();
-        // A block's choices are different piles.
-        if t > ways {
-            sum += (ln_choices + ways * t * ((t - 1.0) / m).ln()).exp();
-        }
-    }
-    sum.ln() / LN_2
+/// It is a formula, fitted to the bound in the tests, because searches price classes that are
+/// secret: its time must not grow with the room.
+pub fn width_for(ways: u32, room: u32) -> Option<u32> {
+    let (factor, slope, spare) = match ways {
+        3 => (18.4, 0.521, 14.0),
+        4 => (5.0, 0.2962, 4.0),
+        _ => return None,
+    };
+    let (h, k) = (f64::from(ways), f64::from(room));
+    // Few blocks fail when `ways + 1` of them have the same piles, and many when they crowd all.
+    let (for_few, for_many) = (factor * k.powf((h + 1.0) / (h * h)), slope * k + spare);
+    (room <= MAX_WIDTH).then_some(for_few.max(for_many).ceil() as u32)
 }
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::LN_2;
+
     use rand::rngs::StdRng;
     use rand::{RngExt, SeedableRng};
 
@@ -166,6 +140,28 @@ mod tests {
     fn shuffled(pages: u32, width: u32, rng: &mut StdRng) -> Piles {
         let stack = Layout::new(8, &[pages], 0).unwrap();
         Piles::new(&stack, width, Some(rng.random())).unwrap()
+    }
+
+    /// A bound on the chance that there is no placement.
+    ///
+    /// By Hall's theorem, some `t` of the `k` blocks then have all their choices among `t - 1` of the `m`
+    /// piles. Given blocks and piles do so with chance at most `((t - 1) / m)^(ways * t)`: it is
+    /// highest if the piles are spread evenly over the ways, and blocks of one lap, which never share
+    /// a pile, only lower it. The bound adds that up over all `t`, blocks and piles.
+    fn failure_log2(ways: u32, width: u32, room: u32) -> f64 {
+        if room > ways * width {
+            return 0.0;
+        }
+        let (ways, k, m) = (f64::from(ways), f64::from(room), f64::from(ways * width));
+        let (mut ln_choices, mut sum) = (k.ln(), 0.0);
+        for t in (2..=room).map(f64::from) {
+            ln_choices += ((k - t + 1.0) / t * (m - t + 2.0) / (t - 1.0)).ln();
+            // A block's choices are different piles.
+            if t > ways {
+                sum += (ln_choices + ways * t * ((t - 1.0) / m).ln()).exp();
+            }
+        }
+        sum.ln() / LN_2
     }
 
     /// The values come from the same sum in exact fractions.
@@ -192,6 +188,29 @@ mod tests {
             assert!(failure_log2(ways, width * 9 / 10, room) > -40.0);
         }
         assert_eq!(width_for(3, u32::MAX), None);
+    }
+
+    #[test]
+    fn the_formula_meets_the_bound_between_the_classes_too() {
+        let large = (1200..MAX_WIDTH).step_by(997).chain([40_960, MAX_WIDTH]);
+        for room in (1..1200).chain(large) {
+            for ways in [3, 4] {
+                let failure = failure_log2(ways, width_for(ways, room).unwrap(), room);
+                assert!(failure <= -40.0, "{room} in {ways} ways: {failure}");
+            }
+        }
+        assert_eq!([2, 5].map(|ways| width_for(ways, 40)), [None; 2]);
+    }
+
+    #[test]
+    fn fillers_are_scattered_and_take_all_the_room() {
+        let piles = shuffled(100_000, 50, &mut StdRng::seed_from_u64(4));
+        let blocks = piles.padded(&[7, 7, 99_999], 160);
+        assert!(blocks.len() == 160 && blocks.contains(&7) && blocks.contains(&99_999));
+        let neighbours = blocks.windows(2).filter(|it| it[0] + 1 == it[1]);
+        assert!(neighbours.count() < 20);
+        let few = shuffled(5, 2, &mut StdRng::seed_from_u64(4));
+        assert_eq!(*few.padded(&[3], 8), [0, 1, 2, 3, 4]);
     }
 
     #[test]

@@ -32,9 +32,6 @@ const DEALT_GROUP_KIB: usize = 256 << 10;
 /// The same for a group of several ways, which share their pages and so gain more from being together.
 const WAYS_GROUP_KIB: usize = 640 << 10;
 
-/// About how many of such a group's queries are at work together.
-const GROUP_THREADS: usize = 8;
-
 pub struct RlweLane {
     pub for_clients: Allowance,
     /// Apart from the clients', or two nodes could each hold what the other waits for.
@@ -50,15 +47,18 @@ pub struct Allowance {
     /// One permit for each KiB that queries may hold.
     memory: Arc<Semaphore>,
     budget_kib: usize,
+    /// Those of the pool. Each works on one of a dealt group's queries at a time.
+    threads: usize,
 }
 
 impl Allowance {
-    fn new(gate: Gate, budget: usize) -> Self {
+    fn new(gate: Gate, budget: usize, threads: usize) -> Self {
         let budget_kib = (budget >> 10).max(1);
         Self {
             gate,
             memory: Arc::new(Semaphore::new(budget_kib)),
             budget_kib,
+            threads,
         }
     }
 
@@ -69,12 +69,12 @@ impl Allowance {
             Some(dealt) if size > dealt.piles.width() as usize => WAYS_GROUP_KIB,
             Some(_) => DEALT_GROUP_KIB,
         };
-        group_kib(batch, size) <= self.budget_kib.min(most)
+        group_kib(batch, size, self.threads) <= self.budget_kib.min(most)
     }
 
     /// Waits for the memory that `group` needs. One that is larger than the budget runs alone.
     pub async fn reserve(&self, group: &Batch) -> Outcome<OwnedSemaphorePermit> {
-        let kib = group_kib(group, group.queries.len()).min(self.budget_kib);
+        let kib = group_kib(group, group.queries.len(), self.threads).min(self.budget_kib);
         let memory = Arc::clone(&self.memory).acquire_many_owned(kib as u32);
         memory.await.map_err(|_| Refusal::Crashed)
     }
@@ -97,16 +97,18 @@ impl RlweLane {
         let wait = limits.queue_wait.min(limits.peer_patience / 2);
         let groups = |calls: usize| calls.saturating_mul(GROUPS_AHEAD);
         let peers = Gate::new(groups(limits.lookups), groups(limits.queue), wait, queued);
+        let pool = Pool::new(threads)?;
+        let threads = pool.thread_count();
         let passes = Passes::new(
-            Pool::new(threads)?,
+            pool,
             buffers,
             cache,
             Arc::clone(collections),
             Arc::clone(metrics),
         );
         Ok(Self {
-            for_clients: Allowance::new(clients, budget),
-            for_peers: Allowance::new(peers, budget),
+            for_clients: Allowance::new(clients, budget, threads),
+            for_peers: Allowance::new(peers, budget, threads),
             passes: Arc::new(passes),
             activity: Gauge::default(),
         })
@@ -154,7 +156,7 @@ impl RlweLane {
 }
 
 /// The memory that a group of `size` of the batch's queries holds until it is answered.
-fn group_kib(batch: &Batch, size: usize) -> usize {
+fn group_kib(batch: &Batch, size: usize, threads: usize) -> usize {
     let layout = batch.layout();
     let parts = layout.part_pages().len();
     let bytes = match &batch.dealt {
@@ -164,7 +166,7 @@ fn group_kib(batch: &Batch, size: usize) -> usize {
         }
         Some(Dealt { piles, .. }) => {
             // In piles of one part, only the queries that are being scanned are expanded.
-            let at_work = size.min(GROUP_THREADS);
+            let at_work = size.min(threads);
             let expanded = if parts == 1 { at_work } else { size };
             Gathered::memory_bytes(piles, size)
                 + expanded * PileLookup::memory_bytes(piles)
@@ -173,4 +175,34 @@ fn group_kib(batch: &Batch, size: usize) -> usize {
         }
     };
     bytes >> 10
+}
+
+#[cfg(test)]
+mod tests {
+    use blindgrep_crypto::{
+        pir::{Layout, Piles},
+        rlwe::PAGE_BYTES,
+    };
+
+    use super::*;
+    use crate::lanes::batch::Stack;
+
+    #[test]
+    fn a_dealt_group_holds_an_expanded_query_for_each_thread() {
+        let layout = Layout::new(PAGE_BYTES, &[10_000], 0).unwrap();
+        let piles = Arc::new(Piles::new(&layout, 100, None).unwrap());
+        let each = (PileLookup::memory_bytes(&piles) + SCRATCH_BYTES) >> 10;
+        let batch = Batch {
+            stack: Arc::new(Stack {
+                tables: Vec::new(),
+                layout,
+                parts: Vec::new(),
+            }),
+            queries: Vec::new(),
+            dealt: Some(Dealt { piles, first: 0 }),
+        };
+        let kib = |threads| group_kib(&batch, 100, threads);
+        assert!(kib(64) >= kib(8) + 56 * each);
+        assert_eq!(kib(128), kib(100));
+    }
 }

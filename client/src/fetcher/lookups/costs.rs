@@ -53,6 +53,15 @@ pub(super) fn whole(method: Method, layout: &Layout, lookups: u64) -> Cost {
     }
 }
 
+/// Of one lookup in `asked`, which is `stack` or a pile of it, for bounding a reply. A server that
+/// is short of memory reads the whole stack again for each lookup, however small the pile.
+pub(super) fn at_worst(method: Method, stack: &Layout, asked: &Layout) -> Cost {
+    Cost {
+        time: whole(method, stack, 1).time,
+        ..whole(method, asked, 1)
+    }
+}
+
 /// Of a lookup in every pile of so many ways.
 pub(super) fn dealt(piles: &Piles, ways: u64) -> Cost {
     let (layout, part) = (piles.layout(), u64::from(PART_PAGES));
@@ -65,6 +74,19 @@ pub(super) fn dealt(piles: &Piles, ways: u64) -> Cost {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_lookup_in_a_pile_has_the_time_of_its_stack_and_its_own_bytes() {
+        let stack = Layout::new(rlwe::PAGE_BYTES, &[10_000_000], 5).unwrap();
+        let piles = Piles::new(&stack, 1000, None).unwrap();
+        let (worst, usual) = (
+            at_worst(Method::Rlwe, &stack, piles.layout()),
+            dealt(&piles, 1),
+        );
+        assert!(worst.time >= Duration::from_nanos(PREPARED_PAGE * 10_000_000));
+        assert_eq!(1000 * worst.bytes_up, usual.bytes_up);
+        assert_eq!(1000 * worst.bytes_down, usual.bytes_down);
+    }
 
     #[test]
     fn the_costs_that_choose_a_shape_never_vary() {

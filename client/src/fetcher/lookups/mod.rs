@@ -17,13 +17,14 @@ use bytes::Bytes;
 use batch::Batch;
 use key::LookupKey;
 pub(crate) use key::Method;
+use stacks::Stack;
 
 use crate::{
     Cost, Error, Event, Result, Tampering,
     device::Device,
     head::VerifiedHead,
     net::{Expected, Remote, Reply},
-    session::{Arrived, Fetcher, Prices, Program, Request, Shape, TakePart},
+    session::{Arrived, Fetcher, Pace, Prices, Program, Request, Shape, TakePart},
     table::Table,
 };
 
@@ -117,9 +118,15 @@ impl Fetcher for Lookups<'_> {
         let stacks =
             (requests.iter()).map(|it| stacks::cheapest(self.method, self.may_deal, &it.shape));
         let stacks = stacks.collect::<Result<Vec<_>>>()?;
+        // The time that placing takes depends on the wanted blocks, so it gets a pause of its own.
+        let placing: u64 = stacks.iter().flatten().map(Stack::placing_pages).sum();
+        let pace = (placing > 0).then(|| Pace::after(placing));
         let mut batches = Vec::new();
         for (place, (request, stacks)) in requests.iter().zip(&stacks).enumerate() {
             batches.extend(stacks.iter().map(|it| Batch::new(place, request, it)));
+        }
+        if let Some(pace) = pace {
+            pace.wait();
         }
         match batches.into_iter().collect::<Option<Vec<_>>>() {
             Some(batches) => self.look_up(&batches, arrived),

@@ -68,7 +68,11 @@ impl Lookups<'_> {
     }
 
     fn cost(&self, lookup: &Lookup) -> Cost {
-        costs::whole(self.method, lookup.batch.layout(), 1)
+        costs::at_worst(
+            self.method,
+            &lookup.batch.stack.layout,
+            lookup.batch.layout(),
+        )
     }
 
     fn fitting_one_call(&self, lookups: &[Lookup]) -> usize {

@@ -17,6 +17,9 @@ const MOST_UNSCATTERED: u32 = 10;
 /// The protocol numbers no more piles than this.
 const MOST_PILES: u64 = 1 << 24;
 
+/// Dealing this many blocks takes less time than a pause allows for one page.
+const DEALT_PER_PAGE: u64 = 1000;
+
 /// The lookups for tables that are addressed as one array.
 pub(super) struct Stack {
     /// Places in the shape's tables.
@@ -26,6 +29,20 @@ pub(super) struct Stack {
     /// Without one, each block takes a lookup in the whole stack. The piles are not yet shuffled.
     pub deal: Option<(Deal, Piles)>,
     pub cost: Cost,
+}
+
+impl Stack {
+    /// How long it may take to place its blocks in piles, counted in the pages of a `Pace`.
+    pub fn placing_pages(&self) -> u64 {
+        match &self.deal {
+            None => 0,
+            Some((Deal::Runs, _)) => self.cost.lookups.div_ceil(DEALT_PER_PAGE),
+            Some((Deal::Scattered { ways }, piles)) => {
+                let dealt = u64::from(piles.blocks()) * u64::from(*ways);
+                self.cost.lookups + dealt.div_ceil(DEALT_PER_PAGE)
+            }
+        }
+    }
 }
 
 /// How blocks come by a lookup in each of some piles.
@@ -141,12 +158,8 @@ impl Sizes<'_> {
             let found = match deal {
                 Deal::Runs => cheaper(layout, stack.blocks_per_slot as u32, self.slots, to_beat),
                 Deal::Scattered { .. } if blocks <= MOST_UNSCATTERED => None,
-                // The true width takes a while to work out, so the least possible is tried first.
-                Deal::Scattered { ways } => {
-                    cheaper(layout, blocks.div_ceil(ways), ways.into(), to_beat)
-                        .and_then(|_| width_for(ways, blocks))
-                        .and_then(|width| cheaper(layout, width, ways.into(), to_beat))
-                }
+                Deal::Scattered { ways } => width_for(ways, blocks)
+                    .and_then(|width| cheaper(layout, width, ways.into(), to_beat)),
             };
             if let Some((piles, cost)) = found {
                 (stack.deal, stack.cost, to_beat) = (Some((deal, piles)), cost, cost.seconds());
@@ -192,6 +205,21 @@ mod tests {
             assert!(matches!(deal, Some(Deal::Scattered { .. })));
             assert!(cost.bytes_up + cost.bytes_down < 30_000_000);
         }
+    }
+
+    #[test]
+    fn only_piles_need_a_pause_and_it_grows_with_the_class() {
+        let pause = |slots| {
+            let sizes = Sizes {
+                page_bytes: PAGE_BYTES,
+                pages: &TEXT,
+                slots,
+                span: 1,
+            };
+            sizes.cheapest(Method::Rlwe, true).unwrap().placing_pages()
+        };
+        assert_eq!(pause(10), 0);
+        assert!(40 < pause(40) && pause(40) < pause(2560) && 2560 < pause(2560));
     }
 
     #[test]
