@@ -189,12 +189,27 @@ impl Client {
     /// Like [`Home::forget`], and returns the removals that the store's present state undoes.
     ///
     /// Any that it undoes later, or if it cannot be reached, come as warnings on contact.
+    /// A store that answers that it has no such collection also stops being the default.
     pub fn forget(&self, store: &Store) -> Result<Vec<LostRemoval>> {
         let genesis = self.home.store_record(store)?.genesis();
         let device = self.reach_existing(store, genesis).ok();
-        let lost = device.and_then(|device| device.removals_lost_at_server());
+        let lost = device.as_ref().and_then(Device::removals_lost_at_server);
         let lost = lost.unwrap_or_default();
         self.home.forget(store)?;
+        // A backup from before `rekey` knows only an earlier key, and must stay on the list.
+        let is_gone = |mut device: Device| {
+            self.keys().all(|key| {
+                device.identity = key;
+                let head = device.connect().and_then(|remote| remote.head());
+                head.is_err_and(|error| error.is_collection_gone())
+            })
+        };
+        if self.home.is_default(store)? && device.is_some_and(is_gone) {
+            self.home.drop_default()?;
+            self.events.send(Event::Warning(format!(
+                "{store} has no collection for this identity, so it is no longer the default"
+            )));
+        }
         if let Some(genesis) = genesis.filter(|_| !lost.is_empty()) {
             let told: Vec<String> = lost.iter().map(LostRemoval::to_string).collect();
             self.home.local_state(&genesis).keep_told(&told);

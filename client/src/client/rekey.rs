@@ -106,7 +106,7 @@ impl Client {
     }
 
     /// The present key, then the earlier ones.
-    fn keys(&self) -> impl Iterator<Item = Identity> {
+    pub(super) fn keys(&self) -> impl Iterator<Item = Identity> {
         let Identity(present, past) = &self.identity;
         let keys = [present].into_iter().chain(&past.keys);
         keys.map(|key| Identity(Arc::clone(key), Arc::clone(past)))

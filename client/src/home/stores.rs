@@ -1,6 +1,9 @@
 //! The stores that this device knows.
 
-use std::{fs, path::PathBuf};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use prost::Message;
 
@@ -63,11 +66,21 @@ impl Home {
         if self.copies(store, genesis)?.is_empty() {
             self.local_state(genesis).erase()?;
         }
-        let is_default = (self.default_store()?).is_some_and(|it| self.is_same_store(&it, store));
-        let default = is_default.then(|| self.path.join("default-store"));
-        for path in default.into_iter().chain([self.store_path(store)]) {
-            disk::absent_is_none(fs::remove_file(&path)).map_err(Error::at(&path))?;
+        if self.is_default(store)? {
+            self.drop_default()?;
         }
-        Ok(())
+        remove(&self.store_path(store))
     }
+
+    pub(crate) fn is_default(&self, store: &Store) -> Result<bool> {
+        Ok((self.default_store()?).is_some_and(|it| self.is_same_store(&it, store)))
+    }
+
+    pub(crate) fn drop_default(&self) -> Result<()> {
+        remove(&self.path.join("default-store"))
+    }
+}
+
+fn remove(path: &Path) -> Result<()> {
+    (disk::absent_is_none(fs::remove_file(path)).map(drop)).map_err(Error::at(path))
 }

@@ -9,6 +9,13 @@ use crate::{Error, Result, Tampering};
 /// How a server starts to say so. Any other denial, such as a proxy's, has destroyed nothing.
 const GONE: &str = "there is no such collection";
 
+impl crate::Error {
+    /// Whether the store has answered that it holds no such collection for this identity.
+    pub(crate) fn is_collection_gone(&self) -> bool {
+        matches!(self, Self::Denied(why) if why.starts_with(GONE))
+    }
+}
+
 impl Remote {
     /// The caller must just have seen that the collection exists, and that they are its admin.
     pub fn destroy(&self) -> Result<()> {

@@ -81,8 +81,20 @@ fn a_collection_is_lived_through() {
     assert_eq!(replacement.ok(&["stores"]).stdout, "");
     replacement.run(&["ls"]).fails_with("no store is chosen");
     desktop.run(&["ls"]).fails_with("no such collection");
+    assert!(
+        desktop
+            .ok(&["forget"])
+            .stderr
+            .contains("no longer the default")
+    );
+    assert_eq!(desktop.ok(&["stores"]).stdout, "");
     replacement.ok(&["init", &store, "--operator-token-file", &token]);
     assert!(replacement.names().is_empty());
+    replacement.ok(&["forget"]);
+    assert_eq!(
+        replacement.ok(&["stores"]).stdout,
+        format!("{store}\tdefault\n")
+    );
 }
 
 #[test]
