@@ -158,7 +158,7 @@ impl StoreArgs {
         options.keep_others =
             !self.dry_run && io::stdin().is_terminal() && io::stderr().is_terminal();
         let mut changes = change(&options);
-        if let Err(Error::WouldReplace(names)) = &changes {
+        while let Err(Error::WouldReplace(names)) = &changes {
             for name in names {
                 notice(format_args!(
                     "{name} is already stored, and is not known to come from here"
@@ -168,7 +168,7 @@ impl StoreArgs {
                 confirm(&format!("Replace {}?", counted(names.len(), "document")))?,
                 "nothing was changed: --as NAME keeps both"
             );
-            options.keep_others = false;
+            options.may_replace.extend_from_slice(names);
             changes = change(&options);
         }
         if let Err(Error::WouldRemove { documents, .. }) = &changes {

@@ -16,6 +16,8 @@ def drop(tab, tmp_path):
             (tmp_path / name).write_bytes(data)
         paths = sorted({str(tmp_path / name.split("/")[0]) for name in files})
         drag = {"x": 300, "y": 300, "data": {"items": [], "files": paths, "dragOperationsMask": 1}}
+        # A drop is lost if what lies under it is redrawn between its steps.
+        expect(tab.locator("#results")).to_have_attribute("aria-busy", "false")
         cdp = tab.context.new_cdp_session(tab)
         for step in ["dragEnter", "dragOver", "drop"]:
             if step == "drop":
@@ -128,6 +130,22 @@ def test_a_removal_is_confirmed_and_a_member_goes_only_with_its_archive(tab, wor
     expect(tab.locator("#status")).to_have_text("1 document")
     expect(tab.get_by_role("dialog")).to_have_count(0)
     assert stored(world) == ["b"]
+
+
+def test_a_list_stays_with_the_dropped_folder_alone(tab, world, drop, tmp_path):
+    ann = {"BLINDGREP_HOME": str(tmp_path / "ann")}
+    key = world.run("id", **ann).decode().split()[-1]
+    world.run("join", world.run("member", "add", "ann", key).decode().split()[-1], **ann)
+    visit(tab, world)
+    for name, readers in [("hr/pay", "owner"), ("hr/new", ""), ("menu", "")]:
+        drop({name: name.encode()})
+        tab.get_by_label("Into the folder").fill("firm")
+        tab.get_by_label("Who may read").fill(readers)
+        press(tab, "Add")
+        expect(tab.locator("#outcome")).to_contain_text(f"Added firm/{name}.")
+        if name == "hr/new":
+            expect(tab.locator("#outcome")).to_contain_text("new in firm/hr gets its list: owner")
+    assert stored(world, **ann) == ["firm/menu"]
 
 
 def test_a_list_is_kept_and_a_reader_changes_nothing(tab, world, drop, tmp_path):

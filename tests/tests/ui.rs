@@ -5,8 +5,10 @@
 use std::{
     io::{Read, Write},
     net::TcpStream,
+    sync::Once,
 };
 
+use blindgrep_client::{AddOptions, Client, Error, Event, Home, Name};
 use blindgrep_tests::{Listener, Model, User, World, random_text, seeded};
 use serde_json::{Value, json};
 
@@ -75,10 +77,33 @@ impl Ui {
         )
     }
 
+    /// Drops files, each a name and its contents, with the other `fields` of an upload.
+    fn add(&self, files: &[(&str, &str)], mut fields: Value) -> Reply {
+        let listed = files
+            .iter()
+            .map(|it| json!({"name": it.0, "size": it.1.len()}));
+        fields["files"] = listed.collect();
+        let contents: String = files.iter().map(|it| it.1).collect();
+        let [host, token] = self.credentials();
+        self.send(
+            "POST /api/add",
+            &[&host, &token],
+            &format!("{fields}\n{contents}"),
+        )
+    }
+
     fn search(&self, body: Value) -> Value {
         let reply = self.post("/api/search", body);
         assert_eq!(reply.status, 200, "{}", reply.body);
         serde_json::from_str(&reply.body).unwrap()
+    }
+}
+
+impl Reply {
+    #[track_caller]
+    fn says(&self, status: u16, words: &str) {
+        let Self { body, .. } = self;
+        assert!(self.status == status && body.contains(words), "{body}");
     }
 }
 
@@ -183,6 +208,74 @@ fn only_the_page_with_its_token_changes_anything() {
         );
     }
     assert_eq!(world.owner.ok(&["ls"]).stdout, "new\n");
+}
+
+#[test]
+fn a_dropped_folder_keeps_its_list_as_an_added_one_does() {
+    let world = World::served();
+    let ann = world.member("ann", &[]);
+    let ui = Ui::start(&world.owner);
+    let add = |name, fields| ui.add(&[(name, name)], fields);
+    let only = |who| json!({"allow": [who]});
+    add("hr/pay", only("owner")).says(200, "done");
+    add("hr/in/new", json!({})).says(200, "what is new in hr gets its list: owner");
+    world.write("hr/typed", "typed");
+    world.owner.ok(&["add", "hr/typed"]);
+    for copy in ["renamed", "other/renamed"] {
+        (ui.add(&[(copy, "hr/pay")], json!({}))).says(409, "has the contents of hr/pay");
+    }
+
+    // The folder that they are put into gets no list, but its documents speak for it.
+    add(
+        "firm/law/case",
+        json!({"prefix": "firm/", "allow": ["owner"]}),
+    )
+    .says(200, "done");
+    add("firm/menu", json!({"prefix": "firm/"})).says(200, "done");
+    add("firm/law/next", json!({"prefix": "firm/law/"})).says(200, "gets its list");
+    add("desk/one", json!({"prefix": "desk/", "allow": ["owner"]})).says(200, "done");
+    add("desk/two", json!({})).says(200, "what is new in desk gets its list: owner");
+    assert_eq!(ann.names(), ["firm/menu"]);
+
+    add("hr/shared", json!({"allow": ["owner", "ann"]})).says(200, "done");
+    add("hr/later", json!({})).says(200, "gets its list");
+    add("hers", only("ann")).says(200, "you will not be able to read hers");
+    assert_eq!(ann.names(), ["firm/menu", "hers", "hr/later", "hr/shared"]);
+}
+
+/// The page's options, through the library, whose events let another member act at the worst time.
+#[test]
+fn consent_to_replace_covers_no_other_document() {
+    let world = World::served();
+    let ann = world.member("ann", &["--role", "writer"]);
+    world.write("agreed", "ann's");
+    world.write("raced", "ann's");
+    ann.ok(&["add", "agreed"]);
+    let (home, racing) = (Home::at(&world.owner.home), Once::new());
+    let client = Client::new(home.clone(), home.identity(None).unwrap()).on_event(move |event| {
+        if matches!(event, Event::Progress { .. }) {
+            racing.call_once(|| drop(ann.ok(&["add", "raced"])));
+        }
+    });
+    let collection = client.open(&world.owner.store.parse().unwrap()).unwrap();
+    let names = ["agreed", "raced"].map(Name::from);
+    let mut options = AddOptions::default();
+    (options.keep_others, options.may_replace) = (true, names[..1].to_vec());
+    let put = |options| collection.put_all(names.iter().map(|it| (it, &b"mine"[..])), options);
+    let stored = || ["agreed", "raced"].map(|it| world.owner.ok(&["get", it]).stdout);
+    // First the commit refuses, and then the plan.
+    for _ in 0..2 {
+        assert!(matches!(put(&options), Err(Error::WouldReplace(it)) if it == names[1..]));
+        assert_eq!(stored(), ["ann's"; 2]);
+    }
+
+    let ui = Ui::start(&world.owner);
+    let files = [("agreed", "mine"), ("raced", "mine")];
+    let ids = ["agreed", "raced"].map(|it| json!({"id": hex::encode(it)}));
+    (ui.add(&files, json!({"replace": ids[..1]}))).says(200, "wouldReplace");
+    assert_eq!(stored(), ["ann's"; 2]);
+    ui.add(&files, json!({"replace": ids})).says(200, "done");
+    assert_eq!(stored(), ["mine"; 2]);
 }
 
 #[test]

@@ -16,6 +16,9 @@ use super::{
 #[derive(Deserialize)]
 struct Upload {
     files: Vec<File>,
+    /// What the page has put before the name of each file and folder that was dropped.
+    #[serde(default)]
+    prefix: String,
     /// As `--allow`, unless it is empty.
     #[serde(default)]
     allow: Vec<String>,
@@ -35,11 +38,13 @@ pub fn add(collection: &Collection, body: Bytes) -> Result<Response, Refusal> {
     let mut parts = body.splitn(2, |&byte| byte == b'\n');
     let upload: Upload = parse(parts.next().unwrap_or_default())?;
     let files = cut(&upload.files, parts.next().unwrap_or_default())?;
-    let put =
-        |options: &AddOptions| collection.put_all(files.iter().map(|it| (it.0, *it.1)), options);
+    let put = |options: &AddOptions| {
+        (collection.put_all(files.iter().map(|it| (it.0, *it.1)), options)).map_err(explain)
+    };
 
     let mut options = AddOptions::default();
     options.allow = Some(upload.allow).filter(|names| !names.is_empty());
+    options.chosen = Vec::from_iter(upload.files.iter().map(|it| it.dropped(&upload.prefix)));
     options.dry_run = true;
     let trial = put(&options)?;
     let is_agreed = |name: &Name| upload.replace.iter().any(|it| it.id == *name);
@@ -58,7 +63,7 @@ pub fn add(collection: &Collection, body: Bytes) -> Result<Response, Refusal> {
     }
     options.dry_run = false;
     // Another member may have taken one of the names since the trial.
-    options.keep_others = trial.displaced.is_empty();
+    (options.keep_others, options.may_replace) = (true, trial.displaced);
     let mut changes = put(&options)?;
     changes.stats.calls.splice(..0, trial.stats.calls);
     Ok(report(&changes))
@@ -78,6 +83,28 @@ impl File {
     fn stored_name(&self) -> Name {
         Name::from_path(Path::new(&self.name))
     }
+
+    /// The name of what was dropped: this file, or the outermost folder that it came in.
+    fn dropped(&self, prefix: &str) -> Name {
+        let own = self.name.strip_prefix(prefix).unwrap_or(&self.name);
+        let below = own.find('/').map_or(0, |slash| own.len() - slash);
+        Name::from_path(Path::new(&self.name[..self.name.len() - below]))
+    }
+}
+
+/// Says in the page's terms what to do about an error.
+fn explain(error: Error) -> Refusal {
+    let why = match error {
+        Error::WouldReplace(names) => format!(
+            "someone else has just stored {}, which was not replaced: try again, and you will be asked",
+            Vec::from_iter(names.iter().map(Name::to_string)).join(", ")
+        ),
+        Error::Unclear(_) => {
+            format!("{error}. Here, --allow is “Who may read”, and --as is “Into the folder”")
+        }
+        _ => return error.into(),
+    };
+    Refusal::new(StatusCode::CONFLICT, why)
 }
 
 fn cut<'a>(files: &[File], mut contents: &'a [u8]) -> Result<BTreeMap<Name, &'a [u8]>, Refusal> {
@@ -98,10 +125,9 @@ fn cut<'a>(files: &[File], mut contents: &'a [u8]) -> Result<BTreeMap<Name, &'a 
 
 fn report(changes: &Changes) -> Response {
     let names = |names: &[Name]| Vec::from_iter(names.iter().map(Name::to_string));
-    let notices = changes
-        .notices
-        .iter()
-        .map(|(name, notice)| blindgrep_client::escape_controls(&format!("{name}: {notice}")));
+    let notices = (changes.notices.iter()).map(|(name, notice)| format!("{name}: {notice}"));
+    let notices = changes.warnings.iter().cloned().chain(notices);
+    let notices = notices.map(|it| blindgrep_client::escape_controls(&it));
     json_response(&json!({"done": {
         "added": names(&changes.added),
         "replaced": names(&changes.updated),

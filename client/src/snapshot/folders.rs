@@ -288,7 +288,9 @@ impl FolderLists<'_> {
             let has_path = path_mark
                 .as_ref()
                 .is_some_and(|path| it.paths.contains(path));
-            is_shared || has_path || (!is_folder && it.author == view.me.id)
+            // Two folders that have no path can only be told apart by who gave them.
+            let is_pathless = path_mark.is_none() && it.paths.is_empty();
+            is_shared || has_path || ((!is_folder || is_pathless) && it.author == view.me.id)
         };
         let mut paths: BTreeSet<Vec<u8>> = path_mark.iter().cloned().collect();
         if let Some(namesakes) = self.records.get_mut(&mark) {

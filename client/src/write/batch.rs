@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{input::Input, plan::KeptChanges};
+use super::{AddOptions, input::Input, plan::KeptChanges};
 use crate::{
     Error, Event, Name, Result,
     device::Device,
@@ -99,13 +99,13 @@ impl<'a> Batch<'a> {
             && !snapshot.folder_lists_with(self.grants).is_changed()
     }
 
-    /// With `inherits_lists`, a list that changes during the upload is kept to.
+    /// Unless the user said who may read, a list that changes during the upload is kept to.
     pub fn commit(
         mut self,
         device: &Device,
         remote: &Remote,
         then: &Snapshot,
-        inherits_lists: bool,
+        options: &AddOptions,
     ) -> Result<()> {
         self.limit_restamped(device, then);
         if self.is_empty(then) {
@@ -124,7 +124,8 @@ impl<'a> Batch<'a> {
         });
         let uploads = uploads.collect::<Result<Vec<_>>>()?;
         let overtaken = device.edit_files(remote, |now, draft| {
-            let inherited = inherits_lists.then(|| [then, now].map(Snapshot::folder_lists));
+            let inherited =
+                (options.allow.is_none()).then(|| [then, now].map(Snapshot::folder_lists));
             let states = States {
                 then,
                 now,
@@ -140,6 +141,10 @@ impl<'a> Batch<'a> {
             let mut overtaken = Vec::new();
             for upload in &uploads {
                 upload.enter(&states, draft, &mut overtaken)?;
+            }
+            // Whatever the user has agreed to replace, it was not what has been stored since.
+            if options.keep_others && !overtaken.is_empty() {
+                return Err(Error::WouldReplace(overtaken));
             }
             for input in &self.relisted {
                 let file = input.replaces.and_then(|it| states.successor(it));

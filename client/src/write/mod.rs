@@ -203,18 +203,19 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         device.warn_if_failed("record which paths are an isolated group's", saved);
     }
     let (mut done, total) = (0, plan.inputs.iter().map(|input| input.len).sum());
-    let mut is_first = true;
+    let (mut is_first, mut warnings) = (true, plan.warnings.clone());
     let mut commit = |batch: Batch, done: u64| {
         // Only reading the files shows how much of them is text.
         let text = batch.text_bytes() as f64 * total as f64 / done.max(1) as f64;
         if mem::take(&mut is_first)
             && let Some(warning) = sizes::slowness(&snapshot, text as u64)?
         {
-            device.events.send(Event::Warning(warning));
+            device.events.send(Event::Warning(warning.clone()));
+            warnings.push(warning);
         }
         match options.dry_run {
             true => Ok(()),
-            false => batch.commit(device, &remote, &snapshot, options.allow.is_none()),
+            false => batch.commit(device, &remote, &snapshot, options),
         }
     };
 
@@ -259,7 +260,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         .iter()
         .map(|&it| snapshot.shown_name(it))
         .collect();
-    changes.displaced = plan.displaced;
+    (changes.displaced, changes.warnings) = (plan.displaced, warnings);
     match (options.dry_run, options.one_round) {
         (true, _) => {}
         (false, true) => prepare_one_round(device, &remote)?,

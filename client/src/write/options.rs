@@ -41,8 +41,14 @@ pub struct AddOptions {
     pub name: Option<Name>,
     /// Go through with a removal that looks like a mistake: see [`Error::WouldRemove`].
     pub force: bool,
-    /// Fail with [`Error::WouldReplace`] rather than replace a document that came from elsewhere.
+    /// Fail with [`Error::WouldReplace`] rather than replace a document that came from elsewhere,
+    /// even one that is stored while the change is under way.
     pub keep_others: bool,
+    /// The documents that may be replaced despite `keep_others`, as that error has named them.
+    pub may_replace: Vec<Name>,
+    /// For files from memory that a user chose: the names of the chosen files and folders. Who may
+    /// read is then decided as if `add` had been given those, so a folder keeps its list.
+    pub chosen: Vec<Name>,
 }
 
 /// What compacting changes. Start from `CompactOptions::default()`.
@@ -77,6 +83,9 @@ pub struct Changes {
     pub bytes: u64,
     /// What to know about how files were read.
     pub notices: Vec<(Name, FileNotice)>,
+    /// What was noticed in planning the change, such as a list that shuts the writer out. Each was
+    /// also sent as an [`Event::Warning`](crate::Event::Warning).
+    pub warnings: Vec<String>,
     /// Why some files could not be read. The others were stored.
     pub failed: Vec<Error>,
     /// What the rules for walking folders left out.

@@ -41,10 +41,11 @@ export function offer({ mayWrite, shared }, then) {
   part("readers").hidden = !shared;
 }
 
+const prefix = () => folder.value.trim().replace(/([^/])\/*$/, "$1/");
+
 /** @returns {api.NamedFile[]} */
 function named() {
-  const prefix = folder.value.trim().replace(/([^/])\/*$/, "$1/");
-  return chosen.files.map(({ name, file }) => ({ name: prefix + name, file }));
+  return chosen.files.map(({ name, file }) => ({ name: prefix() + name, file }));
 }
 
 /**
@@ -107,7 +108,7 @@ async function propose(gathering) {
 function send(replace) {
   return busy(dialog, note, "Indexing and encrypting…", async () => {
     const readers = part("readers").hidden ? [] : allow.value.split(/[\s,]+/).filter(Boolean);
-    const reply = await api.add(named(), readers, replace);
+    const reply = await api.add(named(), prefix(), readers, replace);
     if ("done" in reply) {
       dialog.close();
       changed?.(reply.done);

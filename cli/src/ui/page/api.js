@@ -222,14 +222,15 @@ export async function text({ id }) {
 /**
  * Adds all of the files, or none if one would replace a document that is not in `replace`.
  * @param {NamedFile[]} files
+ * @param {string} prefix What each name has before that of the file or folder that was dropped.
  * @param {string[]} allow
  * @param {Named[]} replace
  * @returns {Promise<{ done: Change } | { wouldReplace: Clash[] }>}
  */
-export async function add(files, allow, replace) {
+export async function add(files, prefix, allow, replace) {
   const listed = files.map(({ name, file }) => ({ name, size: file.size }));
   const bodies = files.map(({ file }) => file);
-  return (await post("add", { files: listed, allow, replace }, bodies)).json();
+  return (await post("add", { files: listed, prefix, allow, replace }, bodies)).json();
 }
 
 /**

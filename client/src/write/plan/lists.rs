@@ -78,29 +78,41 @@ impl Planner<'_, '_> {
                 grant(input.name(), None, &old, Scope::UnseenFile);
             }
         }
-        for root in self.roots.iter().filter(|it| it.is_folder) {
-            // Any folder can be called `.`, so that name is never one folder's alone.
-            let shared = !root.name.is_empty()
-                && self.read_from_under(&root.path).next().is_some()
-                && self.named_under(&root.name).all(|at| {
-                    let path = self.documents[at].path.as_ref();
-                    let is_here = path.is_some_and(|it| it.is_under(&root.path));
-                    is_here
-                        || self
-                            .snapshot
-                            .source(self.documents[at].file)
-                            .folder
-                            .is_empty()
-                });
-            grant(
-                &root.name,
-                Some(&root.path),
-                access,
-                Scope::Folder { shared },
-            );
+        for (name, path) in self.root_folders() {
+            let shared = self.is_sole_folder(name, path);
+            grant(name, path, access, Scope::Folder { shared });
         }
         self.plan.grants = grants;
         (self.plan.inputs.iter_mut()).for_each(|input| input.access = access.clone());
+    }
+
+    /// The name and the path of each folder that the user gave.
+    fn root_folders(&self) -> impl Iterator<Item = (&Name, Option<&Name>)> {
+        let folders = self.roots.iter().filter(|it| it.is_folder);
+        let folders = folders.map(|it| (&it.name, Some(&it.path)));
+        folders.chain(self.pathless_roots.iter().map(|it| (it, None)))
+    }
+
+    /// Whether this is known to be the one folder whose documents are stored under `name`.
+    fn is_sole_folder(&self, name: &Name, path: Option<&Name>) -> bool {
+        let document = |at: usize| &self.documents[at];
+        let has_no_folder = |at| self.snapshot.source(document(at).file).folder.is_empty();
+        // Any folder can be called `.`, so that name is never one folder's alone.
+        if name.is_empty() {
+            return false;
+        }
+        let Some(path) = path else {
+            // Without a path, only holding every one of the documents shows that.
+            let is_replaced = |at| {
+                (self.input_named(&document(at).name))
+                    .is_some_and(|it| it.replaces == Some(document(at).file))
+            };
+            return self.named_under(name).next().is_some()
+                && (self.named_under(name)).all(|at| is_replaced(at) && has_no_folder(at));
+        };
+        let is_here = |at| (document(at).path.as_ref()).is_some_and(|it| it.is_under(path));
+        self.read_from_under(path).next().is_some()
+            && (self.named_under(name)).all(|at| is_here(at) || has_no_folder(at))
     }
 
     fn access_of(&self, document: usize) -> Access {
@@ -169,9 +181,9 @@ impl Planner<'_, '_> {
                     access
                 }
             };
-            let earlier = match input.at.path {
-                Some(_) => self.earlier_selves(input, find(input), &access),
-                None => Vec::new(),
+            let earlier = match input.at.path.is_some() || !self.options.chosen.is_empty() {
+                true => self.earlier_selves(input, find(input), &access),
+                false => Vec::new(),
             };
             for &at in &earlier {
                 let (old, old_name) = (self.access_of(at), self.shown(at));
@@ -281,19 +293,18 @@ impl Planner<'_, '_> {
         let Some(group) = self.snapshot.unsurveyed_group() else {
             return Ok(());
         };
-        let is_unseen = |root: &&super::Root| {
-            root.is_folder
-                && !root.is_empty
-                && !lists.has(&root.name)
-                && self.read_from_under(&root.path).next().is_none()
+        let is_unseen = |&(name, path): &(&Name, Option<&Name>)| {
+            let is_empty = |it: &super::Root| it.is_empty && Some(&it.path) == path;
+            !self.roots.iter().any(is_empty)
+                && !lists.has(name)
+                && path.is_none_or(|it| self.read_from_under(it).next().is_none())
         };
-        let Some(root) = self.roots.iter().find(is_unseen) else {
+        let Some(root) = self.root_folders().find(is_unseen).map(|it| it.0.or_dot()) else {
             return Ok(());
         };
         let doubt = format!(
-            "{} may be a folder of the isolated group {group}, which is not known until one of its \
-             members has added or synced with this version",
-            root.name.or_dot()
+            "{root} may be a folder of the isolated group {group}, which is not known until one of its \
+             members has added or synced with this version"
         );
         if self.is_sync {
             return Err(Error::Unclear(format!("{doubt}: {CHOICE}")));

@@ -9,7 +9,7 @@ mod lists;
 mod naming;
 mod removal;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use folder::Folders;
 use isolated::{IsolatedPaths, PathChanges};
@@ -72,6 +72,8 @@ struct Planner<'a, 'b> {
     /// The documents that have a path, in the order of those.
     by_path: Vec<(Name, usize)>,
     roots: Vec<Root>,
+    /// The chosen folders whose files come from memory: roots that have no path.
+    pathless_roots: BTreeSet<Name>,
     plan: Plan<'a>,
 }
 
@@ -112,8 +114,11 @@ impl<'a> Plan<'a> {
             planner.choose_removed(&vanished, doubtful, &unexplained)?;
         }
         planner.choose_kept_folders()?;
-        if options.keep_others && !planner.plan.displaced.is_empty() {
-            return Err(Error::WouldReplace(planner.plan.displaced));
+        let agreed = BTreeSet::from_iter(&options.may_replace);
+        let unasked = (planner.plan.displaced.iter()).filter(|it| !agreed.contains(it));
+        let unasked: Vec<Name> = unasked.cloned().collect();
+        if options.keep_others && !unasked.is_empty() {
+            return Err(Error::WouldReplace(unasked));
         }
         Ok(planner.plan)
     }
@@ -151,6 +156,7 @@ impl<'a, 'b> Planner<'a, 'b> {
             documents,
             by_path: Vec::new(),
             roots: Vec::new(),
+            pathless_roots: BTreeSet::new(),
             plan: Plan::default(),
         };
         planner.index_paths();
@@ -169,11 +175,14 @@ impl<'a, 'b> Planner<'a, 'b> {
             author: self.snapshot.view.me.id,
             ..SourceRecord::default()
         };
+        let chosen = BTreeSet::from_iter(&self.options.chosen);
         let inputs = files.into_iter().map(|(name, bytes)| {
+            let found_in = name.folders().filter(|it| chosen.contains(it)).last();
+            self.pathless_roots.extend(found_in.clone());
             let at = Whereabouts {
                 name: name.clone(),
                 path: None,
-                found_in: None,
+                found_in,
             };
             Input::new(at, bytes.len() as u64, Origin::Bytes(bytes), source.clone())
         });
