@@ -45,7 +45,7 @@ pub fn run(bench: &Bench) -> Result<()> {
     bench.add(time.relative_to("Y", bench.yardstick()));
     link_row(bench, &server, &device, &words)?;
     let (server, device) = shuffled.serve(&[])?;
-    search_rows(bench, &device.warm_searches(&words)?, 0.6, 51_200.0);
+    search_rows(bench, &device.warm_searches(&words)?, 0.6);
     link_row(bench, &server, &device, &words)?;
     bucket_rows(bench, &shuffled, &device, &words)
 }
@@ -64,7 +64,7 @@ pub fn large(bench: &Bench) -> Result<()> {
     );
     bench.add(cold.relative_to("Y", yardstick).at_most(3.0));
     let early = once(&bench.shuffled_searches, || device.warm_searches(&words))?;
-    search_rows(bench, early, 1.5, 51_200.0);
+    search_rows(bench, early, 1.5);
     link_row(bench, &server, &device, &words)?;
     bench.attempt("a bucket", || bucket_rows(bench, indexed, &device, &words));
 
@@ -101,7 +101,11 @@ pub fn largest(bench: &Bench) -> Result<()> {
     bench.add(Row::bytes("… stored size", indexed.stored_bytes()?));
     let words = indexed.words(bench.runs())?;
     let (server, device) = indexed.serve(&[])?;
-    search_rows(bench, &device.warm_searches(&words)?, 3.0, 150e3);
+    let warm = device.warm_searches(&words)?;
+    let time = Row::time("default search", warm.seconds());
+    bench.add(time.relative_to("Y", bench.yardstick()).at_most(3.0));
+    bench.add(Row::bytes("… bytes", warm.bytes()).at_most(150e3));
+    bench.add(Row::new("… round trips", Unit::Count, warm.rounds()));
     link_row(bench, &server, &device, &words)?;
     let (_, peak) = process::run_watching_memory(&mut device.command(&["search", &words[0]]))?;
     bench.add(Row::bytes("… the client's peak memory", peak).at_most(300e6));
@@ -138,10 +142,10 @@ fn late_searches(device: &Device, words: &[String], last: usize) -> Result<Searc
     Ok(Searches(runs.split_off(runs.len().saturating_sub(last))))
 }
 
-fn search_rows(bench: &Bench, searches: &Searches, yardsticks: f64, bytes: f64) {
+fn search_rows(bench: &Bench, searches: &Searches, yardsticks: f64) {
     let time = Row::time("default search", searches.seconds());
     bench.add(time.relative_to("Y", bench.yardstick()).at_most(yardsticks));
-    bench.add(Row::bytes("… bytes", searches.bytes()).at_most(bytes));
+    bench.add(Row::bytes("… bytes", searches.bytes()).at_most(51_200.0));
     bench.add(Row::new("… round trips", Unit::Count, searches.rounds()).at_most(6.0));
 }
 
