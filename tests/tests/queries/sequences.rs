@@ -27,6 +27,20 @@ fn the_minus_strand_is_found_once_in_dna_and_in_rna() {
 }
 
 #[test]
+fn bases_that_mix_t_and_u_are_found_exactly_and_never_as_a_motif() {
+    let world = world_of(&[("g.fa", ">si\nCCGCAUUTTCC\n>dna\nCCGCATTTTCC\n")]);
+    let bed = |args: &str| printed(&world, &format!("search;--bed;{args}"));
+    assert_eq!(bed("GCAUUTT"), "si\t2\t9\tGCAUUTT\t0\t+\n");
+    // The index finds both records by the start of this motif.
+    assert_eq!(
+        bed("--degenerate;CCGCANNNN"),
+        "dna\t0\t9\tCCGCANNNN\t0\t+\n"
+    );
+    let mixed = world.owner.run(&["search", "--degenerate", "GCAUUTT"]);
+    mixed.fails_with("T or U, not both");
+}
+
+#[test]
 fn a_hit_across_the_origin_is_shown_whole() {
     let fasta = format!(">ring\nTTCA{}GGAA\n", "C".repeat(9000));
     let world = world_of(&[("g.fa", &fasta), ("t", "TTCA GGAA")]);

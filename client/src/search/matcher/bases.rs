@@ -50,8 +50,15 @@ pub fn is_rna(text: &str) -> Option<bool> {
     (has(b'T', b't').then_some(false)).or_else(|| has(b'U', b'u').then_some(true))
 }
 
+/// Whether `bases` hold both T and U.
+pub fn mixes_kinds(bases: &[u8]) -> bool {
+    let has = |letter: u8| bases.iter().any(|it| it.eq_ignore_ascii_case(&letter));
+    has(b'T') && has(b'U')
+}
+
 /// Every place where `text` has plain bases that `codes` stand for, in the same case. As in
-/// seqkit, a code in the text matches nothing, so that a gap of Ns is not full of hits.
+/// seqkit, a code in the text matches nothing, so that a gap of Ns is not full of hits. A match is
+/// DNA or RNA, since those are the spellings that an index is asked for.
 pub fn motif_matches<'a>(text: &'a str, codes: &'a str) -> impl Iterator<Item = Range<usize>> + 'a {
     let fits = |(&base, code): (&u8, u8)| {
         bases_of(base).is_power_of_two()
@@ -59,6 +66,7 @@ pub fn motif_matches<'a>(text: &'a str, codes: &'a str) -> impl Iterator<Item = 
             && base.is_ascii_lowercase() == code.is_ascii_lowercase()
     };
     let windows = text.as_bytes().windows(codes.len()).enumerate();
-    let found = windows.filter(move |(_, bases)| bases.iter().zip(codes.bytes()).all(fits));
+    let found = windows
+        .filter(move |(_, bases)| bases.iter().zip(codes.bytes()).all(fits) && !mixes_kinds(bases));
     found.map(|(start, bases)| start..start + bases.len())
 }

@@ -13,7 +13,7 @@ use regex_syntax::{hir::Hir, is_word_character};
 use zeroize::Zeroizing;
 
 use approximate::Approximate;
-pub(super) use bases::{bases_of, other_strand};
+pub(super) use bases::{bases_of, mixes_kinds, other_strand};
 use expressions::Expressions;
 
 use super::{Query, Strand, query::Tolerance};

@@ -11,7 +11,7 @@ use crate::{
     files::reverse_complement,
     search::{
         Strand,
-        matcher::{Label, Matcher, Needle, Rules, bases_of, folded, other_strand},
+        matcher::{Label, Matcher, Needle, Rules, bases_of, folded, mixes_kinds, other_strand},
     },
 };
 
@@ -108,6 +108,10 @@ impl Plan {
         for needle in needles {
             if needle.text.bytes().any(|code| bases_of(code) == 0) {
                 return refuse("a degenerate pattern holds only the IUPAC codes ACGTURYSWKMBDHVN");
+            } else if mixes_kinds(needle.text.as_bytes()) {
+                return refuse(
+                    "a degenerate pattern has T or U, not both: search for such bases exactly",
+                );
             }
             for term in rarest_stretch(folded(&needle.text).as_bytes(), self.length_class) {
                 clause.push(self.add_term(term.as_bytes(), needle.label));
