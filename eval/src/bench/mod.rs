@@ -126,7 +126,7 @@ enum Group {
     Kernel,
     /// The shuffled layout in --kernel, over 2,000 searches, and agreement with ripgrep
     KernelShuffled,
-    /// Time and bytes against size, beside the peers. Reuses the work of the last two
+    /// Time and bytes against size, beside the peers. Reuses earlier searches of --kernel
     Sweep,
     /// The String B-tree beside the FM-index in --kernel, and agreement with ripgrep
     KernelTree,

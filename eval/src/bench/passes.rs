@@ -48,6 +48,7 @@ pub fn large(bench: &Bench) -> Result<()> {
     let after = Figures::take(kernel, &bench.program, &words)?;
     let y = bench.yardstick();
 
+    bench.kernel_searches.get_or_init(|| after.warm.clone());
     let warm = after.warm.seconds();
     let time = Row::time("default search", warm).relative_to("Y", y);
     bench.add(time.earlier(before.warm.seconds()).at_most(45.0));

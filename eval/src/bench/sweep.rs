@@ -11,7 +11,7 @@ use super::{
     process,
     product::{Indexed, Searches},
     row::Spread,
-    shuffled, timed,
+    seeded, shuffled, timed,
 };
 use crate::{
     corpus::{Corpus, File},
@@ -130,15 +130,15 @@ impl Sweep<'_> {
         self.measure_searches(System::Shuffled, corpus, || {
             searches(&shuffled::index(bench, corpus.clone())?, bench.runs())
         });
-        self.measure(System::Download, || download(bench, ordered));
+        self.measure(System::Download, || download(bench, corpus));
     }
 
     /// Takes the searches of earlier groups, if they have run.
-    fn measure_kernel(&mut self, ordered: &Indexed) {
-        let (bench, corpus) = (self.bench, &ordered.corpus);
+    fn measure_kernel(&mut self, corpus: &Corpus) {
+        let bench = self.bench;
         self.measure_searches(System::Ordered, corpus, || {
             once(&bench.kernel_searches, || {
-                searches(ordered, bench.slow_runs())
+                searches(bench.indexed_kernel()?, bench.slow_runs())
             })
             .cloned()
         });
@@ -146,7 +146,7 @@ impl Sweep<'_> {
             let search = || searches(bench.shuffled_kernel()?, bench.runs());
             once(&bench.shuffled_searches, search).cloned()
         });
-        self.measure(System::Download, || download(bench, ordered));
+        self.measure(System::Download, || download(bench, corpus));
     }
 
     fn measure_searches(
@@ -222,9 +222,9 @@ pub fn run(bench: &Bench) -> Result<()> {
     if let Some(docs) = bench.attempt("the main corpus", || bench.indexed_docs()) {
         sweep.measure_corpus(docs);
     }
-    if let Some(kernel) = bench.attempt("the large corpus", || bench.indexed_kernel()) {
-        sweep.measure_sample(&kernel.corpus, SAMPLE_OF_KERNEL);
-        sweep.measure_kernel(kernel);
+    if let Some(kernel) = bench.attempt("the large corpus", || bench.kernel()) {
+        sweep.measure_sample(&kernel, SAMPLE_OF_KERNEL);
+        sweep.measure_kernel(&kernel);
     }
 
     // The peers go no further than the corpora do, and stop at their first failure.
@@ -265,10 +265,9 @@ fn sample(corpus: &Corpus, bytes: u64) -> impl Iterator<Item = &File> {
     })
 }
 
-fn download(bench: &Bench, indexed: &Indexed) -> Result<Point> {
-    let corpus = &indexed.corpus;
-    let times = indexed
-        .words(bench.slow_runs())?
+fn download(bench: &Bench, corpus: &Corpus) -> Result<Point> {
+    let times = corpus
+        .sample_words(&mut seeded(), bench.slow_runs(), |_| true)?
         .into_iter()
         .map(|word| Ok(process::run(&mut bench.peers.ripgrep(corpus, &word)?)?.seconds));
     let seconds = times.collect::<Result<Spread>>()?;
