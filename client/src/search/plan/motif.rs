@@ -170,7 +170,9 @@ mod tests {
         let (rng, mut reverse_matches) = (&mut StdRng::seed_from_u64(19), [0; 3]);
         for alphabet in [b"ACGT", b"ACGU"].into_iter().cycle().take(100) {
             let (text, len) = (random(rng, alphabet, 2000), rng.random_range(1..9));
-            let degenerate = Query::literal(random(rng, b"ACGTUACGTRYSWKMBDHVN", len));
+            let codes = [b"ACGTACGTRYSWKMBDHVN", b"ACGUACGURYSWKMBDHVN"];
+            let codes = codes[rng.random_range(0..2)];
+            let degenerate = Query::literal(random(rng, codes, len));
             let [left, right] = [3, 2].map(|len| random(rng, alphabet, len));
             let queries = [
                 (Query::literal(left.clone() + &right), 4),
