@@ -6,7 +6,7 @@ use blindgrep_proto::{
     DESCRIPTORS,
     v1::{
         self, Role, cluster_client::ClusterClient, history_client::HistoryClient,
-        life_client::LifeClient, shuffled_client::ShuffledClient,
+        life_client::LifeClient, piles_client::PilesClient, shuffled_client::ShuffledClient,
     },
 };
 use blindgrep_server::{Tls, Token};
@@ -33,6 +33,7 @@ const ROUTES: &[(&str, [Code; 4])] = &[
     ("Download", [DENIED, DENIED, OK, OK]),
     ("PutKey", [DENIED, DENIED, OK, OK]),
     ("Lookup", [DENIED, DENIED, OK, OK]),
+    ("LookupPiles", [DENIED, DENIED, OK, OK]),
     // The call names no keys and index, which only an admitted caller gets to hear.
     ("Search", [DENIED, DENIED, InvalidArgument, InvalidArgument]),
     ("Read", [DENIED, DENIED, OK, OK]),
@@ -69,6 +70,17 @@ async fn call(route: &str, member: &Member, draft: &mut Draft, table: &Table) ->
         "Download" => code(member.download(table).await),
         "PutKey" => code(member.put_key(RLWE.key_request()).await),
         "Lookup" => code(member.verify(&RLWE, table, &[1]).await),
+        "LookupPiles" => {
+            let whole = RLWE.request(table, &[1]);
+            let request = member.sign(v1::LookupPilesRequest {
+                key_id: whole.key_id,
+                batches: whole.batches,
+                deals: vec![v1::Deal::default()],
+                ..Default::default()
+            });
+            let mut stub = PilesClient::new(member.channel.clone());
+            code(stub.lookup_piles(request).await)
+        }
         "Search" => {
             let request = v1::SearchRequest {
                 batches: RLWE.request(table, &[1]).batches,
