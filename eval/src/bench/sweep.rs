@@ -36,7 +36,7 @@ const FILES_PER_ARCHIVE: usize = 4096;
 const CAPTION: [&str; 4] = [
     "The link is computed, not emulated: 100 Mbit/s and 40 ms a round trip, added to times measured on loopback.",
     "The connection is open and every cache is warm. Decompression (zstd, level 9) overlaps the download.",
-    "The two PIR peers fetch one record from a table of that size, on one core and without their client's time.",
+    "PIR peers fetch one record from a table of that size, on one core and without their client's time.",
     "A substring search would take them several such lookups, in tables larger than the text.",
 ];
 
