@@ -166,7 +166,7 @@ impl StoreArgs {
             }
             ensure!(
                 confirm(&format!("Replace {}?", counted(names.len(), "document")))?,
-                "nothing was changed: --as NAME keeps both"
+                "stopped: --as NAME keeps both"
             );
             options.may_replace.extend_from_slice(names);
             changes = change(&options);

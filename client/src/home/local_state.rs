@@ -3,7 +3,7 @@
 use std::{
     collections::HashSet,
     fs::{self, File},
-    io,
+    io::{self, Read, Seek, SeekFrom},
     path::{Path, PathBuf},
 };
 
@@ -133,9 +133,23 @@ impl LocalState {
         fs::read(self.table_path(table)).ok()
     }
 
-    /// The same as a file, to read a few of them.
-    pub fn table_file(&self, table: &v1::TableId) -> Option<File> {
-        File::open(self.table_path(table)).ok()
+    /// Those at `positions`, end to end, if all `pages` of the table are cached.
+    pub fn pages(
+        &self,
+        table: &v1::TableId,
+        pages: u32,
+        page_bytes: usize,
+        positions: &[u32],
+    ) -> Option<Vec<u8>> {
+        let start = |position: u32| u64::from(position) * page_bytes as u64;
+        let mut file = File::open(self.table_path(table)).ok()?;
+        (file.metadata().ok()?.len() == start(pages)).then_some(())?;
+        let mut sealed = vec![0; positions.len() * page_bytes];
+        for (&position, page) in positions.iter().zip(sealed.chunks_exact_mut(page_bytes)) {
+            file.seek(SeekFrom::Start(start(position))).ok()?;
+            file.read_exact(page).ok()?;
+        }
+        Some(sealed)
     }
 
     pub fn drop_table(&self, table: &v1::TableId) {

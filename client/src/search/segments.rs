@@ -142,14 +142,9 @@ impl<'a> Segments<'a> {
                 false => withheld::load_fetched(local, segment, kept),
             }
         }
-        let whole =
-            Vec::from_iter((snapshot.segments.iter().enumerate()).filter(|it| is_loaded[it.0]));
-        let is_chosen = |state: &SegmentState| whole.iter().any(|it| it.1.id() == state.id());
-        for (&(place, state), text) in
-            whole
-                .iter()
-                .zip(snapshot.load_each(remote, Kind::Text, is_chosen)?)
-        {
+        let whole = (snapshot.segments.iter().enumerate()).filter(|it| is_loaded[it.0]);
+        let loaded = snapshot.load_each(remote, Kind::Text, whole.clone().map(|it| it.1))?;
+        for ((place, state), text) in whole.zip(loaded) {
             let payload = state.segment.tables.get(Kind::Text)?.payload_bytes();
             match state.is_small {
                 true => segments.texts[place].add_all(&text, payload),

@@ -3,10 +3,7 @@
 //! A device keeps it, and subtracts its occurrences from what the index says. Otherwise a search
 //! would have to locate every row to learn which of them count, and so show their number.
 
-use std::{
-    io::{Read, Seek, SeekFrom},
-    ops::Range,
-};
+use std::ops::Range;
 
 use aho_corasick::AhoCorasick;
 use blindgrep_index::{LooseText, fold_case};
@@ -108,21 +105,13 @@ pub(super) fn load_from_copy(local: &LocalState, segment: &Indexed, kept: &mut T
     let numbers = Vec::from_iter(missing_pages(segment, kept).into_iter().map(|it| it.1));
     let mut positions = numbers.clone();
     table.find_positions(&mut positions);
-    let read = || {
-        let mut file = local.table_file(&table.id)?;
-        (file.metadata().ok()?.len() == table.stored_bytes()).then_some(())?;
-        let mut sealed = vec![0; table.page_bytes];
-        let pages = positions.into_iter().map(|position| {
-            let start = u64::from(position) * table.page_bytes as u64;
-            file.seek(SeekFrom::Start(start)).ok()?;
-            file.read_exact(&mut sealed).ok()?;
-            table.open_page(position, &sealed)
-        });
-        pages.collect::<Option<Vec<_>>>()
-    };
-    read()
-        .map(|pages| kept.add(numbers.into_iter().zip(pages)))
-        .is_some()
+    let sealed = local.pages(&table.id, table.pages, table.page_bytes, &positions);
+    let open = |(&position, page)| table.open_page(position, page);
+    let pages: Option<Vec<_>> = sealed.as_ref().and_then(|sealed| {
+        let pages = sealed.chunks_exact(table.page_bytes);
+        positions.iter().zip(pages).map(open).collect()
+    });
+    (pages.map(|pages| kept.add(numbers.into_iter().zip(pages)))).is_some()
 }
 
 /// Takes the rest of that copy, and says whether it was sound. If not, the next search replaces it.

@@ -110,15 +110,14 @@ impl Snapshot {
         })
     }
 
-    /// The plaintext of one table of each segment that `chosen` accepts.
-    pub fn load_each(
+    /// The plaintext of one table of each of `segments`.
+    pub fn load_each<'a>(
         &self,
         remote: &Remote,
         kind: impl Into<u32> + Copy,
-        chosen: impl Fn(&SegmentState) -> bool,
+        segments: impl Iterator<Item = &'a SegmentState>,
     ) -> Result<Vec<Payload>> {
-        let chosen = self.segments.iter().filter(|state| chosen(state));
-        let tables = chosen.map(|state| state.segment.tables.get(kind));
+        let tables = segments.map(|state| state.segment.tables.get(kind));
         let tables = tables.collect::<Result<Vec<_>>>()?;
         load(remote, &self.local, &tables)
     }

@@ -50,7 +50,7 @@ pub(crate) fn open_indexes<'a>(
             return Err(Error::OneRoundRetired);
         }
     }
-    let summaries = snapshot.load_each(remote, SUMMARY, |state| !state.is_small)?;
+    let summaries = snapshot.load_each(remote, SUMMARY, large())?;
     let indexes = large().zip(summaries).map(|(state, summary)| {
         let (tables, text_len) = (&state.segment.tables, state.catalogue().text_len());
         let unsealed = UNSEALED.iter().map(|&number| Ok(tables.get(number)?.id));

@@ -58,6 +58,10 @@ fn access_changed(name: &Name) -> Error {
 }
 
 impl<'a> Batch<'a> {
+    pub fn file_count(&self) -> usize {
+        self.files.values().map(Vec::len).sum()
+    }
+
     pub fn text_bytes(&self) -> u64 {
         let documents = self.files.values().flatten().flat_map(|it| &it.0.documents);
         documents.map(|document| document.text.len() as u64).sum()

@@ -170,7 +170,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
     let (digests, snapshot) = device.with_snapshot(&remote, |snapshot| {
         snapshot.view.require(Role::Writer)?;
         Ok((
-            snapshot.load_each(&remote, Kind::Digests, |_| true)?,
+            snapshot.load_each(&remote, Kind::Digests, snapshot.segments.iter())?,
             snapshot,
         ))
     })?;
@@ -202,26 +202,63 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         let saved = plan.paths.save(device, &snapshot);
         device.warn_if_failed("record which paths are an isolated group's", saved);
     }
-    let (mut done, total) = (0, plan.inputs.iter().map(|input| input.len).sum());
-    let (mut is_first, mut warnings) = (true, plan.warnings.clone());
-    let mut commit = |batch: Batch, done: u64| {
+    let (mut is_first, mut warnings, mut stored) = (true, plan.warnings.clone(), 0);
+    let commit = |batch: Batch, share_read: f64| {
         // Only reading the files shows how much of them is text.
-        let text = batch.text_bytes() as f64 * total as f64 / done.max(1) as f64;
+        let text = batch.text_bytes() as f64 / share_read;
         if mem::take(&mut is_first)
             && let Some(warning) = sizes::slowness(&snapshot, text as u64)?
         {
             device.events.send(Event::Warning(warning.clone()));
             warnings.push(warning);
         }
-        match options.dry_run {
-            true => Ok(()),
-            false => batch.commit(device, &remote, &snapshot, options),
+        if !options.dry_run {
+            let files = batch.file_count();
+            batch.commit(device, &remote, &snapshot, options)?;
+            stored += files;
         }
+        Ok(())
     };
 
-    let (mut changes, mut batch) = (Changes::default(), Batch::default());
-    (batch.moved, batch.grants) = (&plan.moved, &plan.grants);
-    batch.segment_bytes = chosen.filter(|&it| it != usual);
+    let mut first = Batch::default();
+    (first.moved, first.grants) = (&plan.moved, &plan.grants);
+    first.segment_bytes = chosen.filter(|&it| it != usual);
+    let changes = read_in_batches(device, &intake, &plan, first, budget, commit);
+    let mut changes = changes.inspect_err(|_| {
+        if stored > 0 {
+            device.events.send(Event::Warning(format!(
+                "the change stopped part-way, with {stored} of its files stored"
+            )));
+        }
+    })?;
+    changes.removed = plan
+        .gone
+        .iter()
+        .map(|&it| snapshot.shown_name(it))
+        .collect();
+    (changes.displaced, changes.warnings) = (plan.displaced, warnings);
+    match (options.dry_run, options.one_round) {
+        (true, _) => {}
+        (false, true) => prepare_one_round(device, &remote)?,
+        (false, false) => merge_overdue(device, &remote)?,
+    }
+    changes.stats = remote.stats();
+    Ok(changes)
+}
+
+/// Reads the plan's files into `batch` and its successors. `commit` gets each once it is full, with
+/// the share of all bytes that has been read.
+fn read_in_batches<'a>(
+    device: &Device,
+    intake: &Intake,
+    plan: &'a Plan,
+    mut batch: Batch<'a>,
+    budget: u64,
+    mut commit: impl FnMut(Batch, f64) -> Result<()>,
+) -> Result<Changes> {
+    let (snapshot, mut changes) = (intake.snapshot, Changes::default());
+    let (mut done, total) = (0, plan.inputs.iter().map(|input| input.len).sum());
+    let share = |done: u64| done.max(1) as f64 / total as f64;
     for group in read_ahead_groups(&plan.inputs) {
         device.events.progress(Stage::Reading, done, total);
         let judged = group
@@ -239,14 +276,14 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
             changes.record(input, &verdict, notices);
             match verdict {
                 Verdict::Hidden => {}
-                Verdict::Unchanged => batch.restamp(&snapshot, input),
+                Verdict::Unchanged => batch.restamp(snapshot, input),
                 Verdict::Relisted => {
-                    batch.restamp(&snapshot, input);
+                    batch.restamp(snapshot, input);
                     batch.relisted.push(input);
                 }
                 Verdict::Store { file, audience } => {
                     if batch.weight > 0 && batch.weight + file.weight() as u64 > budget {
-                        commit(mem::take(&mut batch), done - input.len)?;
+                        commit(mem::take(&mut batch), share(done - input.len))?;
                     }
                     batch.push(audience, *file, input);
                 }
@@ -254,19 +291,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         }
     }
     (batch.gone, batch.kept) = (&plan.gone, Some(&plan.kept));
-    commit(batch, done)?;
-    changes.removed = plan
-        .gone
-        .iter()
-        .map(|&it| snapshot.shown_name(it))
-        .collect();
-    (changes.displaced, changes.warnings) = (plan.displaced, warnings);
-    match (options.dry_run, options.one_round) {
-        (true, _) => {}
-        (false, true) => prepare_one_round(device, &remote)?,
-        (false, false) => merge_overdue(device, &remote)?,
-    }
-    changes.stats = remote.stats();
+    commit(batch, share(done))?;
     Ok(changes)
 }
 
