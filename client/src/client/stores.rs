@@ -48,6 +48,9 @@ impl Client {
         let remote = device.connect()?;
         let genesis = match (device.current_view(&remote), device.known_head()) {
             (Err(Error::HalfDestroyed), Some(head)) => *head.genesis(),
+            // The store may lie about which collection it holds, so this proof is bound to none.
+            // It can only end what an admin has begun.
+            (Err(Error::HalfDestroyed), None) => return device.connect_bound(false)?.destroy(),
             (view, _) => {
                 let view = view?;
                 view.require(Role::Admin)?;

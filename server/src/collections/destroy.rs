@@ -15,7 +15,8 @@ use crate::{
 
 impl Collections {
     /// Marks the collection that `genesis` identifies, if `caller` is an admin of it.
-    pub fn doom(&self, name: &str, caller: &[u8], genesis: &blake3::Hash) -> Outcome<()> {
+    /// Without `genesis`, it must be marked already.
+    pub fn doom(&self, name: &str, caller: &[u8], genesis: Option<blake3::Hash>) -> Outcome<()> {
         let turn = self.turn(name);
         let _turn = lock(&turn);
         for _ in 0..COMMIT_ATTEMPTS {
@@ -23,7 +24,13 @@ impl Collections {
             if *old.head.roles.get(caller).ok_or(Refusal::Stranger)? != Role::Admin {
                 return Err(Refusal::Forbidden("only an admin may destroy a collection"));
             }
-            if old.head.genesis != *genesis {
+            // Whatever the collection's format: an unbound proof would also be good for its successor.
+            if genesis.is_none() && !old.is_doomed {
+                return Err(Refusal::Invalid(
+                    "destroying a collection takes a proof that is bound to it",
+                ));
+            }
+            if genesis.is_some_and(|it| it != old.head.genesis) {
                 return Err(Refusal::Misbound {
                     asks_for_head: false,
                 });

@@ -7,7 +7,10 @@ use std::{
 
 use blindgrep_tests::{User, World, copy_folder, files_under, random_text, seeded};
 
-use crate::mock_bucket::{Fault, Mock};
+use crate::{
+    life::machine,
+    mock_bucket::{Fault, Mock},
+};
 
 struct Site {
     mock: Arc<Mutex<Mock>>,
@@ -127,6 +130,25 @@ fn a_destroy_empties_its_prefix_and_no_other() {
     site.user.ok(&["init", "s3://data/notes/inner"]);
     site.user.ok(&["destroy", &site.user.store, "--yes"]);
     assert_eq!(site.keys(), ["notes/inner/collections/default/head"]);
+}
+
+#[test]
+fn a_new_device_ends_a_destroy_that_was_cut_off() {
+    let site = Site::with_a_needle(Mock::default());
+    let destroy = ["destroy", &site.user.store, "--yes"];
+    site.mock.lock().unwrap().fault = Some((Fault::Refuse("403 Forbidden"), 1000, "POST"));
+    site.user.run(&destroy).fails_with("403 Forbidden");
+    site.user.run(&["ls"]).fails_with("being destroyed");
+    site.mock.lock().unwrap().fault = None;
+
+    let stranger = User {
+        home: site.world.stranger("stranger").home,
+        ..site.user.clone()
+    };
+    stranger.ok(&["id"]);
+    stranger.run(&destroy).fails_with("access denied");
+    machine(&site.world, "new", &site.user).ok(&destroy);
+    assert!(!site.keys().concat().contains("collections"));
 }
 
 #[test]

@@ -4,7 +4,10 @@ use std::sync::{Arc, Mutex};
 
 use blindgrep_tests::{Listener, Server, User, World, eventually};
 
-use crate::mock_bucket::{Fault, Mock};
+use crate::{
+    life::machine,
+    mock_bucket::{Fault, Mock},
+};
 
 struct Site {
     mock: Arc<Mutex<Mock>>,
@@ -100,7 +103,7 @@ fn a_bucket_may_want_its_tags_without_quotes() {
 
 #[test]
 fn a_destroy_that_is_cut_off_is_ended_by_another_or_by_the_server() {
-    for restarts in [false, true] {
+    for ender in ["same device", "new device", "server"] {
         let mut site = Site::over(Mock::default());
         site.add("one");
         let (user, mock) = (site.user.clone(), Arc::clone(&site.mock));
@@ -113,9 +116,10 @@ fn a_destroy_that_is_cut_off_is_ended_by_another_or_by_the_server() {
         user.run(&["add", "one"]).fails_with("being destroyed");
         user.run(&["init"]).fails_with("being destroyed");
         mock.lock().unwrap().fault = None;
-        match restarts {
-            true => site.server.restart(),
-            false => drop(user.ok(&destroy)),
+        match ender {
+            "same device" => drop(user.ok(&destroy)),
+            "new device" => drop(machine(&site.world, "new", &user).ok(&destroy)),
+            _ => site.server.restart(),
         }
         let keys = || Vec::from_iter(mock.lock().unwrap().objects.keys().cloned());
         eventually("the end", || keys() == ["collections/test-2/head"]);

@@ -10,7 +10,7 @@ use std::fs;
 use blindgrep_tests::{Listener, Ran, Server, User, World, eventually, files_under};
 
 /// A new machine, with a copy of `user`'s identity file and nothing else.
-fn machine(world: &World, name: &str, user: &User) -> User {
+pub fn machine(world: &World, name: &str, user: &User) -> User {
     let home = world.stranger(name).home;
     fs::create_dir_all(&home).unwrap();
     fs::copy(user.home.join("identity.key"), home.join("identity.key")).unwrap();
