@@ -253,9 +253,9 @@ impl Device {
         &self,
         remote: &Remote,
         assumed: Option<Arc<VerifiedHead>>,
-        work: impl FnMut(View) -> Result<T>,
+        mut work: impl FnMut(View) -> Result<T>,
     ) -> Result<T> {
-        let result = self.retry(remote, assumed, work);
+        let result = self.retry(remote, assumed, &mut work);
         if let (Err(Error::Tampered(_)), Some(genesis)) = (&result, self.genesis.get()) {
             // Failures provoked under one long-lived key could reveal that key.
             let discarded = self.home.local_state(genesis).discard_lookup_keys();
@@ -268,7 +268,7 @@ impl Device {
         &self,
         remote: &Remote,
         assumed: Option<Arc<VerifiedHead>>,
-        mut work: impl FnMut(View) -> Result<T>,
+        work: &mut dyn FnMut(View) -> Result<T>,
     ) -> Result<T> {
         let mut head = assumed.map_or_else(|| self.ask_for_head(remote), Ok)?;
         let mut empty_claims = 0;

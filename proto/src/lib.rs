@@ -9,7 +9,7 @@ pub use request::Request;
 /// Code generated from the package `blindgrep.v1`. It grows only by whole messages and services.
 #[allow(missing_docs)] // The generator leaves some items undocumented.
 pub mod v1 {
-    tonic::include_proto!("blindgrep.v1");
+    include!("generated/blindgrep.v1.rs");
 }
 
 /// The plaintext service that `blindgrep agent` offers on the user's own machine.
@@ -18,7 +18,7 @@ pub mod agent {
     /// agent still answers it. [`latest`] has all that was added since, and documents each field.
     #[allow(missing_docs)] // Its definitions have no comments.
     pub mod v1 {
-        include!(concat!(env!("OUT_DIR"), "/release/blindgrep.agent.v1.rs"));
+        include!("generated/blindgrep.agent.v1.release.rs");
     }
 
     /// Code generated from the package `blindgrep.agent.v1` as it is today.
@@ -27,12 +27,12 @@ pub mod agent {
     /// `..Default::default()` and a match with `_`, and do not implement the services.
     #[allow(missing_docs)] // The generator leaves some items undocumented.
     pub mod latest {
-        tonic::include_proto!("blindgrep.agent.v1");
+        include!("generated/blindgrep.agent.v1.rs");
     }
 }
 
 /// The encoded descriptors of every service, for gRPC reflection.
-pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+pub const DESCRIPTORS: &[u8] = include_bytes!("generated/descriptors.bin");
 
 /// The version of the stored format that this release writes.
 pub const FORMAT: u32 = 2;

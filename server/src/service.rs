@@ -25,7 +25,7 @@ use crate::{
     lookup,
     node::Node,
     shuffled,
-    tasks::blocking,
+    tasks::{blocking, detach},
     tfhe, transfer,
     transport::ReplyStream,
 };
@@ -94,7 +94,7 @@ impl Service {
             Err(refusal) => return Err(call.refuse(refusal)),
         };
         let (node, (mut replies, stream)) = (Arc::clone(&self.0), Replies::open(call));
-        tokio::spawn(async move {
+        detach(async move {
             let gone = replies.gone();
             let last = tokio::select! {
                 last = run(&node, checked, &mut replies) => last,

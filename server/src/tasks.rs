@@ -6,6 +6,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use futures_util::FutureExt;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::error::Outcome;
@@ -24,6 +25,8 @@ pub fn unix_time() -> Duration {
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Outcome<T> + Send + 'static,
 ) -> Outcome<T> {
+    // Boxed, as in `spawn`.
+    let work: Box<dyn FnOnce() -> Outcome<T> + Send> = Box::new(work);
     tokio::task::spawn_blocking(work).await?
 }
 
@@ -33,7 +36,13 @@ pub type Task<T> = AbortOnDropHandle<Outcome<T>>;
 pub fn spawn<T: Send + 'static>(
     work: impl Future<Output = Outcome<T>> + Send + 'static,
 ) -> Task<T> {
-    AbortOnDropHandle::new(tokio::spawn(work))
+    // Unboxed, each caller would have tokio's machinery for tasks compiled again.
+    AbortOnDropHandle::new(tokio::spawn(work.boxed()))
+}
+
+/// Runs `work` to its end, though nobody waits for it.
+pub fn detach(work: impl Future<Output = ()> + Send + 'static) {
+    tokio::spawn(work.boxed());
 }
 
 /// Yields the results of futures in order, while a few of the next ones already run.

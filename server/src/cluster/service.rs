@@ -19,7 +19,7 @@ use super::{
 use crate::{
     auth::Stamp,
     error::{Outcome, Refusal, require},
-    tasks::{blocking, lock},
+    tasks::{blocking, detach, lock},
     transport::ReplyStream,
 };
 
@@ -79,7 +79,7 @@ impl cluster_server::Cluster for Service {
             number: 0,
             sender: sender.clone(),
         };
-        tokio::spawn(async move {
+        detach(async move {
             let work = async {
                 match request.task {
                     Some(task) => perform(&node, &cluster, &task, &mut outbox).await,

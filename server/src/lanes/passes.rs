@@ -20,7 +20,7 @@ use crate::{
     error::{Outcome, Refusal},
     gate::Counted,
     metrics::Metrics,
-    tasks::{blocking, lock},
+    tasks::{blocking, detach, lock},
 };
 
 /// Expanded queries, and their share of the memory budget.
@@ -226,7 +226,7 @@ impl Reservation<'_> {
             let waiting = pass.waiting.iter();
             let queries = waiting.map(|call| call.count).sum();
             // Detached, since other calls may come to depend on it.
-            tokio::spawn(Arc::clone(self.passes).run(part.clone(), queries));
+            detach(Arc::clone(self.passes).run(part.clone(), queries));
         }
     }
 }
