@@ -59,6 +59,8 @@ impl<'a> Reader<'a> {
             session.pause();
             session.fetcher.reconnect()?;
             session.is_connected = true;
+            // The server can time from its handshake how the first round is chosen and filled.
+            session.pace = Some(Pace::after(0).lengthened());
         }
         let mut outcome = rounds(session);
         if outcome.is_ok() && !session.is_damaged {
