@@ -53,8 +53,9 @@ impl Collections {
         for inner in [beside, &folder] {
             self.erase_below(name, inner)?;
         }
-        if self.is_doomed(name)? {
-            self.storage.delete(&folder, &[snapshot::NAME.to_owned()])?;
+        if let Some(doomed) = self.doomed(name)? {
+            // Another process may finish first, and a new collection take the name.
+            (self.storage).delete_if(&snapshot::key(name), &doomed.version)?;
             self.storage.remove_empty(&folder);
             self.forget(name);
         }
@@ -66,7 +67,7 @@ impl Collections {
         let mut objects: Vec<_> = listed.map(|object| object.name).collect();
         objects.retain(|object| format!("{folder}/{object}") != snapshot::key(name));
         // Another process may have finished, and the listing be of a new collection.
-        if !self.is_doomed(name)? {
+        if self.doomed(name)?.is_none() {
             return Ok(());
         }
         // A symbolic link counts as an object, so it is gone before it could be followed.
@@ -78,10 +79,10 @@ impl Collections {
         Ok(())
     }
 
-    fn is_doomed(&self, name: &str) -> Outcome<bool> {
+    fn doomed(&self, name: &str) -> Outcome<Option<Arc<Snapshot>>> {
         match self.current(name) {
-            Err(Refusal::Stranger) => Ok(false),
-            now => Ok(now?.is_doomed),
+            Err(Refusal::Stranger) => Ok(None),
+            now => Ok(Some(now?).filter(|it| it.is_doomed)),
         }
     }
 

@@ -142,14 +142,26 @@ impl Storage for Local {
     fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool> {
         let (path, folder) = self.place(key)?;
         let _lock = lock(&folder)?;
-        let current = found(fs::read(&path))?.map(|content| blake3::hash(&content));
-        if current != expected.map(|version| version.hash) {
+        if hash_of(&path)? != expected.map(|version| version.hash) {
             return Ok(false);
         }
         Draft::write(path.with_added_extension("tmp"), false, &[content.into()])?.rename(&path)?;
         sync_folder(&folder)?;
         Ok(true)
     }
+
+    fn delete_if(&self, key: &str, expected: &Version) -> Outcome<()> {
+        let path = self.root.join(key);
+        let _lock = found(lock(path.parent().unwrap_or(&self.root)))?;
+        if hash_of(&path)? == Some(expected.hash) {
+            found(fs::remove_file(&path))?;
+        }
+        Ok(())
+    }
+}
+
+fn hash_of(path: &Path) -> io::Result<Option<blake3::Hash>> {
+    Ok(found(fs::read(path))?.map(|content| blake3::hash(&content)))
 }
 
 /// A durable file under a temporary name, removed unless it is renamed.

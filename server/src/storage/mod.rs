@@ -127,4 +127,9 @@ pub trait Storage: Send + Sync {
     /// If a bucket's reply is lost and a rival then replaces the object again, a swap that was made
     /// is reported as refused. A caller that minds must recognise its change in what it reads next.
     fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool>;
+
+    /// Removes a replaceable object if it is at the `expected` version.
+    ///
+    /// A bucket cannot do that in one step, so it looks before each try.
+    fn delete_if(&self, key: &str, expected: &Version) -> Outcome<()>;
 }

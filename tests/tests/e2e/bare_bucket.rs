@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use blindgrep_tests::{User, World, copy_folder, files_under, random_text, seeded};
+use blindgrep_tests::{User, World, copy_folder, eventually, files_under, random_text, seeded};
 
 use crate::{
     life::machine,
@@ -149,6 +149,27 @@ fn a_new_device_ends_a_destroy_that_was_cut_off() {
     stranger.run(&destroy).fails_with("access denied");
     machine(&site.world, "new", &site.user).ok(&destroy);
     assert!(!site.keys().concat().contains("collections"));
+}
+
+#[test]
+fn a_destroy_that_is_held_up_spares_what_has_taken_the_name() {
+    let site = Site::over(Mock::default());
+    site.user.ok(&["init"]);
+    let mock = || site.mock.lock().unwrap();
+    let successor = mock().objects.clone();
+    mock().fault = Some((Fault::Refuse("503 Service Unavailable"), 1000, "POST"));
+    mock().requests.clear();
+    let held_up = || {
+        let requests = mock().requests.clone();
+        let deletes = requests.iter().filter(|it| it.starts_with("POST"));
+        deletes.count() > 1 && mock().objects != successor
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| site.user.ok(&["destroy", &site.user.store, "--yes"]));
+        eventually("the delete", held_up);
+        mock().objects = successor.clone();
+    });
+    assert!(mock().objects == successor);
 }
 
 #[test]

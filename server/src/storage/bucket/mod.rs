@@ -78,6 +78,18 @@ impl S3 {
         }
     }
 
+    async fn remove(&self, attempt: &Attempt<'_>, keys: &[String]) -> Result<(), Error> {
+        let paths = Vec::from_iter(keys.iter().map(|key| Ok(self.path(key))));
+        let mut results = (self.store).delete_stream(Box::pin(tokio_stream::iter(paths)));
+        loop {
+            match attempt.wait(results.try_next()).await {
+                Ok(None) => return Ok(()),
+                Ok(Some(_)) | Err(Error::NotFound { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
     /// Hands an object to `take`, piece by piece. Returns whether it exists.
     async fn download(
         &self,
@@ -232,20 +244,8 @@ impl Storage for S3 {
     }
 
     fn delete(&self, folder: &str, names: &[String]) -> Outcome<()> {
-        let path = |name| Ok(self.path(&format!("{folder}/{name}")));
-        self.run(async |attempt| {
-            let paths: Vec<_> = names.iter().map(path).collect();
-            let mut results = self
-                .store
-                .delete_stream(Box::pin(tokio_stream::iter(paths)));
-            loop {
-                match attempt.wait(results.try_next()).await {
-                    Ok(None) => return Ok(()),
-                    Ok(Some(_)) | Err(Error::NotFound { .. }) => {}
-                    Err(error) => return Err(error),
-                }
-            }
-        })
+        let keys = Vec::from_iter(names.iter().map(|name| format!("{folder}/{name}")));
+        self.run(async |attempt| self.remove(attempt, &keys).await)
     }
 
     fn delete_folder(&self, folder: &str) -> Outcome<()> {
@@ -306,6 +306,17 @@ impl Storage for S3 {
 
     fn swap(&self, key: &str, expected: Option<&Version>, content: Vec<u8>) -> Outcome<bool> {
         self.put_if(key, expected, &[content.into()])
+    }
+
+    fn delete_if(&self, key: &str, expected: &Version) -> Outcome<()> {
+        self.run(async |attempt| {
+            let mut content = blake3::Hasher::new();
+            let exists = (self.download(attempt, key, |it| _ = content.update(it))).await?;
+            match exists && content.finalize() == expected.hash {
+                true => self.remove(attempt, &[key.to_owned()]).await,
+                false => Ok(()),
+            }
+        })
     }
 }
 
