@@ -271,8 +271,11 @@ fn consent_to_replace_covers_no_other_document() {
 
     let ui = Ui::start(&world.owner);
     let files = [("agreed", "mine"), ("raced", "mine")];
-    let ids = ["agreed", "raced"].map(|it| json!({"id": hex::encode(it)}));
+    let agreed = |foreign| files.map(|it| json!({"id": hex::encode(it.0), "foreign": foreign}));
+    let ids = agreed(true);
     (ui.add(&files, json!({"replace": ids[..1]}))).says(200, "wouldReplace");
+    // As if they had been the user's own when the page asked.
+    (ui.add(&files, json!({"replace": agreed(false)}))).says(200, "wouldReplace");
     assert_eq!(stored(), ["ann's"; 2]);
     ui.add(&files, json!({"replace": ids})).says(200, "done");
     assert_eq!(stored(), ["mine"; 2]);

@@ -24,7 +24,16 @@ struct Upload {
     allow: Vec<String>,
     /// The stored documents that the user has agreed to replace.
     #[serde(default)]
-    replace: Vec<Document>,
+    replace: Vec<Consent>,
+}
+
+#[derive(Deserialize)]
+struct Consent {
+    #[serde(flatten)]
+    document: Document,
+    /// Whether the user was told that it came from elsewhere.
+    #[serde(default)]
+    foreign: bool,
 }
 
 #[derive(Deserialize)]
@@ -47,7 +56,10 @@ pub fn add(collection: &Collection, body: Bytes) -> Result<Response, Refusal> {
     options.chosen = Vec::from_iter(upload.files.iter().map(|it| it.dropped(&upload.prefix)));
     options.dry_run = true;
     let trial = put(&options)?;
-    let is_agreed = |name: &Name| upload.replace.iter().any(|it| it.id == *name);
+    let is_agreed = |name: &Name| {
+        let consent = upload.replace.iter().find(|it| it.document.id == *name);
+        consent.is_some_and(|it| it.foreign || !trial.displaced.contains(name))
+    };
     if !trial.updated.iter().all(is_agreed) {
         let replaced = trial.updated.iter().map(|name| {
             let place = (upload.files.iter()).position(|it| it.stored_name() == *name);

@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{AddOptions, input::Input, plan::KeptChanges};
+use super::{AddOptions, input::Input, intake::Intake, plan::KeptChanges, states::States};
 use crate::{
     Error, Event, Name, Result,
     device::Device,
     head::{Draft, SourceRecord},
     net::Remote,
-    segment::{Built, File},
-    snapshot::{FileId, FolderLists, Grant, Snapshot},
+    segment::{Built, File, Kind},
+    snapshot::{FileId, Grant, Snapshot},
 };
 
 /// Changed times and modes wait in the head for the next merge, and every change uploads the head.
@@ -39,14 +39,6 @@ struct Uploaded<'a> {
     inputs: Vec<&'a Input<'a>>,
 }
 
-/// The state that a change was planned on, and the one that it is committed on.
-struct States<'a> {
-    then: &'a Snapshot,
-    now: &'a Snapshot,
-    /// The lists of folders, then and now, unless the user said who may read.
-    inherited: Option<[FolderLists<'a>; 2]>,
-}
-
 pub(super) fn keys_lost() -> Error {
     Error::Denied("this member has left the isolated group meanwhile".to_owned())
 }
@@ -54,6 +46,12 @@ pub(super) fn keys_lost() -> Error {
 fn access_changed(name: &Name) -> Error {
     Error::BadOptions(format!(
         "who may read {name} changed meanwhile: add it again"
+    ))
+}
+
+fn replaced_meanwhile(name: &Name) -> Error {
+    Error::BadOptions(format!(
+        "another writer has just replaced {name}, and its list stays: look at it, and add it again"
     ))
 }
 
@@ -104,16 +102,18 @@ impl<'a> Batch<'a> {
     }
 
     /// Unless the user said who may read, a list that changes during the upload is kept to.
+    /// Returns the names among `gone` that it has not removed.
     pub fn commit(
         mut self,
         device: &Device,
         remote: &Remote,
-        then: &Snapshot,
+        intake: &Intake,
         options: &AddOptions,
-    ) -> Result<()> {
+    ) -> Result<Vec<Name>> {
+        let then = intake.snapshot;
         self.limit_restamped(device, then);
         if self.is_empty(then) {
-            return Ok(());
+            return Ok(Vec::new());
         }
         // Indexing can take minutes.
         remote.require_current_server()?;
@@ -127,12 +127,20 @@ impl<'a> Batch<'a> {
             })
         });
         let uploads = uploads.collect::<Result<Vec<_>>>()?;
-        let overtaken = device.edit_files(remote, |now, draft| {
+        let (overtaken, spared) = device.edit_files(remote, |now, draft| {
+            // All or none, so that the server cannot tell which documents the change is about.
+            let later_digests = (now.view.head.generation() != head.generation())
+                .then(|| now.load_each(remote, Kind::Digests, now.segments.iter()))
+                .transpose()?;
             let inherited =
                 (options.allow.is_none()).then(|| [then, now].map(Snapshot::folder_lists));
             let states = States {
                 then,
                 now,
+                digests: [
+                    &intake.digests,
+                    later_digests.as_ref().unwrap_or(&intake.digests),
+                ],
                 inherited,
             };
             if let Some(bytes) = self.segment_bytes {
@@ -154,6 +162,10 @@ impl<'a> Batch<'a> {
                 let file = input.replaces.and_then(|it| states.successor(it));
                 let file = file.filter(|&it| now.access(it).audience == input.access.audience);
                 let file = file.ok_or_else(|| Error::NoSuchDocument(input.name().clone()))?;
+                // The list was chosen for other contents than these.
+                if !states.has_planned_contents(input.replaces, file)? {
+                    return Err(replaced_meanwhile(input.name()));
+                }
                 now.set_list(draft, file, &input.access.list);
             }
             for input in &self.restamped {
@@ -166,50 +178,22 @@ impl<'a> Batch<'a> {
                 }
             }
             self.kept.iter().for_each(|kept| kept.save(draft));
-            let gone = self.gone.iter().filter_map(|&file| states.successor(file));
-            gone.for_each(|file| now.remove(draft, file));
-            Ok(overtaken)
+            Ok((overtaken, states.remove_unless_taken(draft, self.gone)?))
         })?;
         for name in overtaken {
             events.send(Event::Warning(format!(
                 "replaced {name}, which another writer had just stored"
             )));
         }
+        for name in &spared {
+            events.send(Event::Warning(format!(
+                "kept {name}, which another writer had just stored"
+            )));
+        }
         for upload in &uploads {
             upload.built.fill_cache(&device.local_state(head));
         }
-        Ok(())
-    }
-}
-
-impl States<'_> {
-    /// What a document has become: itself, maybe in a merged segment, or a later version.
-    fn successor(&self, file: FileId) -> Option<FileId> {
-        let (then, now) = (self.then, self.now);
-        let namesakes = now.live_namesakes(then.name(file));
-        let versions = (namesakes.filter(|&it| now.since(it) == then.since(file)))
-            .filter(|&it| now.is_readable(it) || now.source(it) == then.source(file));
-        // Writers who add one name at the same moment give it the same age.
-        versions.max_by_key(|&it| {
-            (
-                now.source(it) == then.source(file),
-                now.access(it) == then.access(file),
-            )
-        })
-    }
-
-    /// The document, unless another folder has taken its place.
-    fn same(&self, file: FileId) -> Option<FileId> {
-        (self.successor(file)).filter(|&it| self.now.source(it) == self.then.source(file))
-    }
-
-    /// Whether the list of a new file's folder is no longer the one that it was given.
-    fn is_outdated(&self, input: &Input) -> bool {
-        self.inherited.as_ref().is_some_and(|[then, now]| {
-            let ruling = now.ruling(&input.at);
-            ruling != then.ruling(&input.at)
-                && ruling.is_some_and(|it| it.access.as_ref() != Some(&input.access))
-        })
+        Ok(spared)
     }
 }
 
@@ -248,7 +232,8 @@ impl Uploaded<'_> {
                 }
                 record.lists.insert(place, access.list);
             }
-            let is_foreseen = input.replaces.is_some_and(|it| then.source(it) == source);
+            let is_foreseen = input.replaces.is_some_and(|it| then.source(it) == source)
+                && states.has_planned_contents(input.replaces, old)?;
             if !is_foreseen && *source != input.source {
                 overtaken.push(name.clone());
             }

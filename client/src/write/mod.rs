@@ -10,6 +10,7 @@ mod plan;
 mod policy;
 mod reader;
 mod sizes;
+mod states;
 mod watch;
 
 use std::{
@@ -203,6 +204,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         device.warn_if_failed("record which paths are an isolated group's", saved);
     }
     let (mut is_first, mut warnings, mut stored) = (true, plan.warnings.clone(), 0);
+    let mut spared = Vec::new();
     let commit = |batch: Batch, share_read: f64| {
         // Only reading the files shows how much of them is text.
         let text = batch.text_bytes() as f64 / share_read;
@@ -214,7 +216,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         }
         if !options.dry_run {
             let files = batch.file_count();
-            batch.commit(device, &remote, &snapshot, options)?;
+            spared.extend(batch.commit(device, &remote, &intake, options)?);
             stored += files;
         }
         Ok(())
@@ -235,6 +237,7 @@ fn store(device: &Device, request: Request, options: &AddOptions) -> Result<Chan
         .gone
         .iter()
         .map(|&it| snapshot.shown_name(it))
+        .filter(|name| !spared.contains(name))
         .collect();
     (changes.displaced, changes.warnings) = (plan.displaced, warnings);
     match (options.dry_run, options.one_round) {

@@ -5,15 +5,11 @@ use std::{
     io::{Seek, Write},
     os::unix::fs::symlink,
     process::Stdio,
-    sync::{
-        Once,
-        atomic::{AtomicBool, Ordering},
-        mpsc,
-    },
+    sync::atomic::{AtomicBool, Ordering},
     thread,
 };
 
-use blindgrep_client::{AddOptions, Client, Error, Event, Home, Name};
+use blindgrep_client::{AddOptions, Error};
 use blindgrep_tests::{Ran, User, World};
 
 /// Writes files whose contents are their paths.
@@ -143,32 +139,6 @@ fn a_moved_folder_and_a_second_machine_go_on_working() {
     world.write("laptop/d/c", "old/d/c");
     laptop.ok(&["sync", "d"]);
     assert_eq!(world.owner.names(), ["d/b", "d/c"]);
-}
-
-#[test]
-fn a_change_that_stops_part_way_says_how_much_is_stored() {
-    for (segment_bytes, stored) in [(None, &["raced"][..]), (Some(1), &["a", "b", "raced"])] {
-        let world = World::served();
-        let ann = world.member("ann", &["--role", "writer"]);
-        world.write("raced", "ann's");
-        let (home, racing) = (Home::at(&world.owner.home), Once::new());
-        let (sender, warnings) = mpsc::channel();
-        let listener = move |event| match event {
-            Event::Warning(warning) => sender.send(warning).unwrap(),
-            _ => racing.call_once(|| drop(ann.ok(&["add", "raced"]))),
-        };
-        let client = Client::new(home.clone(), home.identity(None).unwrap()).on_event(listener);
-        let collection = client.open(&world.owner.store.parse().unwrap()).unwrap();
-        let mut options = AddOptions::default();
-        (options.keep_others, options.segment_bytes) = (true, segment_bytes);
-        let names = ["a", "b", "raced"].map(Name::from);
-        let put = collection.put_all(names.iter().map(|it| (it, &b"mine"[..])), &options);
-        assert!(matches!(put, Err(Error::WouldReplace(_))), "{put:?}");
-        assert_eq!(world.owner.names(), stored);
-        let told = warnings.try_iter().find(|it| it.contains("part-way"));
-        let expected = "the change stopped part-way, with 2 of its files stored";
-        assert_eq!(told.as_deref(), segment_bytes.map(|_| expected));
-    }
 }
 
 #[test]

@@ -24,6 +24,7 @@ mod many_pages;
 mod mock_bucket;
 mod network_faults;
 mod old_folders;
+mod overtaken;
 mod privacy;
 mod proofs;
 mod proxy;

@@ -102,7 +102,7 @@ async function propose(gathering) {
 }
 
 /**
- * @param {api.Named[]} replace The documents that the user has agreed to replace.
+ * @param {api.Clash[]} replace The documents that the user has agreed to replace.
  * @returns {Promise<void>}
  */
 function send(replace) {
@@ -145,7 +145,7 @@ dialog.addEventListener("submit", (event) => {
 });
 part("replace").addEventListener("click", (event) => {
   // This button appears where Add was, so the second half of a double click could land on it.
-  if (event.detail < 2) void send(clashes.map(({ named }) => named));
+  if (event.detail < 2) void send(clashes);
 });
 part("skip").addEventListener("click", () => {
   const skipped = new Set(clashes.map(({ file }) => file));

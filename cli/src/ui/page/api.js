@@ -224,13 +224,14 @@ export async function text({ id }) {
  * @param {NamedFile[]} files
  * @param {string} prefix What each name has before that of the file or folder that was dropped.
  * @param {string[]} allow
- * @param {Named[]} replace
+ * @param {Clash[]} replace
  * @returns {Promise<{ done: Change } | { wouldReplace: Clash[] }>}
  */
 export async function add(files, prefix, allow, replace) {
   const listed = files.map(({ name, file }) => ({ name, size: file.size }));
   const bodies = files.map(({ file }) => file);
-  return (await post("add", { files: listed, prefix, allow, replace }, bodies)).json();
+  const agreed = replace.map(({ named, foreign }) => ({ id: named.id, foreign }));
+  return (await post("add", { files: listed, prefix, allow, replace: agreed }, bodies)).json();
 }
 
 /**
