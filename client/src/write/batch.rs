@@ -147,9 +147,11 @@ impl<'a> Batch<'a> {
                 draft.settings_mut().segment_bytes = bytes;
             }
             now.folder_lists_with(self.grants).save(draft);
-            let moved = (self.moved.iter())
-                .filter_map(|(file, source)| Some((states.same(*file)?, source)));
-            now.set_sources(draft, &moved.collect::<HashMap<_, _>>());
+            let mut moved = HashMap::new();
+            for (file, source) in self.moved {
+                moved.extend(states.same(*file)?.map(|it| (it, source)));
+            }
+            now.set_sources(draft, &moved);
             let mut overtaken = Vec::new();
             for upload in &uploads {
                 upload.enter(&states, draft, &mut overtaken)?;
@@ -187,7 +189,7 @@ impl<'a> Batch<'a> {
         }
         for name in &spared {
             events.send(Event::Warning(format!(
-                "kept {name}, which another writer had just stored"
+                "kept {name}, which another writer had just stored or synced"
             )));
         }
         for upload in &uploads {

@@ -34,9 +34,13 @@ impl States<'_> {
         })
     }
 
-    /// The document, unless another folder has taken its place.
-    pub fn same(&self, file: FileId) -> Option<FileId> {
-        (self.successor(file)).filter(|&it| self.now.source(it) == self.then.source(file))
+    /// The document, unless another folder or another version has taken its place.
+    pub fn same(&self, file: FileId) -> Result<Option<FileId>> {
+        let has_source = |&it: &FileId| self.now.source(it) == self.then.source(file);
+        match self.successor(file).filter(has_source) {
+            Some(it) if self.has_planned_contents(Some(file), it)? => Ok(Some(it)),
+            _ => Ok(None),
+        }
     }
 
     /// Whether a document of now holds what `planned` held then.

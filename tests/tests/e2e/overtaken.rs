@@ -113,3 +113,24 @@ fn consent_to_replace_covers_no_later_version() {
     assert!(matches!(put, Err(Error::WouldReplace(_))), "{put:?}");
     assert_eq!(world.owner.ok(&["get", "f"]).stdout, "second");
 }
+
+#[test]
+fn a_copy_of_a_folder_does_not_take_over_a_version_that_it_has_not_seen() {
+    let world = World::served();
+    let ann = ann(&world);
+    for name in ["d/a", "d/b", "d/f"] {
+        world.write(name, name);
+        world.write(format!("hers/{name}"), name);
+    }
+    ann.ok(&["sync", "d"]);
+    let (collection, _) = racing(&world, move || {
+        fs::write(ann.files.join("d/f"), "second").unwrap();
+        ann.ok(&["sync", "d"]);
+    });
+    let (folder, mut options) = (world.owner.files.join("d"), AddOptions::default());
+    (options.keep_others, options.name) = (true, Some("d".into()));
+    assert_eq!(collection.sync(&folder, &options).unwrap().unchanged, 3);
+    let again = collection.sync(&folder, &options);
+    assert!(matches!(again, Err(Error::WouldReplace(_))), "{again:?}");
+    assert_eq!(world.owner.ok(&["get", "d/f"]).stdout, "second");
+}
